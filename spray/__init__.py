@@ -1,0 +1,1 @@
+"""Exact shortest paths from many sources."""

@@ -1,0 +1,60 @@
+"""Moves columns between NumPy and Arrow without a copy.
+
+`pyarrow.array`, `pyarrow.scalar` and `to_numpy` import pandas wherever it is installed, which takes
+longer than a small job does. These do not.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from spray.kernel import Array
+
+
+def to_arrow(values: Array, valid: Array | None = None) -> pa.Array:
+    """A column of numbers or flags, null wherever `valid` is false."""
+    mask = None if valid is None else _bits(valid)
+    data = _bits(values) if values.dtype == np.bool_ else pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [mask, data])
+
+
+def to_numpy(column: pa.Array | pa.ChunkedArray) -> Array:
+    """A read-only view of a column of numbers or flags. What stands in a null's place is arbitrary."""
+    column = whole(column)
+    if pa.types.is_boolean(column.type):
+        return to_numpy(column.cast(pa.uint8())).view(np.bool_)
+    kind = (
+        "f" if pa.types.is_floating(column.type) else "i" if pa.types.is_signed_integer(column.type) else "u"
+    )
+    dtype = np.dtype(f"{kind}{column.type.bit_width // 8}")
+    data = column.buffers()[1] if len(column) else b""
+    values = np.frombuffer(data, dtype, len(column), column.offset * dtype.itemsize if len(column) else 0)
+    values.flags.writeable = False
+    return values
+
+
+def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """The column in one piece."""
+    if isinstance(column, pa.Array):
+        return column
+    if column.num_chunks == 0:
+        return pa.nulls(0, column.type)
+    return column.chunk(0) if column.num_chunks == 1 else pa.concat_arrays(column.chunks)
+
+
+def from_bytes(values: Sequence[bytes], type_: pa.DataType) -> pa.Array:
+    """A column of strings or binary values."""
+    offsets = np.cumsum([0, *map(len, values)], dtype=np.int64)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(values))]
+    return pa.Array.from_buffers(pa.large_binary(), len(values), buffers).cast(type_)
+
+
+def to_lists(offsets: Array, values: pa.Array, valid: Array | None = None) -> pa.Array:
+    """A column whose row `i` is the list `values[offsets[i]:offsets[i + 1]]`."""
+    buffers = [None if valid is None else _bits(valid), pa.py_buffer(offsets.astype(np.int32))]
+    return pa.Array.from_buffers(pa.list_(values.type), len(offsets) - 1, buffers, children=[values])
+
+
+def _bits(flags: Array) -> pa.Buffer:
+    return pa.py_buffer(np.packbits(flags, bitorder="little"))

@@ -1,0 +1,1 @@
+"""Private. Path compression of a shard, and the climb and sweep that undo it."""

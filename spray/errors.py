@@ -1,0 +1,27 @@
+"""The errors that users see, and how their text appears in one."""
+
+import re
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_LONGEST_VALUE = 80
+
+
+class SprayError(Exception):
+    """A run failed. Every error that spray raises derives from this one."""
+
+
+class InputError(SprayError):
+    """The input or an option is wrong. The message names the place and the cure."""
+
+
+def printable(text: object) -> str:
+    """`text` with its control characters spelled out, so that a terminal cannot act on them."""
+    return _CONTROL.sub(lambda found: found.group().encode("unicode_escape").decode(), str(text))
+
+
+def quoted(value: object) -> str:
+    """A user's id, name or value as a message shows it: text in quotes, and never very long."""
+    shown = printable(value)
+    if len(shown) > _LONGEST_VALUE:
+        shown = shown[:_LONGEST_VALUE] + "..."
+    return f"'{shown}'" if isinstance(value, str) else shown

@@ -1,0 +1,1 @@
+"""Private. Edge lists and id lists in; results and prepared graphs out."""

@@ -1,0 +1,1 @@
+"""Private. Ids, arcs as flat arrays, partitions and shards."""

@@ -1,0 +1,131 @@
+"""How kernels are compiled and cached: every Numba setting is here.
+
+A kernel fills arrays that its caller owns and allocates nothing. That lets it run without Numba's
+reference counts, which cost more than the work in a tight loop, and without the GIL.
+"""
+
+import functools
+import hashlib
+import logging
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy.typing as npt
+from numba.core import event
+
+Array: TypeAlias = npt.NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+#: For `numba.extending.overload(..., jit_options=INLINE)`, to match `inline`.
+INLINE: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "forceinline": True}
+
+_UNWRAPPED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_IMPORT = re.compile(r"^from (spray[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_log = logging.getLogger("spray")
+
+
+def kernel(function: Function) -> Function:
+    """A function that Python calls. It is compiled at first use, once a machine."""
+    with _OwnCache(function.__module__):
+        compiled = numba.njit(cache=True, nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)(
+            function
+        )
+    compiled.compile = _one_process_at_a_time(compiled.compile)
+    return cast(Function, compiled)
+
+
+def inline(function: Function) -> Function:
+    """A small function that only compiled code calls. It leaves no call behind."""
+    return cast(Function, numba.njit(**INLINE, **_UNWRAPPED)(function))
+
+
+def routine(function: Function) -> Function:
+    """A large or recursive function that only compiled code calls."""
+    return cast(Function, numba.njit(_nrt=False, error_model="numpy", **_UNWRAPPED)(function))
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """Where compiled kernels are kept: never in the installation, which may be read-only."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for folder in (
+        Path(os.environ.get("SPRAY_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR") or Path(home, "spray")),
+        Path(tempfile.gettempdir(), f"spray-cache-{os.getuid()}"),
+    ):
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError:
+            continue
+        # The cache is code that will run, so one in a shared place must be this user's own.
+        if os.access(folder, os.W_OK) and folder.stat().st_uid in (os.getuid(), 0):
+            return folder
+    return Path(tempfile.mkdtemp(prefix="spray-cache-"))
+
+
+class _OwnCache:
+    """Points Numba at a module's own cache folder while a kernel is declared.
+
+    Numba notices a change only in the kernel's file, not in what the kernel calls. So the folder is
+    named after the text of the module and of every spray module that it imports.
+    """
+
+    def __init__(self, module: str) -> None:
+        self.folder = cache_folder() / _stamp(module)
+
+    def __enter__(self) -> None:
+        self.before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(self.folder)  # type: ignore[attr-defined]
+
+    def __exit__(self, *error: object) -> None:
+        numba.config.CACHE_DIR = self.before  # type: ignore[attr-defined]
+
+
+@functools.cache
+def _stamp(module: str) -> str:
+    path = Path(getattr(sys.modules[module], "__file__", None) or __file__)
+    text = path.read_text(encoding="utf-8")
+    digest = hashlib.sha256(text.encode())
+    for package, names in _IMPORT.findall(text):
+        for imported in (package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))):
+            if imported in sys.modules and not hasattr(sys.modules[imported], "__path__"):
+                digest.update(_stamp(imported).encode())
+    return digest.hexdigest()[:16]
+
+
+@functools.cache
+def _compile_lock() -> Any:
+    from filelock import FileLock
+
+    return FileLock(cache_folder() / "compile.lock")
+
+
+def _one_process_at_a_time(compile_: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Workers that need a kernel together queue up: the first compiles, and the rest load its work."""
+
+    def compile_once(signature: Any) -> Any:
+        with numba.core.compiler_lock.global_compiler_lock, _compile_lock():
+            return compile_(signature)
+
+    return compile_once
+
+
+class _CompileNotice(event.Listener):
+    """Explains the wait, the first time that this process has to compile."""
+
+    said = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("spray."):
+            self.said = True
+            _log.info("compiling the kernels that this job needs; later runs reuse them")
+
+    def on_end(self, ended: event.Event) -> None:
+        """Nothing to say."""
+
+
+event.register("numba:compile", _CompileNotice())

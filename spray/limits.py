@@ -1,0 +1,11 @@
+"""The stated limits. Past one, spray refuses."""
+
+#: The largest integer weight or distance. The two values above it mean "too far" and "unreached",
+#: and any two of them add up without overflow.
+MAX_DISTANCE = 2**62 - 3
+
+#: A shard numbers its vertices and its arcs, shortcuts included, in 32 bits.
+MAX_SHARD_VERTICES = 2**30
+MAX_SHARD_ARCS = 2**29
+
+MAX_SHARDS = 4096

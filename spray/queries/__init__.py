@@ -1,0 +1,1 @@
+"""Private. What one shard does for each kind of question."""

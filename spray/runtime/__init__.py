@@ -1,0 +1,1 @@
+"""Private. The worker, the driver, and the backends between them."""

@@ -8,7 +8,7 @@ they improve.
 from typing import Any, NamedTuple
 
 from spray.graph.bits import mark
-from spray.graph.labels import Arcs, extend
+from spray.graph.labels import TOO_FAR, Arcs
 from spray.kernel import Array, inline
 
 #: Places in `Search.counts`. The last two are the Contest algorithm's second phase alone.
@@ -41,7 +41,7 @@ def improve(search: Search, distance: Any, hops: int, arc: int) -> bool:
     A better parent alone is stored, but changes nothing further on.
     """
     head = search.arcs.other[arc]
-    offered = extend(distance, search.arcs.weight, arc)
+    offered = _extend(distance, search.arcs.weight, arc)
     held = search.distance[head]
     if offered > held or offered > search.limit:
         return False
@@ -57,7 +57,7 @@ def improve(search: Search, distance: Any, hops: int, arc: int) -> bool:
 def would_improve(search: Search, distance: Any, hops: int, arc: int) -> bool:
     """Whether `improve` would change the head's label in any way."""
     head = search.arcs.other[arc]
-    offered = extend(distance, search.arcs.weight, arc)
+    offered = _extend(distance, search.arcs.weight, arc)
     if offered > search.limit:
         return False
     if offered == search.distance[head]:
@@ -74,6 +74,14 @@ def count_final_goals(search: Search, final: int, nearest: Any) -> int:
     while final < len(search.goals) and search.distance[search.goals[final]] < nearest:
         final += 1
     return final
+
+
+@inline
+def _extend(distance: Any, weights: Array, arc: int) -> Any:
+    offered = distance + weights[arc]
+    if isinstance(offered, float):
+        return offered
+    return min(offered, TOO_FAR)
 
 
 @inline

@@ -1,8 +1,7 @@
 """Dijkstra's algorithm on a 4-ary heap.
 
-The nearest queued vertex has its final label, so each vertex's arcs are read once (Dijkstra, "A
-note on two problems in connexion with graphs", 1959). The heap orders equal distances by hops, which
-keeps that true across arcs of no weight.
+The nearest queued vertex has its final label, so each vertex's arcs are read once (Dijkstra, 1959).
+The heap orders equal distances by hops, which keeps that true across arcs of no weight.
 
 It has the least overhead of the queue solvers and no bad case. Its cost for each vertex grows with
 the logarithm of the frontier, and it serves one source at a time.

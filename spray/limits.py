@@ -9,3 +9,9 @@ MAX_SHARD_VERTICES = 2**30
 MAX_SHARD_ARCS = 2**29
 
 MAX_SHARDS = 4096
+
+#: The longest line of a text file, in bytes. A geometry column can be long.
+MAX_LINE_BYTES = 2**24
+
+#: The most vertices that a DIMACS `p` line or a matrix's shape may declare.
+MAX_DECLARED_VERTICES = 2**28

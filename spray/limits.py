@@ -12,6 +12,7 @@ MAX_SHARDS = 4096
 
 #: The longest line of a text file, in bytes. A geometry column can be long.
 MAX_LINE_BYTES = 2**24
+MAX_TEXT_COLUMNS = 2**14
 
 #: The most vertices that a DIMACS `p` line or a matrix's shape may declare.
 MAX_DECLARED_VERTICES = 2**28

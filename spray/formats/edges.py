@@ -202,7 +202,8 @@ def _check_type(table: Table, column: Column, flag: str) -> None:
         fits, needed = is_number(column.type) or pa.types.is_null(column.type), f"{flag} needs numbers"
     if not fits:
         kind = "strings" if column.type == pa.large_string() else f"{printable(column.type)} values"
+        otherwise = ", or give --unweighted" if flag == "--weight" else ""
         raise InputError(
             f"{table.name}, column {quoted(column.name)}: holds {kind}, but {needed}; convert it, or name "
-            f"another with {flag}{', or give --unweighted' if flag == '--weight' else ''}. {naming.listing(table)}"
+            f"another with {flag}{otherwise}. {naming.listing(table)}"
         )

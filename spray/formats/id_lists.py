@@ -125,7 +125,11 @@ def read_pairs(
     sides: list[Any]
     if isinstance(spec, np.ndarray) and spec.ndim == 2 and spec.shape[1] == 2:
         sides = [spec[:, 0], spec[:, 1]]
-    elif isinstance(spec, Iterable) and not isinstance(spec, Mapping | bytes) and getattr(spec, "ndim", 1):
+    elif (
+        isinstance(spec, Iterable)
+        and not isinstance(spec, Mapping | bytes)
+        and getattr(spec, "shape", None) != ()
+    ):
         pairs = list(spec)
         for at, pair in enumerate(pairs):
             if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:

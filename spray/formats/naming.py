@@ -69,7 +69,12 @@ def choose_ends(table: Table, src: str | None, dst: str | None) -> tuple[Column,
         found = [[given[0] or other, given[1] or other] for other in others]
     else:
         found = find_pairs(table, pairs)
-    if len(found) != 1:
+    if table.headerless and len(table.columns) == 1:
+        raise InputError(
+            f"{table.name}: has one column, and an edge list needs two; check the path, "
+            "or name what separates the columns with --delimiter"
+        )
+    if len(found) != 1 or (table.headerless and src is None and table.columns[0].incidental):
         raise InputError(
             f"{table.name}: cannot tell which columns hold each edge's two ids; "
             f"name them with --src and --dst. {listing(table)}"

@@ -22,15 +22,16 @@ BLOCK_ROWS = 2**20
 
 
 @contextlib.contextmanager
-def reading(name: object, kind: str) -> Iterator[None]:
+def reading(name: object, kind: str, *others: type[Exception]) -> Iterator[None]:
     """Turn what PyArrow raises on a damaged or unreadable file into one message."""
+    faults = (pa.ArrowException, OSError, UnicodeError, EOFError, OverflowError, *others)
     try:
         yield
     except FileNotFoundError:
         raise InputError(f"{name}: no such file; check the path") from None
     except PermissionError:
         raise InputError(f"{name}: permission denied; make the file readable") from None
-    except (pa.ArrowException, OSError, UnicodeError, EOFError, OverflowError) as error:
+    except faults as error:
         raise InputError(
             f"{name}: cannot be read as {kind} ({reason(error)}); "
             "if it is truncated or damaged, write or copy it again"

@@ -135,7 +135,7 @@ def whole_number(value: object) -> int | None:
         return int(value)
     if isinstance(value, float | np.floating):
         bits = _EXACT_BITS.get(8 * np.dtype(type(value)).itemsize, 53)
-        return int(value) if abs(value) < 2.0**bits and value == math.floor(value) else None
+        return int(value) if abs(float(value)) < 2.0**bits and float(value).is_integer() else None
     if isinstance(value, Decimal) and value.is_finite() and value == value.to_integral_value():
         return int(value)
     return None

@@ -13,7 +13,7 @@ Where fewest arcs and least weight agree, as in an unweighted graph, the first p
 there is no contest. Where they do not, most arcs are read twice. Goals can end only the second phase.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,7 @@ from spray.solvers.search import (
     count_final_goals,
     hops_at,
     improve,
+    prefetch_arcs,
     would_improve,
 )
 
@@ -79,7 +80,7 @@ def _estimate(space: Workspace, search: Search) -> int:
         taken += 1
         distance, hops, next_region = search.distance[tail], hops_at(search, tail), region[tail] + 1
         start, end = arcs.first[tail], arcs.first[tail + 1]
-        read += np.int64(end - start)
+        read += end - start
         contends = False
         for arc in range(start, end):
             head = arcs.other[arc]
@@ -90,6 +91,7 @@ def _estimate(space: Workspace, search: Search) -> int:
                 if region[head] == 0:
                     region[head], tails[found] = next_region, head
                     found += 1
+                    prefetch_arcs(search, head)
         if contends:
             entry = space.contenders[contenders]
             entry.key, entry.item = key_of(distance), tail
@@ -105,7 +107,7 @@ def _estimate(space: Workspace, search: Search) -> int:
 def _contest(space: Workspace, search: Search) -> None:
     """The second phase."""
     arcs, lizard, tails = search.arcs, space.lizard, space.tails
-    final = np.int64(0)
+    final: Any = np.int64(0)
     read = improved = 0
     while not is_empty(lizard.keys):
         cousins = cut_minimum(lizard, tails)
@@ -119,7 +121,7 @@ def _contest(space: Workspace, search: Search) -> None:
             tail = tails[at]
             hops = hops_at(search, tail)
             start, end = arcs.first[tail], arcs.first[tail + 1]
-            read += np.int64(end - start)
+            read += end - start
             for arc in range(start, end):
                 if improve(search, distance, hops, arc):
                     improved += 1
@@ -129,6 +131,7 @@ def _contest(space: Workspace, search: Search) -> None:
                     if not space.has_won[head]:
                         space.has_won[head], space.winners[winners] = True, head
                         winners += 1
+                        prefetch_arcs(search, head)
         for at in range(winners):
             winner = space.winners[at]
             space.has_won[winner] = False

@@ -1,19 +1,21 @@
 """Dijkstra's algorithm on a 4-ary heap.
 
 The nearest queued vertex has its final label, so each vertex's arcs are read once (Dijkstra, 1959).
-The heap orders equal distances by hops, which keeps that true across arcs of no weight.
+The cost for each vertex grows with the logarithm of the frontier, and there is no bad case.
 
-It has the least overhead of the queue solvers and no bad case. Its cost for each vertex grows with
-the logarithm of the frontier, and it serves one source at a time.
+The heap is keyed by distance alone, since vertices at one distance cannot improve each other over
+arcs that have weight. When an arc of no weight does improve a label, all the vertices queued at that
+distance move to a second heap, the *plateau*, and leave it in order of hops. So such arcs make a
+vertex's arcs be read at most twice, and graphs without them pay nothing for the order.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spray.graph.bits import lowest_bit
-from spray.kernel import inline, routine
-from spray.solvers.heap import Heap, new_heap, pop, push
+from spray.kernel import routine
+from spray.solvers.heap import Heap, least, new_heap, pop, push
 from spray.solvers.keys import key_of
 from spray.solvers.search import (
     ARCS_READ,
@@ -22,52 +24,54 @@ from spray.solvers.search import (
     count_final_goals,
     hops_at,
     improve,
+    prefetch_arcs,
 )
 
 
 class Workspace(NamedTuple):
     heap: Heap
+    plateau: Heap
 
 
 def new_workspace(vertices: int) -> Workspace:
-    return Workspace(new_heap(vertices))
+    return Workspace(new_heap(vertices), new_heap(vertices))
 
 
 @routine
 def solve(space: Workspace, search: Search) -> None:
-    heap, arcs = space.heap, search.arcs
-    size = final = np.int64(0)
+    heap, plateau, arcs = space.heap, space.plateau, search.arcs
+    packed, by_hops = search.distance.itemsize == 4, search.tie is not None
+    queued: Any = np.int64(0)
+    level = final = queued
     read = improved = 0
     for origin in search.origins:
         if search.distance[origin] <= search.limit:
-            size = _queue(heap, size, search, origin)
-    while size > 0:
-        tail, size = pop(heap, size, _is_ranked(search))
+            queued = push(heap, queued, origin, key_of(search.distance[origin]), packed)
+    while queued > 0 or level > 0:
+        tail = least(plateau, True) if level > 0 else least(heap, packed)
         distance, hops = search.distance[tail], hops_at(search, tail)
+        start, end = arcs.first[tail], arcs.first[tail + 1]
+        if level > 0:
+            level = pop(plateau, level, True)
+        else:
+            queued = pop(heap, queued, packed)
         if len(search.goals) > 0:
             final = count_final_goals(search, final, distance)
             if final == len(search.goals):
                 break
-        start, end = arcs.first[tail], arcs.first[tail + 1]
-        read += np.int64(end - start)
+        read += end - start
+        flat = False
         for arc in range(start, end):
             if improve(search, distance, hops, arc):
                 improved += 1
-                size = _queue(heap, size, search, arcs.other[arc])
+                head = arcs.other[arc]
+                prefetch_arcs(search, head)
+                flat |= search.distance[head] == distance
+                queued = push(heap, queued, head, key_of(search.distance[head]), packed)
+        while by_hops and flat and queued > 0 and search.distance[least(heap, packed)] == distance:
+            vertex = least(heap, packed)
+            queued = pop(heap, queued, packed)
+            key = hops_at(search, vertex) >> lowest_bit(search.hop_mask)
+            level = push(plateau, level, vertex, key, True)
     search.counts[ARCS_READ] += read
     search.counts[LABELS_IMPROVED] += improved
-
-
-@inline
-def _is_ranked(search: Search) -> bool:
-    """Whether the hops need the heap's rank. Beside a 32-bit distance they fit in the key."""
-    return search.tie is not None and search.distance.itemsize > 4
-
-
-@inline
-def _queue(heap: Heap, size: int, search: Search, vertex: int) -> int:
-    key = key_of(search.distance[vertex])
-    hops = hops_at(search, vertex) >> lowest_bit(search.hop_mask | 1 << 62)
-    if search.distance.itemsize == 4:
-        key = key << 32 | hops
-    return push(heap, size, vertex, key, hops, _is_ranked(search))

@@ -3,9 +3,9 @@
 Four children make the heap half as deep as a binary one, and their keys lie side by side. Which
 child is least cannot be predicted, so `pop` finds it by arithmetic and not by branches.
 
-An entry is a key and a *tag*, which holds a rank above the item's number. With `ranked`, equal keys
-come out by rank. Without it the tags are never compared, which is faster; callers pass a constant,
-so the choice costs nothing.
+Keys that fit in 34 bits, sign included, can be `packed`: each shares a word with its item, so a move
+is one store. Callers pass a constant, the same for as long as the heap has items, and the compiler
+drops the other case.
 
 The caller keeps the size, so that it stays in a register. An item is present only if its recorded
 place is below the size and holds it, so a size of 0 is an empty heap whatever the arrays contain.
@@ -14,7 +14,7 @@ place is below the size and holds it, so a size of 0 is an empty heap whatever t
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import uint64
+from numpy import int64, uint32, uint64
 
 from spray.kernel import Array, inline
 from spray.solvers.keys import GREATEST_KEY
@@ -24,69 +24,70 @@ ITEM_MASK = (1 << ITEM_BITS) - 1
 
 
 class Heap(NamedTuple):
-    key: Array  # int64, by place; the children of `place` are `4 * place + 1` and the three after it
-    tag: Array  # int64, by place
+    word: Array  # int64, by place; the children of `place` are `4 * place + 1` and the three after it
+    item: Array  # uint32, by place; unused when packed
     place: Array  # uint32, by item
 
 
 def new_heap(items: int) -> Heap:
     """A heap for the items numbered below `items`."""
-    return Heap(np.empty(items + 3, np.int64), np.empty(items + 3, np.int64), np.zeros(items, np.uint32))
+    return Heap(np.empty(items + 2, np.int64), np.empty(items, np.uint32), np.zeros(items, np.uint32))
 
 
 @inline
-def push(heap: Heap, size: int, item: int, key: int, rank: int, ranked: bool) -> int:
-    """Add an item, or lower the key and rank of one that is present. Return the new size."""
-    place = np.int64(heap.place[item])
-    present = (place < size) & (heap.tag[place] & ITEM_MASK == item)
-    place = place if present else np.int64(size)
-    tag = rank << ITEM_BITS | item
+def least(heap: Heap, packed: bool) -> Any:
+    """An item with the least key, in a heap that is not empty."""
+    return _item_at(heap, int64(0), packed)
+
+
+@inline
+def push(heap: Heap, size: int, item: Any, key: int, packed: bool) -> int:
+    """Add an item, or lower the key of one that is present. Return the new size."""
+    word = key << ITEM_BITS | item if packed else key
+    place: Any = int64(heap.place[item])
+    absent = (place >= size) | (_item_at(heap, place, packed) != item)
+    place += (size - place) * absent
     while place > 0:
         parent = (place - 1) >> 2
-        if not _precedes(key, tag, heap.key[parent], heap.tag[parent], ranked):
+        if heap.word[uint64(parent)] <= word:
             break
-        _put(heap, place, heap.key[parent], heap.tag[parent])
+        _put(heap, place, heap.word[uint64(parent)], _item_at(heap, parent, packed), packed)
         place = parent
-    _put(heap, place, key, tag)
-    return size + (not present)
+    _put(heap, place, word, item, packed)
+    return size + absent
 
 
 @inline
-def pop(heap: Heap, size: int, ranked: bool) -> tuple[int, int]:
-    """Take the least item from a heap that is not empty. Return it and the new size."""
-    least = heap.tag[0] & ITEM_MASK
+def pop(heap: Heap, size: int, packed: bool) -> int:
+    """Remove the item that `least` names. Return the new size."""
+    words = heap.word
     size -= 1
-    key, tag = heap.key[uint64(size)], heap.tag[uint64(size)]
+    word, item = words[uint64(size)], _item_at(heap, size, packed)
     for padding in range(3):  # the last parent then has four children like any other
-        heap.key[uint64(size + padding)] = GREATEST_KEY
-        if ranked:
-            heap.tag[uint64(size + padding)] = GREATEST_KEY
-    place, first = 0, 1
-    while first < size:
-        left = first + _is_less(heap, first + 1, first, ranked)
-        right = first + 2 + _is_less(heap, first + 3, first + 2, ranked)
-        child = left + ((right - left) & -_is_less(heap, right, left, ranked))
-        child_key, child_tag = heap.key[uint64(child)], heap.tag[uint64(child)]
-        if not _precedes(child_key, child_tag, key, tag, ranked):
+        words[uint64(size + padding)] = GREATEST_KEY
+    place: Any = int64(0)
+    while 4 * place + 1 < size:
+        first = 4 * place + 1
+        a, b = words[uint64(first)], words[uint64(first + 1)]
+        c, d = words[uint64(first + 2)], words[uint64(first + 3)]
+        left, right = min(a, b), min(c, d)
+        if min(left, right) >= word:
             break
-        _put(heap, place, child_key, child_tag)
-        place, first = child, 4 * child + 1
-    _put(heap, place, key, tag)
-    return least, size
+        on_right = right < left
+        child = first + 2 * on_right + ((on_right & (d < c)) | (~on_right & (b < a)))
+        _put(heap, place, min(left, right), _item_at(heap, child, packed), packed)
+        place = child
+    _put(heap, place, word, item, packed)
+    return size
 
 
 @inline
-def _put(heap: Heap, place: Any, key: int, tag: int) -> None:
-    heap.key[uint64(place)], heap.tag[uint64(place)] = key, tag
-    heap.place[tag & ITEM_MASK] = place
+def _item_at(heap: Heap, place: Any, packed: bool) -> Any:
+    return uint32(heap.word[uint64(place)] & ITEM_MASK) if packed else heap.item[uint64(place)]
 
 
 @inline
-def _precedes(key: int, tag: int, other_key: int, other_tag: int, ranked: bool) -> bool:
-    return (key < other_key) | (ranked & (key == other_key) & (tag < other_tag))
-
-
-@inline
-def _is_less(heap: Heap, place: int, other: int, ranked: bool) -> Any:
-    one, two = uint64(place), uint64(other)
-    return np.int64(_precedes(heap.key[one], heap.tag[one], heap.key[two], heap.tag[two], ranked))
+def _put(heap: Heap, place: int, word: int, item: Any, packed: bool) -> None:
+    heap.word[uint64(place)], heap.place[item] = word, place
+    if not packed:
+        heap.item[uint64(place)] = item

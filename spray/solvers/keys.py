@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import overload
 
-from spray.kernel import INLINE
+from spray.kernel import by_type
 
 GREATEST_KEY = 2**63 - 1
 
@@ -20,17 +19,11 @@ def key_of(number: Any) -> int:
     return int(_float_key(number) if isinstance(number, float) else number)
 
 
-@overload(key_of, jit_options=INLINE)
+@by_type(key_of)
 def _key_of(number: Any) -> Any:
-    if isinstance(number, types.Float):
-        return _float_key
-    return _integer_key
+    return _float_key if isinstance(number, types.Float) else lambda number: np.int64(number)
 
 
 def _float_key(number: Any) -> Any:
     bits = np.float64(number + 0.0).view(np.int64)
     return bits ^ ((bits >> 63) & GREATEST_KEY)
-
-
-def _integer_key(number: Any) -> Any:
-    return np.int64(number)

@@ -99,7 +99,7 @@ def cut_minimum(lizard: Lizard, cousins: Array) -> int:
 
 
 @inline
-def _is_too_deep(depth: int, size: int) -> bool:
+def _is_too_deep(depth: Any, size: Any) -> bool:
     return depth > highest_bit(size * size)
 
 
@@ -166,7 +166,7 @@ def _rebuild_above(lizard: Lizard, node: Any) -> None:
 
 
 @routine
-def _balance(lizard: Lizard, first: Any, size: int, parent: Any) -> None:
+def _balance(lizard: Lizard, first: Any, size: Any, parent: Any) -> None:
     """Hang from `parent` a perfectly balanced tree of the `size` nodes listed from `first` on."""
     nodes, run, stack = lizard.keys.nodes, lizard.run, lizard.scratch
     for at in range(size):

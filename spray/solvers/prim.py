@@ -8,7 +8,7 @@ A key holds the weight above the input row. Distinct edges then never tie, so th
 and forests of parts of a graph can be merged into that of the whole.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -80,7 +80,7 @@ def _group(one: Array, other: Array, key: Array, incidence: _Incidence) -> None:
 def _grow(incidence: _Incidence, trie: PTrie, spanned: Array, lightest: Array) -> None:
     """Set `lightest` to the arc by which each vertex joins its tree. Roots keep what they had."""
     for root in range(len(spanned)):
-        tail = np.uint32(root)
+        tail: Any = np.uint32(root)
         while not spanned[tail]:
             spanned[tail] = True
             for arc in range(incidence.first[tail], incidence.first[tail + 1]):

@@ -9,7 +9,7 @@ so labels compare their hops. The queue is keyed by distance only: a vertex whos
 across an arc of no weight is queued again.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from spray.solvers.search import (
     count_final_goals,
     hops_at,
     improve,
+    prefetch_arcs,
 )
 
 
@@ -38,13 +39,13 @@ def new_workspace(vertices: int) -> Workspace:
 @routine
 def solve(space: Workspace, search: Search) -> None:
     trie, arcs = space.trie, search.arcs
-    final = np.int64(0)
+    final: Any = np.int64(0)
     read = improved = 0
     for origin in search.origins:
         if search.distance[origin] <= search.limit:
             insert(trie, origin, key_of(search.distance[origin]))
     while not is_empty(trie.leaves):
-        tail = np.uint32(minimum(trie.leaves))
+        tail: Any = np.uint32(minimum(trie.leaves))
         remove(trie, tail)
         distance, hops = search.distance[tail], hops_at(search, tail)
         if len(search.goals) > 0:
@@ -52,11 +53,12 @@ def solve(space: Workspace, search: Search) -> None:
             if final == len(search.goals):
                 continue  # only to empty the queue
         start, end = arcs.first[tail], arcs.first[tail + 1]
-        read += np.int64(end - start)
+        read += end - start
         for arc in range(start, end):
             if improve(search, distance, hops, arc):
                 improved += 1
                 head = arcs.other[arc]
+                prefetch_arcs(search, head)
                 key = key_of(search.distance[head])
                 if holds(trie.leaves, head):
                     if key_at(trie.leaves, head) == key:

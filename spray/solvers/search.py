@@ -8,8 +8,9 @@ they improve.
 from typing import Any, NamedTuple
 
 from spray.graph.bits import mark
-from spray.graph.labels import TOO_FAR, Arcs
+from spray.graph.labels import Arcs, extend
 from spray.kernel import Array, inline
+from spray.solvers.prefetch import prefetch
 
 #: Places in `Search.counts`. The last two are the Contest algorithm's second phase alone.
 ARCS_READ, LABELS_IMPROVED, CONTEST_ARCS_READ, CONTEST_LABELS_IMPROVED = range(4)
@@ -41,7 +42,7 @@ def improve(search: Search, distance: Any, hops: int, arc: int) -> bool:
     A better parent alone is stored, but changes nothing further on.
     """
     head = search.arcs.other[arc]
-    offered = _extend(distance, search.arcs.weight, arc)
+    offered = extend(distance, search.arcs.weight, arc)
     held = search.distance[head]
     if offered > held or offered > search.limit:
         return False
@@ -57,12 +58,21 @@ def improve(search: Search, distance: Any, hops: int, arc: int) -> bool:
 def would_improve(search: Search, distance: Any, hops: int, arc: int) -> bool:
     """Whether `improve` would change the head's label in any way."""
     head = search.arcs.other[arc]
-    offered = _extend(distance, search.arcs.weight, arc)
+    offered = extend(distance, search.arcs.weight, arc)
     if offered > search.limit:
         return False
     if offered == search.distance[head]:
         return _wins_tie(search.tie, search.arcs.tie, hops, arc, head)
     return offered < search.distance[head]
+
+
+@inline
+def prefetch_arcs(search: Search, vertex: int) -> None:
+    """Start loading a vertex's arcs as it is queued, so that they are at hand when its turn comes."""
+    arcs = search.arcs
+    prefetch(arcs.other, arcs.first[vertex])
+    prefetch(arcs.weight, arcs.first[vertex])
+    prefetch(arcs.tie, arcs.first[vertex])
 
 
 @inline
@@ -74,14 +84,6 @@ def count_final_goals(search: Search, final: int, nearest: Any) -> int:
     while final < len(search.goals) and search.distance[search.goals[final]] < nearest:
         final += 1
     return final
-
-
-@inline
-def _extend(distance: Any, weights: Array, arc: int) -> Any:
-    offered = distance + weights[arc]
-    if isinstance(offered, float):
-        return offered
-    return min(offered, TOO_FAR)
 
 
 @inline

@@ -26,8 +26,8 @@ _OTHER_KINDS = {
     rb"(?s).{257}ustar[\0 ]": "a tar archive; unpack it",
     rb"\xd0\xcf\x11\xe0": "an Excel workbook or another Office file; save the sheet as CSV",
     rb"SQLite format 3\0|(?s:.{8})DUCK.\0": f"a database; {_CONVERT}",
-    rb"PARE": "an encrypted Parquet file; decrypt it",
-    rb"FEA1|ORC[\0-\x08\x0b-\x1f]|Obj\x01|\x89HDF|\x93NUMPY|\x80[\x02-\x05]": (
+    rb"(?s)PARE.{3}\0": "an encrypted Parquet file; decrypt it",
+    rb"FEA1\0|ORC[\0-\x08\x0b-\x1f]|Obj\x01|\x89HDF|\x93NUMPY|\x80[\x02-\x05]": (
         f"a binary table of another format; {_CONVERT}"
     ),
     rb"%PDF-|\x89PNG|\xff\xd8\xff|GIF8[79]a": "a document or an image, not a table; check the path",

@@ -3,6 +3,7 @@
 import fnmatch
 import posixpath
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from urllib.parse import unquote
 
@@ -52,7 +53,7 @@ def find_files(place: Place, notices: list[str]) -> list[Found]:
     if place.exists():
         return [Found(place, {})]
     if is_glob(place.path):
-        return _matching(place)
+        return _matching(place, notices)
     raise InputError(f"{place}: no such file or folder; {_nearest_file(place)}")
 
 
@@ -62,7 +63,8 @@ def keys_in(relative_path: str) -> dict[str, str | None]:
 
 
 def _in_folder(folder: Place, notices: list[str]) -> list[Found]:
-    paths = _files_below(folder, recursive=True)
+    start = len(folder.path.rstrip("/")) + 1
+    paths = [each.path[start:] for each in folder.entries(recursive=True) if each.type == pafs.FileType.File]
     if any(_TABLE_LOGS.search(path) for path in paths):
         raise InputError(
             f"{folder} is a Delta, Iceberg or Hudi table, whose files may hold deleted rows; "
@@ -86,41 +88,35 @@ def _in_folder(folder: Place, notices: list[str]) -> list[Found]:
     return [Found(folder / path, keys_in(path)) for path in paths if path in data]
 
 
-def _matching(glob: Place) -> list[Found]:
+def _matching(glob: Place, notices: list[str]) -> list[Found]:
     root, pattern = glob, list[str]()
     while is_glob(root.path) and not (pattern and root.is_folder()):
         pattern.insert(0, root.name)
         root = root.parent
-    if root.shown == "." and root.is_local:
+    if root.shown == ".":
         root = replace(root, shown="")
-    paths = _files_below(root, recursive=len(pattern) > 1) if root.is_folder() else []
-    found = [path for path in paths if _matches(path.split("/"), pattern)]
-    if not found and len(pattern) == 1 and root.is_folder():
-        found = [path for path in _files_below(root, recursive=True) if _matches(path.split("/"), pattern)]
-    if not found:
+    files = {}
+    for place, is_folder in _walk(root, pattern) if root.is_folder() else ():
+        for found in _in_folder(place, notices) if is_folder else [Found(place, {})]:
+            files[found.place.path] = found.place
+    if not files:
         raise InputError(f"{glob}: no such file, and no file matches it as a glob; check the path")
-    return [Found(root / path, keys_in(path)) for path in found]
+    return [Found(files[path], keys_in(path[len(root.path) :])) for path in sorted(files)]
 
 
-def _matches(parts: list[str], pattern: list[str]) -> bool:
-    """Whether the pattern names this file, or a folder that holds it as data."""
-    if not pattern:
-        return not parts or (
-            not _is_hidden("/".join(parts)) and suffix(parts[-1]) in COLUMNAR_SUFFIXES | TEXT_SUFFIXES
-        )
-    if not parts:
-        return False
-    hidden = _is_hidden(parts[0])
-    if pattern[0] == "**":
-        return _matches(parts, pattern[1:]) or (not hidden and _matches(parts[1:], pattern))
-    if hidden and _GLOB.match(pattern[0]):
-        return False
-    return fnmatch.fnmatchcase(parts[0], pattern[0]) and _matches(parts[1:], pattern[1:])
-
-
-def _files_below(folder: Place, recursive: bool) -> list[str]:
-    start = len(folder.path.rstrip("/")) + 1
-    return [entry.path[start:] for entry in folder.entries(recursive) if entry.type == pafs.FileType.File]
+def _walk(folder: Place, pattern: list[str]) -> Iterator[tuple[Place, bool]]:
+    """What the pattern matches below the folder, and whether each is a folder."""
+    step, rest = pattern[0], pattern[1:]
+    if step == "**":
+        yield from _walk(folder, rest) if rest else [(folder, True)]
+    for entry in folder.entries():
+        name, is_folder = entry.base_name, entry.type == pafs.FileType.Directory
+        if not fnmatch.fnmatchcase(name, step) or (_is_hidden(name) and _GLOB.match(step)):
+            continue
+        if rest and is_folder:
+            yield from _walk(folder / name, pattern if step == "**" else rest)
+        elif not rest and step != "**":
+            yield folder / name, is_folder
 
 
 def _is_hidden(relative_path: str) -> bool:

@@ -144,10 +144,10 @@ def _key_values(texts: Sequence[str | None], keep_text: bool) -> pa.Array:
 
 def _open_file(place: Place, wanted: Wanted) -> Table:
     with reading(place, "a file"), place.open() as file:
-        start = file.read(len(parquet.IPC_FILE_MAGIC))
-        if start.startswith(parquet.PARQUET_MAGIC):
+        start = file.read(8)
+        if parquet.PARQUET_MAGIC.match(start):
             return parquet.open_parquet(place, file)
-        if start == parquet.IPC_FILE_MAGIC:
+        if parquet.IPC_FILE_MAGIC.match(start):
             return parquet.open_ipc(place, file)
         file.seek(0)
         data = file.read(file.size())

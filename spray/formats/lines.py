@@ -10,10 +10,11 @@ import pyarrow.compute as pc
 from spray.columns import to_arrow, to_numpy
 from spray.errors import InputError
 from spray.formats.decoding import too_long
+from spray.formats.values import SPREADSHEET_ERROR
 from spray.kernel import Array
 from spray.limits import MAX_LINE_BYTES
 
-COMMENT = r"^[ \t]*[#%]"
+_COMMENT = r"^[ \t]*[#%]"
 _BLANK = r'^(?:[\s,;|\x{a0}\x{1a}]|"")*$'
 
 _OPENING = rb'(?:^|(?<=[,;|\t\n])) *"'
@@ -54,6 +55,10 @@ class Lines:
 
     def text(self, index: int) -> str:
         return str(self.texts[int(index)].as_py())[:-1]
+
+    def comments(self) -> Array:
+        """Which lines start as a comment does."""
+        return self.matching(_COMMENT, first=b" \t#%") & ~self.matching(f"^{SPREADSHEET_ERROR}", first=b"#")
 
     def matching(self, pattern: str, first: bytes) -> Array:
         """Which lines match. Only those that start with one of the bytes in `first` can."""
@@ -97,7 +102,7 @@ def _record_starts(name: str, data: bytes, offsets: Array, lines: Lines) -> Arra
     """Which lines do not lie inside a quoted field. Only an odd number of quotes can leave one open."""
     odd = to_numpy(pc.count_substring(lines.texts, '"')) % 2 == 1
     starts = np.ones(len(lines), np.bool_)
-    for line in np.flatnonzero(odd & ~lines.matching(COMMENT, first=b" \t#%")):
+    for line in np.flatnonzero(odd & ~lines.comments()):
         if starts[line]:
             record = _RECORD.match(data, offsets[line])
             if record is None:

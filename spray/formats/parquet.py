@@ -1,5 +1,6 @@
 """Parquet and Arrow IPC files, which are opened for their metadata and read a block at a time."""
 
+import re
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,9 +11,10 @@ from spray.errors import InputError
 from spray.formats.storage import Place
 from spray.formats.tables import StoredTable, Table, columns_of, held_table, reading
 
-PARQUET_MAGIC = b"PAR1"
-IPC_FILE_MAGIC = b"ARROW1"
-IPC_STREAM_MAGIC = b"\xff\xff\xff\xff"
+#: What follows the letters tells these from a text file whose first id starts the same way.
+PARQUET_MAGIC = re.compile(rb"PAR1(?![\t\n\r -~])")
+IPC_FILE_MAGIC = re.compile(rb"ARROW1\0")
+IPC_STREAM_MAGIC = re.compile(rb"\xff{4}")
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ def parse_columnar(name: str, data: bytes) -> Table | None:
         (IPC_FILE_MAGIC, "Arrow IPC", lambda file: pa.ipc.open_file(file).read_all()),
         (IPC_STREAM_MAGIC, "an Arrow IPC stream", lambda file: pa.ipc.open_stream(file).read_all()),
     ):
-        if data.startswith(magic):
+        if magic.match(data):
             with reading(name, kind):
                 return held_table(name, _checked(read(pa.BufferReader(data))))
     return None

@@ -62,9 +62,11 @@ def choose_delimiter(lines: list[str], wanted: Wanted) -> str:
         rows = splits[delimiter] = [split(line, delimiter) for line in lines]
         named = _named_row(rows, wanted)
         width = usual_width(rows[named or 0 :])
+        if wanted.one_column and delimiter == SPACES and not _has_spaced_columns(rows, named, wanted):
+            continue
         if named is not None and min(width, len(rows[named])) > 1 and abs(width - len(rows[named])) <= 1:
             scores[delimiter] = (True, sum(len(row) == width for row in rows[named:]) / len(rows[named:]))
-        elif width > 1 and not (wanted.one_column and delimiter == SPACES and not _all_numbers(rows, wanted)):
+        elif width > 1:
             scores[delimiter] = (False, sum(len(row) == width for row in rows) / len(rows))
         elif named == 0 and len(rows[0]) > 1 and not wanted.one_column:
             scores[delimiter] = (True, 0.0)
@@ -90,7 +92,12 @@ def find_start(name: str, rows: list[Row], numbers: Sequence[int], wanted: Wante
     where = f"{name}, line {numbers[titles]}"
     if without_padding(first) == 1 and wanted.one_column:
         return _start_of_list(where, titles, first[0], [row[0] for row in rest], named is not None, wanted)
+    if len(first) == 1:
+        return Start(titles, False)
     verdict = _is_header(first, rest, named is not None)
+    if wanted.string_ids and named is None and verdict is not False:
+        # Words over numbers show nothing where ids may be either.
+        verdict = wanted.has_id is not None and not any(map(wanted.has_id, first))
     if verdict is None and wanted.has_flags:
         raise InputError(
             f"{where}: cannot tell whether {quoted(', '.join(first))} is a header or an edge; "
@@ -103,6 +110,13 @@ def find_start(name: str, rows: list[Row], numbers: Sequence[int], wanted: Wante
 
 def _all_numbers(rows: list[Row], wanted: Wanted) -> bool:
     return not wanted.string_ids and all(is_number(field) for row in rows[-20:] for field in row)
+
+
+def _has_spaced_columns(rows: list[Row], named: int | None, wanted: Wanted) -> bool:
+    """Whether the spaces in a list of ids separate columns, rather than the words of a name."""
+    if named is None or _HEADING.fullmatch(folded(" ".join(rows[named]))):
+        return _all_numbers(rows, wanted)
+    return any(holds_numbers(rows[named + 1 :], at) for at in range(len(rows[named])))
 
 
 def _named_row(rows: list[Row], wanted: Wanted) -> int | None:

@@ -33,7 +33,11 @@ def parse_edge_blocks(
     if not blocks:
         return [], [pa.int64()] * len(names)
     texts = [[_filled(column) for column in block.load()] for block in blocks]
-    ids = _parse_ids([column for own in texts for column in own[:2]])
+    id_texts = [_without_errors(column) for own in texts for column in own[:2]]
+    ids = _parse_ids(id_texts)
+    if ids[0].type == pa.large_string() and (mark := _thousands_mark(id_texts, semicolons)):
+        ids = _parse_ids([pc.replace_substring_regex(column, mark, "") for column in id_texts])
+        notices.append(f"{blocks[0].origin.name}: the ids are read as integers with marks between thousands")
     parsed = [ids[2 * at : 2 * at + 2] for at in range(len(blocks))]
     notices += _id_notices(blocks, texts, names, ids[0].type)
     for at, name in enumerate(names[2:], 2):
@@ -80,6 +84,19 @@ def _all_match(columns: list[pa.Array], pattern: str) -> bool:
     """Whether every value that is there matches. It is quick to say no to a column of other things."""
     parts = [column.slice(0, _PROBE_ROWS) for column in columns] + columns
     return all(np.count_nonzero(matches(part, pattern)) == len(part) - part.null_count for part in parts)
+
+
+def _without_errors(texts: pa.Array) -> pa.Array:
+    return _only(texts, ~matches(texts, f"^{values.SPREADSHEET_ERROR}$")) if _holds(texts, b"#") else texts
+
+
+def _thousands_mark(columns: list[pa.Array], semicolons: bool) -> str | None:
+    """The pattern of the mark, if ids under 1000 are plain and all larger ones have it, as `1,000` does."""
+    for mark in (",", _SPACERS, r"\.")[: 2 + semicolons]:
+        if _all_match(columns, rf"^(0|-?[1-9]\d{{0,2}}({mark}\d{{3}}){{0,5}})$"):
+            is_mixed = (matches(each, mark).any() and matches(each, _INTEGER).any() for each in columns)
+            return mark if any(is_mixed) else None
+    return None
 
 
 def _parse_ids(columns: list[pa.Array]) -> list[pa.Array]:

@@ -14,7 +14,7 @@ from spray.errors import InputError, quoted
 from spray.formats import dimacs, sniffing
 from spray.formats.decoding import decoded
 from spray.formats.fields import NO_DELIMITER, SPACES, Rows, split, without_padding
-from spray.formats.lines import COMMENT, Lines
+from spray.formats.lines import Lines
 from spray.formats.sniffing import Row
 from spray.formats.tables import Column, HeldTable, Table, Wanted, is_index_name
 from spray.kernel import Array
@@ -40,8 +40,8 @@ def _parse(name: str, data: bytes, wanted: Wanted, notices: list[str]) -> Table:
     delimiter = wanted.delimiter
     if declared := _EXCEL_DELIMITER.match(data):
         delimiter, lines = delimiter or declared[1].decode(), lines.after(1)
-    is_comment = lines.matching(COMMENT, first=b" \t#%")
-    is_tagged = lines.matching(_TAGGED, first=b"#%")
+    is_comment = lines.comments()
+    is_tagged = is_comment & lines.matching(_TAGGED, first=b"#%")
     sample = _sample(lines, ~is_comment) or _sample(lines, is_tagged)
     if not sample:
         return HeldTable(name, [], 0, lambda names: [], delimiter=NO_DELIMITER)
@@ -188,8 +188,12 @@ def _table(
     names = [str(at + 1) for at in range(width)]
     if header is not None:
         names = [label if label or at == 0 else names[at] for at, label in enumerate(header[:width])]
+    # A column that is empty in the sample may yet hold numbers further down.
+    unseen = [
+        len(lines) > len(rows) and not any(any(row[at : at + 1]) for row in rows) for at in range(width)
+    ]
     columns = [
-        Column(label, pa.large_string(), sniffing.holds_numbers(rows, at), is_index_name(label))
+        Column(label, pa.large_string(), unseen[at] or sniffing.holds_numbers(rows, at), is_index_name(label))
         for at, label in enumerate(names)
     ]
     if header is None and width > 3 and _is_row_label([row[0] for row in rows]):

@@ -15,9 +15,12 @@ from spray.errors import quoted
 from spray.kernel import Array
 from spray.limits import MAX_DISTANCE
 
+SPREADSHEET_ERROR = r"#(N/A|NAME\?|(DIV/0|NULL|NUM|REF|VALUE)!)"
+
 #: From here on, a float of this many bits cannot tell one whole number from the next.
 _EXACT_BITS = {16: 11, 32: 24, 64: 53}
 _WHOLE = re.compile(r"[+-]?[0-9]{1,40}")
+_GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([,'\xa0\u202f][0-9]{3}){1,6}")
 _FLOAT = re.compile(r"[+-]?[0-9]{1,40}(?:\.([0-9]{1,40}))?(?:[eE]([+-][0-9]{1,2}))?")
 
 
@@ -144,6 +147,8 @@ def whole_number(value: object) -> int | None:
 def _whole_text(text: str) -> int | None:
     if _WHOLE.fullmatch(text):
         return int(text)
+    if _GROUPED.fullmatch(text):
+        return int(re.sub("[^-0-9]", "", text))
     parts = _FLOAT.fullmatch(text)
     if parts is None or is_rounded(text) or (len(parts[1] or "") == 3 and not parts[2]):
         return None  # `1.000` may be a thousand.
@@ -192,6 +197,8 @@ def id_fault(value: object, id_type: pa.DataType) -> str:
     """Why `as_ids` refused this value, and the cure."""
     if value is None or value == "" or value != value:
         return "the id is missing; fill it in"
+    if isinstance(value, str) and re.fullmatch(SPREADSHEET_ERROR, value):
+        return f"the id is the spreadsheet error {quoted(value)}; correct it"
     if isinstance(value, np.floating) and np.isfinite(value) and value == np.rint(value):
         bits = _EXACT_BITS[8 * value.itemsize]
         if abs(value) >= 2.0**bits:

@@ -38,7 +38,7 @@ def read_partition(spec: object, id_type: pa.DataType) -> Iterator[tuple[pa.Arra
                 value = values.value_at(numbers, row)
                 raise InputError(
                     f"{block.origin.at(row, columns[1].name)}: the shard is "
-                    f"{'missing' if value is None else quoted(value)}; give a whole number, 0 or more"
+                    f"{'missing' if value in (None, '') else quoted(value)}; give a whole number, 0 or more"
                 )
             yield _ids(given, id_type, block.origin, columns[0]), shards
 
@@ -104,7 +104,7 @@ def _ids(given: pa.Array, id_type: pa.DataType, origin: Origin, column: Column) 
     ids = values.as_ids(given, id_type)
     if (row := _first(values.null_mask(ids))) is not None:
         value = values.value_at(given, row)
-        if isinstance(value, str) and not values.is_rounded(value):
+        if isinstance(value, str) and value and not values.is_rounded(value):
             fault = f"{quoted(value)} cannot be an id of this graph, whose ids are {id_type}; correct it"
         else:
             fault = values.id_fault(value, id_type)

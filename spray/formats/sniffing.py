@@ -114,7 +114,7 @@ def _all_numbers(rows: list[Row], wanted: Wanted) -> bool:
 
 def _has_spaced_columns(rows: list[Row], named: int | None, wanted: Wanted) -> bool:
     """Whether the spaces in a list of ids separate columns, rather than the words of a name."""
-    if named is None or _HEADING.fullmatch(folded(" ".join(rows[named]))):
+    if named is None or (wanted.string_ids and _HEADING.fullmatch(folded(" ".join(rows[named])))):
         return _all_numbers(rows, wanted)
     return any(holds_numbers(rows[named + 1 :], at) for at in range(len(rows[named])))
 

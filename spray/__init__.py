@@ -1,1 +1,30 @@
-"""Exact shortest paths from many sources."""
+"""Exact shortest paths from many sources.
+
+    with spray.load("edges.parquet") as graph:
+        table = graph.paths(sources=[1, 7, 42]).to_table()
+
+The names in `__all__` are the public interface. Every submodule is private, and may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from spray.errors import InputError, SprayError
+from spray.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from spray.api import Graph, load, prepare
+    from spray.result import Result
+
+__all__ = ["Graph", "InputError", "Result", "SprayError", "__version__", "load", "prepare"]
+
+
+def __getattr__(name: str) -> Any:
+    # Numba and Arrow are imported only when needed, so that `spray --help` is quick.
+    if name not in __all__:
+        raise AttributeError(f"module 'spray' has no attribute {name!r}")
+    return getattr(importlib.import_module("spray.api"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -18,12 +18,15 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 import numpy.typing as npt
 from numba.core import event
+from numba.extending import intrinsic, overload
 
 Array: TypeAlias = npt.NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 #: For `numba.extending.overload(..., jit_options=INLINE)`, to match `inline`.
 INLINE: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "forceinline": True}
+
+COMPILING = "compiling the kernels that this job needs; later runs reuse them"
 
 _UNWRAPPED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _IMPORT = re.compile(r"^from (spray[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -50,6 +53,16 @@ def routine(function: Function) -> Function:
     return cast(Function, numba.njit(_nrt=False, error_model="numpy", **_UNWRAPPED)(function))
 
 
+def primitive(function: Callable[..., Any]) -> Callable[..., Any]:
+    """An operation written in LLVM's own terms: given its arguments' types, a signature and an emitter."""
+    return cast(Any, intrinsic(function))
+
+
+def by_type(function: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Declares how compiled code does `function`: given its arguments' types, the body to inline."""
+    return cast(Any, overload(function, jit_options=INLINE, strict=False))
+
+
 @functools.cache
 def cache_folder() -> Path:
     """Where compiled kernels are kept: never in the installation, which may be read-only."""
@@ -66,6 +79,11 @@ def cache_folder() -> Path:
         if os.access(folder, os.W_OK) and folder.stat().st_uid in (os.getuid(), 0):
             return folder
     return Path(tempfile.mkdtemp(prefix="spray-cache-"))
+
+
+def has_compiled() -> bool:
+    """Whether any kernel is in the cache."""
+    return any(cache_folder().glob("*/*/*.nbi"))
 
 
 class _OwnCache:
@@ -122,7 +140,7 @@ class _CompileNotice(event.Listener):
     def on_start(self, started: event.Event) -> None:
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("spray."):
             self.said = True
-            _log.info("compiling the kernels that this job needs; later runs reuse them")
+            _log.info(COMPILING)
 
     def on_end(self, ended: event.Event) -> None:
         """Nothing to say."""

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from spray.kernel import Array, inline
+from spray.kernel import Array, inline, primitive
 
 
 def new_marks(size: int) -> Array:
@@ -60,7 +59,7 @@ def last_marked(marks: Array, start: int, end: int) -> int:
     return max((at << 6) + highest_bit(word), start - 1)
 
 
-@intrinsic
+@primitive
 def lowest_bit(typing: Any, word: Any) -> Any:
     """The place of the lowest set bit of a word that is not zero."""
 
@@ -70,11 +69,19 @@ def lowest_bit(typing: Any, word: Any) -> Any:
     return types.int64(types.int64), emit
 
 
-@intrinsic
+@primitive
 def highest_bit(typing: Any, word: Any) -> Any:
     """The place of the highest set bit of a word that is not zero."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.sub(ir.IntType(64)(63), builder.ctlz(args[0], ir.IntType(1)(1)))
+
+    return types.int64(types.int64), emit
+
+
+@primitive
+def count_bits(typing: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctpop(args[0])
 
     return types.int64(types.int64), emit

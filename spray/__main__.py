@@ -1,0 +1,5 @@
+"""`python -m spray` is `spray`."""
+
+from spray.cli import main
+
+main()

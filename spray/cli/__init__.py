@@ -1,0 +1,5 @@
+"""Private. The `spray` command."""
+
+from spray.cli.entry import main
+
+__all__ = ["main"]

@@ -1,0 +1,148 @@
+"""Removes vertices in order of importance, making a contraction hierarchy (Geisberger, Sanders,
+Schultes and Delling, "Contraction hierarchies", 2008).
+
+A vertex is unimportant if removing it adds few arcs and hops for those that it takes away, and if
+its *level*, the longest run of removed vertices below it, is low. Finding that out takes witness
+searches, so priorities are checked only when a vertex comes to the front of the queue; if it still
+belongs there, the shortcuts just found are used.
+
+Road graphs vanish altogether. Around hubs and in random graphs each removal adds more arcs than the
+last, so contraction stops when the arcs left begin to grow, or the work budget is spent. What
+remains is the core.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spray.compress.overlay import (
+    HOP_SHIFT,
+    IN,
+    LIVE_ARCS,
+    OUT,
+    REMOVED,
+    Overlay,
+    clean,
+    degree,
+    joined,
+    remove,
+    span,
+)
+from spray.compress.witness import MOST_BRIDGES, Witnesses, bar, list_bridges, new_witnesses
+from spray.kernel import Array, inline, kernel
+from spray.solvers.heap import Heap, least, new_heap, pop, push
+
+#: The arcs that witness searches may read, for each arc of the shard.
+_WORK_AN_ARC = 2000
+#: The kernel returns after this much work, so that Python can notice Ctrl-C.
+_WORK_A_CALL = 20_000_000
+#: Priorities count in this fraction of a level. Coarse steps leave many equal, and equals go in order
+#: of vertex, which is an order of locality.
+_STEP = 8
+_DENSE_DEGREE = 12
+
+_SIZE, _FEWEST_ARCS = range(2)
+
+
+class _Queue(NamedTuple):
+    heap: Heap
+    level: Array
+    cost: Array  # the rest of each vertex's priority, when it was last worked out
+    queued_at: Array
+    state: Array
+
+
+def contract(overlay: Overlay) -> None:
+    size = len(overlay.removed)
+    state = np.array([-1, overlay.tally[LIVE_ARCS]], np.int64)
+    level, cost, queued_at = np.zeros((3, size), np.int32)
+    queue = _Queue(new_heap(size), level, cost, queued_at, state)
+    space = new_witnesses(overlay)
+    budget = _WORK_AN_ARC * int(overlay.tally[LIVE_ARCS]) + _WORK_A_CALL
+    while space.work[0] < budget and _contract_some(overlay, space, queue):
+        pass
+
+
+@kernel
+def _contract_some(overlay: Overlay, space: Witnesses, queue: _Queue) -> bool:
+    """Return whether there is more to do."""
+    size, pause = queue.state[_SIZE], space.work[0] + _WORK_A_CALL
+    if size < 0:
+        size = _fill(overlay, queue)
+    while size > 0 and space.work[0] < pause:
+        vertex = np.int64(least(queue.heap, True))
+        size, queued_at = pop(queue.heap, size, True), queue.queued_at[vertex]
+        if _priority(queue, vertex) > queued_at:
+            size = _enqueue(queue, size, vertex)
+            continue
+        if degree(overlay, vertex, IN) * degree(overlay, vertex, OUT) > MOST_BRIDGES:
+            continue
+        for side in range(2):
+            clean(overlay, vertex, side)
+        count = list_bridges(overlay, space, vertex)
+        queue.cost[vertex] = _cost(overlay, vertex, space.bridges[:count])
+        if queue.cost[vertex] < 0:
+            continue
+        if _priority(queue, vertex) > queued_at + _STEP // 2:
+            size = _enqueue(queue, size, vertex)
+            continue
+        if not remove(overlay, vertex, space.bridges, count) or _is_growing(overlay, queue):
+            return False
+        bar(space, vertex)
+        for side in range(2):
+            for entry in range(*span(overlay, vertex, side)):
+                neighbour = overlay.pool[entry, 0]
+                queue.level[neighbour] = max(queue.level[neighbour], queue.level[vertex] + 1)
+    queue.state[_SIZE] = size
+    return size > 0
+
+
+@inline
+def _fill(overlay: Overlay, queue: _Queue) -> Any:
+    """Queue the vertices by a guess from their degrees, which spares the hubs their searches."""
+    size = np.int64(0)
+    for vertex in range(len(overlay.removed)):
+        if not overlay.removed[vertex] and not overlay.pinned[vertex]:
+            entering, leaving = degree(overlay, vertex, IN), degree(overlay, vertex, OUT)
+            bridges = min(entering * leaving - min(entering, leaving), 2**24)
+            queue.cost[vertex] = 2 * _STEP * bridges // max(entering + leaving, 1)
+            size = _enqueue(queue, size, vertex)
+    return size
+
+
+@inline
+def _priority(queue: _Queue, vertex: Any) -> int:
+    return min(_STEP * queue.level[vertex] + queue.cost[vertex], 2**31 - 1)
+
+
+@inline
+def _enqueue(queue: _Queue, size: Any, vertex: Any) -> int:
+    queue.queued_at[vertex] = _priority(queue, vertex)
+    return push(queue.heap, size, vertex, _priority(queue, vertex), True)
+
+
+@inline
+def _cost(overlay: Overlay, vertex: int, bridges: Array) -> int:
+    """Arcs added for each one taken, plus the same in hops; -1 if the vertex must stay."""
+    arcs_taken = hops_taken = 1
+    for side in range(2):
+        for entry in range(*span(overlay, vertex, side)):
+            arcs_taken += 1
+            hops_taken += overlay.tie[overlay.pool[entry, 1]] >> HOP_SHIFT
+    hops_added = 0
+    for bridge in range(len(bridges)):
+        hops = joined(overlay, bridges[bridge, 0], bridges[bridge, 1])[1] >> HOP_SHIFT
+        if hops >= len(overlay.removed):  # a walk that repeats itself, whose hops could grow without end
+            return -1
+        hops_added += hops
+    return _STEP * len(bridges) // arcs_taken + _STEP * hops_added // hops_taken
+
+
+@inline
+def _is_growing(overlay: Overlay, queue: _Queue) -> bool:
+    """Whether the arcs left have grown well past their fewest. In a grid they do for a while and then
+    fall, so a graph that is still sparse gets more slack."""
+    arcs, vertices = overlay.tally[LIVE_ARCS], len(overlay.removed) - overlay.tally[REMOVED]
+    fewest = queue.state[_FEWEST_ARCS] = min(queue.state[_FEWEST_ARCS], arcs)
+    slack = fewest // 50 if arcs > _DENSE_DEGREE * vertices else fewest // 2
+    return arcs > fewest + slack + 1000

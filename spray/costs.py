@@ -1,0 +1,103 @@
+"""Rough estimates of time and memory, for the planner.
+
+The times are seconds on one core, fitted to the benchmark. Only their ratios matter much.
+"""
+
+import math
+from dataclasses import dataclass
+
+from spray.formats.manifest import Manifest
+from spray.graph.labels import LabelTypes
+
+LANES = 16
+
+#: Starting a worker process, and what it weighs before it holds anything.
+START_SECONDS, PROCESS_BYTES = 1.2, 200_000_000
+#: A row of the result: making it, writing it as Parquet, and carrying it to another process.
+ROW_SECONDS, WRITE_SECONDS, CARRY_SECONDS = 3e-9, 50e-9, 20e-9
+#: The most that one step of preparation holds for each arc of a shard.
+PREPARE_BYTES = {"arcs": 70, "metis": 130, "none": 110, "chains": 150, "full": 330}
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A graph that a solver searches."""
+
+    vertices: float
+    arcs: float
+    breadth: float
+
+    @staticmethod
+    def whole(manifest: Manifest) -> "Shape":
+        breadth = max(shard.breadth for shard in manifest.shards) * math.sqrt(len(manifest.shards))
+        return Shape(manifest.vertices, manifest.arcs, breadth)
+
+    @staticmethod
+    def core(manifest: Manifest) -> "Shape":
+        breadth = max(part.core_breadth for part in manifest.hierarchies)
+        return Shape(manifest.core_vertices + manifest.ghosts, manifest.core_arcs, breadth)
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether paths are long, as on roads and grids, and unlike among hubs or in a random graph."""
+        return self.breadth > 2.5 * math.log2(self.vertices + 2)
+
+    def queue_seconds(self) -> float:
+        """For one source. A graph that is not wide has a large frontier."""
+        return self.vertices * (45e-9 if self.is_wide else 110e-9) + self.arcs * 5e-9
+
+    def lanes_seconds(self, sources: float) -> float:
+        """For one source of so many, by Bellman-Ford."""
+        passes = 2 + 0.6 * self.breadth
+        return passes * (self.vertices * 10e-9 + self.arcs * 3e-9) / min(max(sources, 1), LANES)
+
+    def seconds(self, sources: float) -> float:
+        return min(self.queue_seconds(), self.lanes_seconds(sources))
+
+
+def sweep_seconds(arcs: float) -> float:
+    """For one source, over so many down arcs."""
+    return arcs * 0.6e-9
+
+
+def compressed(manifest: Manifest, strength: str) -> tuple[float, Shape]:
+    """A guess at how long a compression takes, and at the core that it leaves."""
+    whole = Shape.whole(manifest)
+    if strength == "none":
+        return whole.arcs * 0.1e-6, whole
+    gone = 0.95 * sum(shard.thin_vertices for shard in manifest.shards)
+    chains = Shape(max(whole.vertices - gone, 0), max(whole.arcs - 2 * gone, 0), whole.breadth)
+    if strength == "chains":
+        return 0.02 + whole.arcs * 0.35e-6, chains
+    seconds = 0.04 + whole.arcs * 0.4e-6 + chains.arcs * 3e-6
+    return seconds, Shape(2 * manifest.ghosts, 20 * manifest.ghosts, 2) if whole.is_wide else chains
+
+
+def share_within(manifest: Manifest, cutoff: float | None) -> float:
+    """A guess at how much of the graph lies within a cutoff of a source."""
+    whole = Shape.whole(manifest)
+    if cutoff is None or not whole.is_wide or manifest.weight_bound == 0:
+        return 1.0
+    hops = cutoff / (manifest.weight_bound / whole.vertices)
+    return min(1.0, 4 * min(hops / whole.breadth, 1.0) ** 2 + 10 / whole.vertices)
+
+
+def holding_bytes(manifest: Manifest, shard: int, types: LabelTypes, solver: str) -> int:
+    """What a worker needs for one shard while it answers: its files, the labels, and tables made of them."""
+    facts, hierarchy = manifest.shards[shard], manifest.hierarchies[shard]
+    queue = {"ptrie": 100, "contest": 100}.get(solver, 16)
+    by_vertex = (facts.vertices + facts.ghosts) * (types.row_bytes + 48) + hierarchy.core_vertices * (
+        queue + 16
+    )
+    return (
+        facts.file.size
+        + hierarchy.file.size
+        + by_vertex
+        + hierarchy.arcs * (12 + types.row_bytes // types.lanes)
+    )
+
+
+def parking_bytes(manifest: Manifest, types: LabelTypes) -> int:
+    """What the exchanges need for one group of sources, in all shards together."""
+    cores = sum(part.core_vertices for part in manifest.hierarchies)
+    return (cores + 4 * manifest.ghosts) * (types.row_bytes + 4) + 1

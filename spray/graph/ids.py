@@ -1,0 +1,125 @@
+"""The user's ids: numbering them, finding them, and hashing them. None ever passes through a float."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spray.columns import to_arrow, to_numpy, whole
+from spray.graph.grouping import frozen, inverse
+from spray.kernel import Array, kernel
+
+ID_TYPES = {
+    "int64": pa.int64(),
+    "uint64": pa.uint64(),
+    "string": pa.large_string(),
+    "binary": pa.large_binary(),
+}
+
+#: Integer ids are numbered through a table while it is at most this many times as long as they are.
+_DENSE = 2
+
+
+def outward_type(id_type: pa.DataType) -> pa.DataType:
+    """The type of an id in a result. Strings are "large" only inside spray."""
+    return {pa.large_string(): pa.string(), pa.large_binary(): pa.binary()}.get(id_type, id_type)
+
+
+def number_ids(columns: Sequence[Sequence[pa.Array]], id_type: pa.DataType) -> tuple[pa.Array, list[Array]]:
+    """The distinct ids in ascending order, and each column (given in chunks) as places among them."""
+    chunks = [chunk for column in columns for chunk in column if len(chunk)]
+    if not chunks:
+        return pa.nulls(0, id_type), [np.empty(0, np.uint32) for _ in columns]
+    ids, places = _number_dense(chunks) or _number_hashed(chunks)
+    return ids, np.split(places, np.cumsum([sum(map(len, column)) for column in columns])[:-1])
+
+
+def find_ids(wanted: pa.Array, ids: pa.Array) -> Array:
+    """Each wanted id's place among the sorted `ids`; -1 if it is absent or null."""
+    if len(ids) == 0:
+        return np.full(len(wanted), -1)
+    if pa.types.is_integer(ids.type):
+        values, sought = to_numpy(ids), to_numpy(wanted)
+        place = np.minimum(np.searchsorted(values, sought), len(ids) - 1)
+        return np.where((values[place] == sought) & to_numpy(wanted.is_valid()), place, -1)
+    found = pc.index_in(wanted, value_set=ids)
+    return np.where(to_numpy(found.is_valid()), to_numpy(found).astype(np.int64), -1)
+
+
+def distinct(ids: pa.Array) -> pa.Array:
+    """The ids in ascending order, each once."""
+    return number_ids([[ids]], ids.type)[0]
+
+
+def take(ids: pa.Array, places: Array, valid: Array | None = None) -> pa.Array:
+    """The ids at `places`, and null wherever `valid` is false."""
+    return ids.take(to_arrow(places, valid))
+
+
+def hash_ids(ids: pa.Array) -> Array:
+    """A `uint64` for each id, the same on every machine. Distinct integers never share one."""
+    if pa.types.is_integer(ids.type):
+        return to_numpy(ids).view(np.uint64)
+    hashes = np.empty(len(ids), np.uint64)
+    if len(ids):
+        _, offsets, data = ids.buffers()
+        ends = np.frombuffer(offsets, np.int64, len(ids) + 1, ids.offset * 8)
+        _hash_bytes(frozen(ends), frozen(np.frombuffer(data or b"", np.uint8)), hashes)
+    return hashes
+
+
+def mix(values: Array) -> Array:
+    """Scramble `uint64` values one to one, so that every bit depends on every other (SplitMix64)."""
+    values = values ^ (values >> np.uint64(30))
+    values *= np.uint64(0xBF58476D1CE4E5B9)
+    values ^= values >> np.uint64(27)
+    values *= np.uint64(0x94D049BB133111EB)
+    values ^= values >> np.uint64(31)
+    return values
+
+
+def draw_ids(ids: pa.Array, count: int, seed: int) -> pa.Array:
+    """A seeded random sample. Drawing again from the shards' samples gives the whole graph's."""
+    if count >= len(ids):
+        return ids
+    salt = mix(np.array([(seed + 0x9E3779B97F4A7C15) % 2**64], np.uint64))
+    return take(ids, np.argpartition(mix(hash_ids(ids) ^ salt), count)[:count])
+
+
+def _number_dense(chunks: list[pa.Array]) -> tuple[pa.Array, Array] | None:
+    if not pa.types.is_integer(chunks[0].type):
+        return None
+    values = [to_numpy(chunk) for chunk in chunks]
+    low, high = min(part.min() for part in values), max(part.max() for part in values)
+    span, total = int(high) - int(low) + 1, sum(map(len, values))
+    if span > min(_DENSE * total, 2**32 - 1):
+        return None
+    places, present, start = np.empty(total, np.uint32), np.zeros(span, np.bool_), 0
+    for part in values:
+        offset = (part - low).view(np.int64)
+        present[offset] = True
+        places[start : start + len(part)] = offset
+        start += len(part)
+    used = np.flatnonzero(present)
+    if len(used) < span:
+        places = (np.cumsum(present, dtype=np.uint32) - np.uint32(1))[places]
+    return to_arrow(used.astype(low.dtype) + low), places
+
+
+def _number_hashed(chunks: list[pa.Array]) -> tuple[pa.Array, Array]:
+    encoded = pc.dictionary_encode(pa.chunked_array(chunks))
+    found = encoded.chunk(encoded.num_chunks - 1).dictionary
+    order = pc.array_sort_indices(found)
+    codes = to_numpy(whole(pa.chunked_array([chunk.indices for chunk in encoded.chunks])))
+    return found.take(order), inverse(to_numpy(order))[codes]
+
+
+@kernel
+def _hash_bytes(ends: Array, data: Array, hashes: Array) -> None:
+    for row in range(len(hashes)):
+        state = np.uint64(ends[row + 1] - ends[row])
+        for at in range(ends[row], ends[row + 1]):
+            state = (state ^ np.uint64(data[at])) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(1)
+            state ^= state >> np.uint64(29)
+        hashes[row] = state

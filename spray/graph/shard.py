@@ -1,0 +1,155 @@
+"""A shard: some of the graph's vertices, and every arc that enters them.
+
+The tail of a cut arc appears as a *ghost*: a copy of another shard's vertex, with no arcs into it,
+whose labels arrive by message. A *link* joins a vertex to one of its ghosts. Both shards list their
+links in order of id, so a message names a link by its place, and the graph needs no one numbering.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from spray.errors import InputError
+from spray.graph.grouping import frozen, group_by, keys_of
+from spray.graph.ids import number_ids, take
+from spray.graph.parcel import Parcel
+from spray.kernel import Array, kernel
+from spray.limits import MAX_SHARD_ARCS, MAX_SHARD_VERTICES
+
+
+@dataclass(frozen=True)
+class Links:
+    """One end of a shard's links, in order of the other shard and then of id."""
+
+    vertex: Array  # uint32
+    shard: Array  # int16: the shard at the other end
+
+    def span(self, shard: int) -> slice:
+        """The links with one other shard."""
+        return slice(*np.searchsorted(self.shard, [shard, shard + 1]).tolist())
+
+
+@dataclass(frozen=True)
+class Shard:
+    """Vertices are numbered in order of id, ghosts included. Arcs stand in order of head, then tail,
+    without loops, closed arcs or parallels: of those the lightest, then the earliest, is kept."""
+
+    ids: pa.Array
+    first_in: Array  # uint32
+    tail: Array  # uint32
+    weight: Array  # int64 or float64
+    origin: Array  # int64: twice the input row, plus one if the arc runs against the edge
+    sums: dict[str, Array]
+    ghosts: Links
+    exits: Links  # own vertices that have ghosts elsewhere
+
+    @property
+    def size(self) -> int:
+        return len(self.ids)
+
+    @functools.cached_property
+    def is_own(self) -> Array:
+        own = np.ones(self.size, np.bool_)
+        own[self.ghosts.vertex] = False
+        return own
+
+    def own_ids(self) -> pa.Array:
+        return take(self.ids, np.flatnonzero(self.is_own)) if len(self.ghosts.vertex) else self.ids
+
+    def heads(self) -> Array:
+        return keys_of(self.first_in)
+
+
+def build_shard(
+    number: int, parcels: list[Parcel], id_type: pa.DataType, weight_type: type, sum_types: dict[str, type]
+) -> Shard:
+    """Make shard `number` of its parcels. Empties `parcels`, to free them as early as it can."""
+    arcs = [parcel.arcs for parcel in parcels if parcel.arcs is not None]
+    starts = np.cumsum([0] + [len(parcel.arcs.tail) if parcel.arcs else 0 for parcel in parcels])
+    check_size(0, int(starts[-1]))
+    columns = [[part.tail for part in arcs], [part.head for part in arcs], [p.note_ids for p in parcels]]
+    ids, (tail, head, noted) = number_ids(columns, id_type)
+    check_size(len(ids), 0)
+    cut_rows = _joined(
+        [parcel.cut_rows + start for parcel, start in zip(parcels, starts, strict=False)], np.int64
+    )
+    ghosts = _links(tail[cut_rows], _joined([parcel.cut_from for parcel in parcels], np.int16), number)
+    exits = _links(noted, _joined([parcel.note_shards for parcel in parcels], np.int16), number)
+    weight = _joined([part.weight for part in arcs], weight_type)
+    origin = _joined([part.origin for part in arcs], np.int64)
+    sums = {name: _joined([part.sums[name] for part in arcs], type_) for name, type_ in sum_types.items()}
+    del arcs, columns
+    parcels.clear()
+
+    first_in, order = group_by(head, len(ids))
+    del head
+    _sort_long_lists(first_in, order, tail)
+    kept = order[: _keep_lightest(first_in, order, tail, frozen(weight), frozen(origin))]
+    sums = {name: values[kept] for name, values in sums.items()}
+    return Shard(ids, first_in, tail[kept], weight[kept], origin[kept], sums, ghosts, exits)
+
+
+def check_size(vertices: int, arcs: int) -> None:
+    for count, limit, what in ((vertices, MAX_SHARD_VERTICES, "vertices"), (arcs, MAX_SHARD_ARCS, "arcs")):
+        if count > limit:
+            raise InputError(
+                f"a shard would hold {count:,} {what}, past the limit of {limit:,}; raise --shards"
+            )
+
+
+def _joined(parts: list[Array], dtype: type) -> Array:
+    return (
+        np.concatenate([np.empty(0, dtype), *parts])
+        if len(parts) != 1
+        else parts[0].astype(dtype, copy=False)
+    )
+
+
+def _links(vertex: Array, shard: Array, own_number: int) -> Links:
+    keys = np.unique((shard.astype(np.int64) << 32 | vertex)[shard != own_number])
+    return Links((keys & 0xFFFFFFFF).astype(np.uint32), (keys >> 32).astype(np.int16))
+
+
+#: Lists up to this long are sorted by insertion, which is the fastest way for them.
+_SHORT = 32
+
+
+def _sort_long_lists(first_in: Array, order: Array, tail: Array) -> None:
+    lengths = np.diff(first_in)
+    long = lengths > _SHORT
+    if long.any():
+        places = np.flatnonzero(np.repeat(long, lengths))
+        by_tail = group_by(tail[order[places]], len(lengths))[1]
+        list_of = np.repeat(np.arange(np.count_nonzero(long), dtype=np.uint32), lengths[long])
+        order[places] = order[places][by_tail[group_by(list_of[by_tail], np.count_nonzero(long))[1]]]
+
+
+@kernel
+def _keep_lightest(first_in: Array, order: Array, tail: Array, weight: Array, origin: Array) -> int:
+    """Sort each vertex's arcs by tail, and move those that stay to the front of `order`. Count them."""
+    kept = start = 0
+    for head in range(len(first_in) - 1):
+        end = np.int64(first_in[head + 1])
+        for place in range(start + 1, end):
+            arc, hole = order[place], place
+            while hole > start and tail[order[hole - 1]] > tail[arc]:
+                order[hole] = order[hole - 1]
+                hole -= 1
+            order[hole] = arc
+        first_in[head] = kept
+        for place in range(start, end):
+            arc = order[place]
+            if tail[arc] == head or weight[arc] == np.inf:
+                continue
+            if kept == first_in[head] or tail[order[kept - 1]] != tail[arc]:
+                order[kept] = arc
+                kept += 1
+            else:
+                held = order[kept - 1]
+                if weight[arc] < weight[held] or (weight[arc] == weight[held] and origin[arc] < origin[held]):
+                    order[kept - 1] = arc
+        start = end
+    first_in[len(first_in) - 1] = kept
+    return kept

@@ -1,0 +1,135 @@
+"""The options that say how a graph is made and where it is run, checked once for the API and the commands."""
+
+import math
+import numbers
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+from spray.errors import InputError, quoted
+from spray.limits import MAX_SHARDS
+
+COMPRESSIONS = ("auto", "none", "chains", "full")
+BACKENDS = ("local", "ray")
+LAYOUTS = ("rows", "arrays")
+
+_SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?)b?|b?)\s*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class GraphOptions:
+    """What `prepare` fixes."""
+
+    src: str | None = None
+    dst: str | None = None
+    weight: str | None = None
+    unweighted: bool = False
+    undirected: bool = False
+    reverse: bool = False
+    vertices: Any = None
+    drop_invalid: bool = False
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    compress: str = "auto"
+    shards: int | None = None
+    partition: Any = "auto"
+
+    def __post_init__(self) -> None:
+        check_choice("compress", self.compress, COMPRESSIONS)
+        object.__setattr__(self, "shards", counted("shards", self.shards, MAX_SHARDS))
+
+    @property
+    def method(self) -> str:
+        """How the graph is cut: "auto", "metis", "range" or "file"."""
+        named = isinstance(self.partition, str) and self.partition in ("auto", "metis", "range")
+        return self.partition if named else "file"
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    solver: str = "auto"
+    backend: str = "local"
+    address: str | None = None
+    workers: int | None = None
+    memory: int | None = None
+
+    @staticmethod
+    def of(solver: str, backend: str | None, address: str | None, workers: Any, memory: Any) -> "RunOptions":
+        backend = backend or ("ray" if address else "local")
+        check_choice("backend", backend, BACKENDS)
+        if address and backend == "local":
+            raise InputError("--address names a Ray cluster; give it with --backend ray")
+        return RunOptions(
+            checked_solver(solver), backend, address, counted("workers", workers, 2**16), parse_size(memory)
+        )
+
+
+def checked_solver(solver: str) -> str:
+    from spray.solvers.table import SOLVERS
+
+    check_choice("solver", solver, ("auto", *SOLVERS))
+    return solver
+
+
+def check_choice(option: str, value: object, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"--{option} is {quoted(value)}; give one of {', '.join(choices)}")
+
+
+def counted(option: str, value: Any, most: int) -> int | None:
+    if value is None or (isinstance(value, str) and value == "auto"):
+        return None
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not 1 <= int(value) <= most:
+        raise InputError(f"--{option} is {quoted(value)}; give a whole number from 1 to {most:,}")
+    return int(value)
+
+
+def parse_size(size: Any) -> int | None:
+    """Bytes, from a number or from text such as `8GB` or `512MiB`."""
+    if size is None:
+        return None
+    found = _SIZE.fullmatch(str(size))
+    power = " kmgt".index((found[2] or " ").lower()) if found else 0
+    if not found or (bytes_ := int(float(found[1]) * (1024 if found[3] else 1000) ** power)) <= 0:
+        raise InputError(f"--memory is {quoted(size)}; give a size such as 8GB or 512MiB")
+    return bytes_
+
+
+def shown_size(size: float) -> str:
+    power = min(int(math.log10(max(size, 1))) // 3, 5)
+    return f"{size / 1000**power:,.{1 if power else 0}f} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
+
+
+def parse_cutoff(cutoff: Any, floats: bool) -> int | float | None:
+    """The cutoff in the distances' own type, so that a large integer one is never rounded."""
+    if cutoff is None:
+        return None
+    try:
+        exact = Decimal(str(cutoff))
+    except InvalidOperation:
+        exact = Decimal("NaN")
+    if exact.is_nan() or exact < 0:
+        raise InputError(f"--cutoff is {quoted(cutoff)}; give a distance of 0 or more")
+    if math.isinf(float(exact)):
+        return None
+    return float(exact) if floats else int(exact)
+
+
+def names(option: str, given: str | Iterable[str] | None, commas: bool = False) -> tuple[str, ...]:
+    """One name or several, each once."""
+    listed = (
+        []
+        if given is None
+        else [given]
+        if isinstance(given, str) or not isinstance(given, Iterable)
+        else list(given)
+    )
+    if not all(isinstance(name, str) for name in listed):
+        raise InputError(f"--{option} is {quoted(given)}; give names as strings")
+    if commas:
+        listed = [name.strip().lower() for text in listed for name in text.split(",") if name.strip()]
+    return tuple(dict.fromkeys(listed))

@@ -1,0 +1,76 @@
+"""One row a source: how many targets it reaches, how far in all, and how far at most.
+
+The labels are added up where they lie, in their lanes, so no tree is ever copied out.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from spray.columns import to_arrow, to_numpy
+from spray.graph.grouping import frozen
+from spray.graph.labels import TOO_FAR, Labels
+from spray.graph.lanes import load, tally
+from spray.kernel import Array, kernel
+from spray.queries.base import Conductor, TreeQuery, check_exact
+from spray.queries.index import Index
+from spray.queries.question import Batch, Job, Team
+
+
+class SummaryConductor(Conductor):
+    @property
+    def merges(self) -> bool:
+        return self.job.shards > 1
+
+    def merge(self, team: Team, batch: Batch) -> Iterator[pa.RecordBatch]:
+        pieces = [rows[0] for rows in team.ask_all("next_rows")]
+        reached, total, farthest = (to_numpy(column) for column in pieces[0].columns[1:])
+        for piece in pieces[1:]:
+            more_reached, more, far = (to_numpy(column) for column in piece.columns[1:])
+            farthest = np.maximum(np.where(reached > 0, farthest, 0), np.where(more_reached > 0, far, 0))
+            reached, total = reached + more_reached, total + more
+            if total.dtype == np.int64:
+                total = np.minimum(total, TOO_FAR)
+        yield _rows(self.job, batch, reached, total, farthest)
+
+
+class Summary(TreeQuery):
+    conductor = SummaryConductor
+
+    def __init__(self, job: Job, index: Index, targets: Array | None) -> None:
+        super().__init__(job, index, targets)
+        wanted = np.zeros(index.shard.size, np.bool_)
+        wanted[self.ranks] = True
+        self.ranks = frozen(np.flatnonzero(wanted), np.uint32)  # in the order that they lie in memory
+
+    def rows(self) -> Iterator[pa.RecordBatch]:
+        shape = (self.search.groups, self.lanes)
+        reached = np.zeros(shape, np.int64)
+        total, farthest = np.zeros(
+            (2, *shape), np.float64 if self.job.types.distance == "float64" else np.int64
+        )
+        for group in range(self.search.groups):
+            labelled = self.label(group)
+            ranks = self.ranks if labelled is None else labelled
+            _add_up(
+                self.search.labels, self.search.limits, ranks, reached[group], total[group], farthest[group]
+            )
+        count = len(self.batch.sources)
+        yield _rows(
+            self.job, self.batch, reached.ravel()[:count], total.ravel()[:count], farthest.ravel()[:count]
+        )
+
+
+def _rows(job: Job, batch: Batch, reached: Array, total: Array, farthest: Array) -> pa.RecordBatch:
+    check_exact(total, "a source's total distance")
+    columns = {"reached": to_arrow(reached), "total_distance": to_arrow(total)}
+    return job.rows({"source": batch.sources.ids, "max_distance": to_arrow(farthest, reached > 0), **columns})
+
+
+@kernel
+def _add_up(
+    labels: Labels, limits: Array, ranks: Array, reached: Array, total: Array, farthest: Array
+) -> None:
+    for rank in ranks:
+        tally(load(labels, rank), limits, reached, total, farthest)

@@ -1,0 +1,103 @@
+"""Files between the driver and its workers.
+
+A worker reads and writes a folder itself if it can see it. On a cluster it may not: a local path of
+the driver's means nothing on another node, or worse, means another folder. Then the driver carries
+the bytes, a piece at a time.
+"""
+
+import contextlib
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from spray.formats.arrays import Stored, read_arrays, write_arrays
+from spray.formats.storage import Place
+from spray.kernel import Array, has_compiled
+from spray.runtime.pool import Pool
+
+_PIECE_BYTES = 2**24
+
+
+class Depot:
+    """The worker's side."""
+
+    def __init__(self) -> None:
+        self._carried: dict[str, pa.Buffer] = {}
+        #: What preparation leaves with this worker from one step to the next.
+        self.kept: dict[str, Any] = {}
+
+    def is_warm(self) -> bool:
+        """Whether this worker's machine has compiled kernels before."""
+        return has_compiled()
+
+    def sees(self, place: Place, size: int, changed: int | None) -> bool:
+        """Whether the file is here too, with this size and time of change."""
+        info = place.info()
+        return bool(info.size == size and changed in (None, info.mtime_ns))
+
+    def take_piece(self, file: Stored, offset: int, piece: pa.Buffer) -> None:
+        if offset == 0:
+            self._carried[file.name] = pa.allocate_buffer(file.size)
+        pa.FixedSizeBufferWriter(self._carried[file.name].slice(offset)).write(piece)
+
+    def give_piece(self, file: Stored, offset: int) -> bytes:
+        content = (
+            self._carried[file.name] if offset + _PIECE_BYTES < file.size else self._carried.pop(file.name)
+        )
+        return bytes(content[offset : offset + _PIECE_BYTES].to_pybytes())
+
+    def read(self, folder: Place, file: Stored) -> dict[str, pa.Array]:
+        return read_arrays(folder, file, self._carried.pop(file.name, None))
+
+    def save(self, folder: Place | None, name: str, arrays: Mapping[str, Array | pa.Array]) -> Stored:
+        """Write a file. With no folder, it waits here for `collect`."""
+        if folder is not None:
+            with (folder / name).create() as sink:
+                return write_arrays(sink, name, arrays)
+        sink = pa.BufferOutputStream()
+        file = write_arrays(sink, name, arrays)
+        self._carried[name] = sink.getvalue()
+        return file
+
+
+def all_see(pool: Pool, workers: Sequence[int], file: Place, same_time: bool = True) -> bool:
+    """Whether these workers can read a file themselves."""
+    if pool.shares_disk or not file.is_local:
+        return True
+    info = file.info()
+    call = ("sees", file, info.size, info.mtime_ns if same_time else None)
+    return all(pool.run(dict.fromkeys(workers, call)).values())
+
+
+def all_share(pool: Pool, workers: Sequence[int], folder: Place) -> bool:
+    """Whether what these workers write to a folder lands in the driver's."""
+    if pool.shares_disk or not folder.is_local:
+        return True
+    with _marker(folder) as marker:
+        return all_see(pool, workers, marker, same_time=False)
+
+
+@contextlib.contextmanager
+def _marker(folder: Place) -> Iterator[Place]:
+    marker = folder / f"marker-{uuid.uuid4().hex}"
+    marker.write(b"!")
+    try:
+        yield marker
+    finally:
+        marker.remove()
+
+
+def deliver(pool: Pool, worker: int, folder: Place, file: Stored) -> None:
+    """Carry a file to a worker."""
+    with (folder / file.name).open() as source:
+        for offset in range(0, file.size, _PIECE_BYTES):
+            pool.run({worker: ("take_piece", file, offset, source.read_buffer(_PIECE_BYTES))})
+
+
+def collect(pool: Pool, worker: int, folder: Place, file: Stored) -> None:
+    """Carry a file that a worker has saved into the folder."""
+    with (folder / file.name).create() as sink:
+        for offset in range(0, file.size, _PIECE_BYTES):
+            sink.write(pool.run({worker: ("give_piece", file, offset)})[worker])

@@ -1,0 +1,275 @@
+"""An open graph: its stored shards, its workers, and the steps that bring both to where a query needs them.
+
+Shards always lie in a folder, the user's or a temporary one, so a lost worker's replacement can load
+them. Compression waits for the first query, which tells the planner how much of it will pay.
+"""
+
+import contextlib
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import pyarrow as pa
+
+from spray import costs
+from spray.errors import InputError, SprayError, quoted
+from spray.formats.edges import EdgeList, ReadOptions, open_edges, reusable
+from spray.formats.manifest import Manifest, read_manifest
+from spray.formats.prepared import Prepared, is_prepared
+from spray.formats.storage import Place
+from spray.graph.shard import check_size
+from spray.options import GraphOptions, RunOptions
+from spray.plan import Budget, choose_compression, choose_shards
+from spray.runtime import preparation
+from spray.runtime.crew import Crew
+from spray.runtime.local import InProcess, Processes
+from spray.runtime.lookup import lone_vertices
+from spray.runtime.machine import usable_cores, usable_memory
+from spray.runtime.pool import Pool, persist
+from spray.runtime.scratch import Scratch
+
+Answer = TypeVar("Answer")
+
+#: The searches that a graph prepared for later is taken to get.
+KEPT = 10**9
+#: Shards are prepared in processes of their own once the edge list has this many rows.
+_WORTH_PROCESSES = 2_000_000
+
+_log = logging.getLogger("spray")
+
+
+class Session:
+    def __init__(
+        self, source: Any, options: GraphOptions, run: RunOptions, folder: Place | None = None
+    ) -> None:
+        """Shards are written to `folder`, if one is given."""
+        self.options, self.run, self._folder = options, run, folder
+        self.seconds: Counter[str] = Counter()
+        self._closing = contextlib.ExitStack()
+        self._pools: dict[str, Any] = {}
+        self._budget: Budget | None = None
+        self._prepared: Prepared | None = None
+        self._negative: str | None = None
+        self._keeps_negative = self.is_closed = False
+        self.stored = prepared_at(source)
+        if self.stored:
+            self._prepared = Prepared(self.stored, read_manifest(self.stored))
+            _check_fixed(self._prepared, options)
+        else:
+            self._source = reusable(source)
+
+    @property
+    def prepared(self) -> Prepared:
+        assert self._prepared is not None
+        return self._prepared
+
+    @property
+    def manifest(self) -> Manifest:
+        return self.prepared.manifest
+
+    @property
+    def budget(self) -> Budget:
+        if self._budget is None:
+            workers, memory = self.run.workers, self.run.memory
+            if self.run.backend == "ray":
+                self._budget = self._pool("ray").budget(workers, memory)
+            else:
+                self._budget = Budget(
+                    workers or usable_cores(), memory or usable_memory(), bool(workers), True, True
+                )
+        return self._budget
+
+    @property
+    def has_negatives(self) -> bool:
+        """Whether the shards hold a negative weight."""
+        return self._negative is not None and self._keeps_negative
+
+    def pool(self, workers: int) -> Pool:
+        """Where so many workers run."""
+        return self._pool("ray" if self.run.backend == "ray" else "here" if workers == 1 else "processes")
+
+    def need_arcs(self, sums: tuple[str, ...] = (), negatives: bool | None = False) -> None:
+        """See that the shards are built, and hold these edge columns.
+
+        With `negatives` they must hold any negative weights, and without it none. None takes either.
+        """
+        if self.stored:
+            for name in sums:
+                if name not in self.manifest.sums:
+                    raise InputError(
+                        f"{self.stored} does not keep the column {quoted(name)}; prepare it with --sum {quoted(name)}"
+                    )
+            return
+        keep = not self.options.drop_invalid or bool(negatives)
+        held = tuple(self.manifest.sums) if self._prepared else ()
+        if (
+            not self._prepared
+            or not set(sums) <= set(held)
+            or (self._negative and keep != self._keeps_negative)
+        ):
+            self._ingest(tuple(dict.fromkeys(held + sums)), keep)
+        if self.has_negatives and negatives is False:
+            raise InputError(self._negative)
+
+    def need_hierarchies(self, searches: float, cutoff: float | None = None) -> None:
+        """See that the shards are compressed: as was asked, or else as far as so many searches repay."""
+        manifest, strength = self.manifest, self.options.compress
+        if self.stored:
+            return
+        largest = max(shard.arcs for shard in manifest.shards)
+        if strength == "auto":
+            fitting = [
+                name
+                for name in ("none", "chains", "full")
+                if largest * costs.PREPARE_BYTES[name] <= self.budget.room(1)
+            ]
+            strength = choose_compression(manifest, searches, cutoff, fitting or ["none"])
+        if strength != manifest.compress:
+            if self.options.compress == "auto":
+                _log.info(
+                    "compression: %s, which should be the quickest for %s", strength, _searches(searches)
+                )
+            workers = self._preparers(
+                len(manifest.shards), manifest.arcs, largest * costs.PREPARE_BYTES[strength]
+            )
+            pool = self.pool(workers)
+            with self.timed("compress"):
+                self._prepared = persist(lambda: preparation.compress(pool, workers, self.prepared, strength))
+
+    def warm_up(self) -> None:
+        """Do now whatever does not depend on the queries to come."""
+        if self.options.compress != "auto" and not self.has_negatives:
+            self.need_hierarchies(KEPT)
+        self.with_crew(lambda crew: None)
+
+    def with_crew(self, use: Callable[[Crew], Answer]) -> Answer:
+        """Ask something of workers that hold the shards."""
+        workers = 1 if self.budget.local else self.budget.workers
+        crew = Crew(self.pool(workers), range(workers), self.prepared)
+
+        def ask() -> Answer:
+            crew.hold(with_hierarchies=self.manifest.compress is not None)
+            return use(crew)
+
+        with self.timed("load"):
+            return persist(ask)
+
+    @contextlib.contextmanager
+    def timed(self, stage: str) -> Iterator[None]:
+        began = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[stage] += time.perf_counter() - began
+
+    def close(self) -> None:
+        self.is_closed = True
+        self._pools.clear()
+        self._source = None
+        self._closing.close()
+
+    def _pool(self, kind: str) -> Any:
+        if self.is_closed:
+            raise SprayError("the graph is closed; read its results before leaving its `with` block")
+        if kind not in self._pools:
+            if kind == "ray":
+                from spray.runtime.ray_backend import Actors
+
+                with self.timed("start"):
+                    self._pools[kind] = Actors(self.run.address, self.run.workers)
+                self._closing.callback(self._pools[kind].close)
+            else:
+                self._pools[kind] = InProcess() if kind == "here" else Processes()
+                self._closing.callback(self._pools[kind].abort)
+        return self._pools[kind]
+
+    def _ingest(self, sums: tuple[str, ...], keep_negative: bool) -> None:
+        options, is_first = self.options, self._prepared is None
+        fields = ReadOptions.__dataclass_fields__.keys() - {"sums"}
+        with self.timed("read"):
+            edges = open_edges(
+                self._source, ReadOptions(sums=sums, **{name: getattr(options, name) for name in fields})
+            )
+            lone = lone_vertices(edges, options.vertices)
+        for notice in edges.notices if is_first else ():
+            _log.info("%s", notice)
+        shards, method, workers = self._cut(edges)
+        ingest = preparation.Ingest(self.pool(workers), workers, edges, options, lone)
+        if self._folder is None:
+            scratch = Scratch()
+            self._closing.callback(scratch.close)
+        folder = self._folder or scratch.place
+        with self.timed("read"):
+            self._prepared, self._negative = persist(
+                lambda: ingest.run(folder, shards, method, keep_negative)
+            )
+        self._keeps_negative = keep_negative
+        if self.manifest.dropped_rows and is_first:
+            _log.warning("%s: dropped %s invalid row(s)", edges.name, f"{self.manifest.dropped_rows:,}")
+
+    def _cut(self, edges: EdgeList) -> tuple[int | None, str, int]:
+        """The shards, the method of partition, and the workers, for an edge list."""
+        options, arcs = self.options, edges.rows * (1 + self.options.undirected)
+        shards, method = options.shards, options.method
+        if method == "file":
+            return shards, method, self._preparers(shards or self.budget.workers, edges.rows, 0)
+        if shards is None:
+            shards = choose_shards(arcs, options.compress, self.budget)
+            if shards > 1:
+                _log.info("cutting the graph into %d shards, so that each fits a worker's memory", shards)
+        check_size(0, arcs // shards)
+        metis_needs = edges.rows * costs.PREPARE_BYTES["metis"]
+        if shards > 1 and method != "range":
+            if metis_needs > self.budget.room(1) and method == "metis":
+                raise self.budget.refusal(
+                    "--partition metis", metis_needs, "use --partition range, or raise --memory"
+                )
+            method = "metis" if metis_needs <= self.budget.room(1) else "range"
+            if method == "range":
+                _log.warning("the graph is too large for METIS on one worker, so it is cut by ranges of ids")
+        return (
+            shards,
+            method,
+            self._preparers(shards, edges.rows, arcs / shards * costs.PREPARE_BYTES["arcs"]),
+        )
+
+    def _preparers(self, shards: int, arcs: int, bytes_each: float) -> int:
+        workers = self.budget.workers_for("preparing a shard", bytes_each, shards)
+        return 1 if self.budget.local and arcs < _WORTH_PROCESSES else workers
+
+
+def prepared_at(source: Any) -> Place | None:
+    """Where `source` is, if it names a prepared graph."""
+    if isinstance(source, str) or hasattr(source, "__fspath__"):
+        place = Place.of(source)
+        with contextlib.suppress(OSError, pa.ArrowException):  # reading it as edges says what is wrong
+            return place if is_prepared(place) else None
+    return None
+
+
+def _check_fixed(prepared: Prepared, options: GraphOptions) -> None:
+    """A graph option given with a prepared graph must say what the graph is already."""
+    manifest, defaults = prepared.manifest, GraphOptions()
+    fixed = manifest.options | {"compress": manifest.compress, "shards": len(manifest.shards)}
+    asked = {
+        name: getattr(options, name) for name in fixed if getattr(options, name) != getattr(defaults, name)
+    }
+    differing = [
+        name for name, value in asked.items() if str(value).casefold() != str(fixed[name]).casefold()
+    ]
+    differing += ["vertices"] * (options.vertices is not None)
+    differing += ["partition"] * (
+        options.method not in ("auto", manifest.partition) and len(manifest.shards) > 1
+    )
+    if differing:
+        flag = "--" + differing[0].replace("_", "-")
+        raise InputError(
+            f"{prepared.folder} is a prepared graph, and {flag} was fixed when it was prepared; "
+            f"leave {flag} out, or prepare the edge list again with it"
+        )
+
+
+def _searches(count: float) -> str:
+    return "a graph that is kept" if count >= KEPT else f"{max(count, 1):,.0f} search(es)"

@@ -1,0 +1,112 @@
+"""The worker: it holds shards and takes the steps of queries on them. Both backends run this class.
+
+It keeps nothing between batches that it cannot load again, so a replacement needs only to be told
+which shards to hold and which job is running.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from spray.formats.arrays import Stored
+from spray.formats.manifest import HierarchyFacts
+from spray.formats.parts import write_part
+from spray.formats.prepared import hierarchy_of, shard_of
+from spray.formats.storage import Place
+from spray.graph.ids import draw_ids, find_ids
+from spray.graph.shard import Shard
+from spray.kernel import Array
+from spray.queries.base import Query
+from spray.queries.index import Index
+from spray.queries.question import Job
+from spray.queries.table import query_class
+from spray.runtime.depot import Depot
+from spray.runtime.pool import WorkerLost
+
+#: By shard: the file of its arcs, and its hierarchy if that is wanted.
+Holdings = dict[int, tuple[Stored, HierarchyFacts | None]]
+
+
+class Worker(Depot):
+    def __init__(self, alone: bool = False) -> None:
+        """A worker that is `alone` in its process keeps to one core."""
+        super().__init__()
+        if alone:
+            pa.set_cpu_count(1)
+        self._shards: dict[int, tuple[Stored, Shard]] = {}
+        self._indexes: dict[int, tuple[Stored, Index]] = {}
+        self._jobs: dict[str, dict[int, Query]] = {}
+
+    def perform(self, task: Callable[..., Any], *arguments: Any) -> Any:
+        """Take a step of preparation."""
+        return task(self, *arguments)
+
+    def lacks(self, holdings: Holdings) -> list[Stored]:
+        """The files that `hold` would have to read."""
+        held = {file for file, _ in (*self._shards.values(), *self._indexes.values())}
+        wanted = [file for arcs, facts in holdings.values() for file in (arcs, facts and facts.file) if file]
+        return [file for file in wanted if file not in held]
+
+    def hold(self, folder: Place, holdings: Holdings) -> None:
+        """Hold these shards and no others."""
+        self._shards = {
+            at: held for at, held in self._shards.items() if at in holdings and holdings[at][0] == held[0]
+        }
+        self._indexes = {at: held for at, held in self._indexes.items() if at in self._shards}
+        for number, (file, facts) in holdings.items():
+            if number not in self._shards:
+                self._shards[number] = file, shard_of(self.read(folder, file))
+            if facts and (number not in self._indexes or self._indexes[number][0] != facts.file):
+                hierarchy = hierarchy_of(self.read(folder, facts.file), facts.core_vertices)
+                self._indexes[number] = facts.file, Index(number, self.shard(number), hierarchy)
+
+    def shard(self, number: int) -> Shard:
+        if number not in self._shards:
+            raise WorkerLost("a worker was replaced")
+        return self._shards[number][1]
+
+    def locate(self, ids: pa.Array) -> dict[int, tuple[Array, Array]]:
+        """For each shard, which of `ids` it owns, and its numbers for them."""
+        found = {}
+        for number, (_, shard) in self._shards.items():
+            vertex = find_ids(ids, shard.ids)
+            rows = np.flatnonzero(np.append(shard.is_own, False)[vertex])
+            found[number] = rows, vertex[rows]
+        return found
+
+    def draw(self, count: int, seed: int) -> list[pa.Array]:
+        """Up to `count` of each shard's ids."""
+        return [draw_ids(shard.own_ids(), count, seed) for _, shard in self._shards.values()]
+
+    def begin(self, key: str, job: Job, targets: dict[int, Array | None]) -> None:
+        self.end(key)
+        held = {at: self.shard(at) if job.question.kind == "mst" else self._indexes[at][1] for at in targets}
+        self._jobs[key] = {
+            at: query_class(job.question.kind)(job, held[at], own) for at, own in targets.items()
+        }
+
+    def step(self, key: str, name: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
+        queries = self._queries(key)
+        return {shard: getattr(queries[shard], name)(*own) for shard, own in arguments.items()}
+
+    def write(self, key: str, place: Place) -> int:
+        """Write the rows of the batch, from all of this worker's shards, and count them."""
+        queries = list(self._queries(key).values())
+
+        def rows() -> Iterator[pa.RecordBatch]:
+            for query in queries:
+                while some := query.next_rows():
+                    yield from some
+
+        return write_part(place, queries[0].job.schema, rows())
+
+    def end(self, key: str) -> None:
+        for query in self._jobs.pop(key, {}).values():
+            query.close()
+
+    def _queries(self, key: str) -> dict[int, Query]:
+        if key not in self._jobs:
+            raise WorkerLost("a worker was replaced")
+        return self._jobs[key]

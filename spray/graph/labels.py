@@ -85,14 +85,16 @@ def _rows_of(labels: Any, start: Any, end: Any) -> Any:
     )
 
 
-def lane_of(plane: Array | None, lane: int) -> Any:
-    """One lane of the distances or the ties."""
-    return None if plane is None else plane[:, lane]
+def lane_of(labels: Labels, lane: int) -> tuple[Array, Array | None]:
+    """A view of one lane's distances and ties."""
+    return labels.distance[:, lane], None if labels.tie is None else labels.tie[:, lane]
 
 
 @by_type(lane_of)
-def _lane_of(plane: Any, lane: Any) -> Any:
-    return (lambda plane, lane: None) if plane == types.none else (lambda plane, lane: plane[:, lane])
+def _lane_of(labels: Any, lane: Any) -> Any:
+    if labels.types[1] == types.none:
+        return lambda labels, lane: (labels.distance[:, lane], None)
+    return lambda labels, lane: (labels.distance[:, lane], labels.tie[:, lane])
 
 
 @inline

@@ -88,10 +88,11 @@ def _search_of(arcs: Arcs, labels: Labels, group: Group, lane: int) -> Search:
     for goal in range(len(group.goals)):
         goals[goal_count] = group.goals[goal, 0]
         goal_count += group.goals[goal, 1] >> lane & 1
+    distance, tie = lane_of(labels, lane)
     return Search(
         arcs,
-        lane_of(labels.distance, lane),
-        lane_of(labels.tie, lane),
+        distance,
+        tie,
         labels.hop_mask,
         group.marks,
         origins[:origin_count],

@@ -1,0 +1,44 @@
+"""Seeded graphs with all that makes shortest paths awkward."""
+
+import itertools
+import math
+import random
+
+from hypothesis import strategies as st
+
+WEIGHTS = {
+    "small": [0, 0, 1, 1, 1, 2, 3, 5],
+    "large": [0, 1, 2**31, 2**31 + 1, 2**53, 2**53 + 1],
+    "float": [0.0, 0.1, 0.1, 0.2, 0.3, 0.7, 1.0, 2.5, math.inf],
+    "wild": [0.0, 1e-12, 2e-12, 0.1, 0.3, 1e30],
+}
+IDS = {
+    "dense": lambda number: number,
+    "sparse": lambda number: (number * 7919 % 101 - 50) * 2**54 + number,
+    "text": lambda number: ["", "0", "é", "Z", "a"][number % 5] + str(number * 37 % 101),
+}
+
+
+def awkward_edges(seed, vertices, weights="small", ids="dense"):
+    """Chains one way and both ways, rings, random arcs, loops and parallels, in several components."""
+    draw, name = random.Random(seed), IDS[ids]
+    ends = [(draw.randrange(vertices), draw.randrange(vertices)) for _ in range(draw.randint(1, 2 * vertices))]
+    for _ in range(draw.randint(0, 4)):
+        chain = draw.sample(range(vertices), draw.randint(1, vertices))
+        steps = list(itertools.pairwise(chain + chain[:1] * draw.randint(0, 1)))
+        ends += steps + [step[::-1] for step in steps if draw.random() < draw.choice([0, 0.8, 1])]
+    ends += draw.choices(ends, k=draw.randint(0, 3))
+    draw.shuffle(ends)
+    return [(name(src), name(dst), draw.choice(WEIGHTS[weights])) for src, dst in ends]
+
+
+def grid_edges(side, seed=0, weights=range(1, 20)):
+    draw, cells = random.Random(seed), range(side * side)
+    ends = [(cell, cell + 1) for cell in cells if (cell + 1) % side] + [(cell, cell + side) for cell in cells[:-side]]
+    return [(*way, draw.choice(weights)) for pair in ends for way in (pair, pair[::-1])]
+
+
+def awkward_graphs(weights):
+    return st.builds(
+        awkward_edges, st.integers(0, 2**32), st.integers(1, 45), st.just(weights), st.sampled_from(list(IDS))
+    )

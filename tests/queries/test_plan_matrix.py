@@ -1,0 +1,170 @@
+"""Every query equals the oracle on random graphs, under every compression, shard count and solver."""
+
+import math
+import random
+
+import networkx as nx
+import pytest
+from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis import strategies as st
+
+import spray
+from spray.solvers.table import SOLVERS
+from tests.graphs import awkward_graphs
+from tests.oracle import Oracle, close, edge_table
+
+PLANS = [(compress, shards) for compress in ("none", "chains", "full") for shards in (1, 2, 3)]
+
+#: Each pairing is a compilation. The queue solvers' own tests give them every type of label.
+MATRIX = [("small", solver) for solver in SOLVERS] + [
+    ("large", "bellman-ford"),
+    ("float", "dijkstra"),
+    ("float", "bellman-ford"),
+    ("wild", "dijkstra"),
+]
+
+seeded = settings(
+    max_examples=12,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    phases=[Phase.generate],
+    suppress_health_check=list(HealthCheck),
+)
+
+
+class Case:
+    """A random graph, and random options for a query of it."""
+
+    def __init__(self, data, weights, solver):
+        self.edges, self.solver = data.draw(awkward_graphs(weights)), solver
+        self.random = random.Random(data.draw(st.integers(0, 2**32)))
+        self.direction = self.random.choice([{}, {}, {"undirected": True}, {"reverse": True}])
+        self.oracle = Oracle(self.edges, **self.direction)
+        self.sources = self.some_vertices()
+        self.targets = self.random.choice([None, self.some_vertices()])
+        distance = self.random.choice(sorted(label[0] for label in self.oracle.tree(self.sources[:1]).values()))
+        # A float cutoff stays clear of every distance, since a near-tie may fall either way.
+        self.cutoff = self.random.choice([None, distance if self.oracle.exact else distance * 1.0001234])
+
+    def some_vertices(self):
+        return self.random.sample(self.oracle.vertices, self.random.randint(1, len(self.oracle.vertices)))
+
+    def graphs(self):
+        for compress, shards in PLANS:
+            partition = self.random.choice(["metis", "range"])
+            options = {"compress": compress, "shards": shards, "partition": partition, "solver": self.solver}
+            with spray.load(edge_table(self.edges), sum="toll", **options, **self.direction) as graph:
+                yield graph
+
+
+@pytest.mark.parametrize(("weights", "solver"), MATRIX)
+@seeded
+@given(data=st.data())
+def test_paths(weights, solver, data):
+    case = Case(data, weights, solver)
+    limits = {"targets": case.targets, "cutoff": case.cutoff, "unreachable": case.random.random() < 0.3}
+    columns = case.random.choice(
+        [{}, {"columns": "distance"}, {"columns": "distance,parent,hops,edge"}, {"columns": "distance,parent", "sum": "toll"}]
+    )
+    for graph in case.graphs():
+        for options, extra in (({}, {}), (limits, columns)):
+            rows = graph.paths(case.sources, **options, **extra).to_table().to_pylist()
+            assert {row["source"] for row in rows} <= set(case.sources)
+            for source in case.sources:
+                case.oracle.check_tree([row for row in rows if row["source"] == source], [source], **options)
+
+
+@pytest.mark.parametrize("weights", ["small", "float"])
+@seeded
+@given(data=st.data())
+def test_arrays(weights, data):
+    case = Case(data, weights, "dijkstra")
+    targets = sorted(case.targets or case.oracle.vertices, key=Oracle.order)
+    for graph in case.graphs():
+        rows = graph.paths(case.sources, targets=case.targets, cutoff=case.cutoff).to_arrays().to_pylist()
+        assert sorted(row["source"] for row in rows) == sorted(case.sources)
+        for row in rows:
+            flat = zip(targets, row["distance"], row["parent"], strict=True)
+            flat = [dict(zip(("target", "distance", "parent"), values, strict=True)) for values in flat]
+            case.oracle.check_tree(flat, [row["source"]], case.targets, case.cutoff, unreachable=True)
+
+
+@pytest.mark.parametrize(("weights", "solver"), MATRIX)
+@seeded
+@given(data=st.data())
+def test_summary(weights, solver, data):
+    case = Case(data, weights, solver)
+    for graph in case.graphs():
+        rows = graph.summary(case.sources, targets=case.targets, cutoff=case.cutoff).to_table().to_pylist()
+        assert sorted(row["source"] for row in rows) == sorted(case.sources)
+        for row in rows:
+            tree = case.oracle.tree([row["source"]], case.cutoff)
+            distances = [tree[target][0] for target in case.targets or tree if target in tree]
+            assert row["reached"] == len(distances)
+            assert close(row["total_distance"], sum(distances))
+            assert close(row["max_distance"], max(distances, default=None))
+
+
+@pytest.mark.parametrize(("weights", "solver"), MATRIX)
+@seeded
+@given(data=st.data())
+def test_nearest(weights, solver, data):
+    case = Case(data, weights, solver)
+    sources = case.sources[:4]
+    limits = {"targets": case.targets, "cutoff": case.cutoff, "unreachable": case.random.random() < 0.3}
+    for graph in case.graphs():
+        rows = graph.nearest(sources, sum="toll", columns="distance,parent,edge").to_table().to_pylist()
+        case.oracle.check_tree(rows, sources)
+        by_target = {row["target"]: row for row in rows}
+        for row in rows:
+            assert row["source"] == Oracle.root(by_target, row["target"])
+            if row["parent"] is not None:
+                step = edge_table(case.edges)["toll"][row["edge"]].as_py()
+                assert row["sum_toll"] == by_target[row["parent"]]["sum_toll"] + step
+        some = graph.nearest(sources, **limits).to_table().to_pylist()
+        case.oracle.check_tree(some, sources, **limits)
+        for row in some:
+            assert (row["source"] is None) == (row["distance"] is None)
+            assert not case.oracle.exact or row["source"] in (None, by_target.get(row["target"], row)["source"])
+
+
+@pytest.mark.parametrize(("weights", "solver"), MATRIX)
+@seeded
+@given(data=st.data())
+def test_pairs(weights, solver, data):
+    case = Case(data, weights, solver)
+    ends = [case.some_vertices()[: case.random.choice([2, 45])] for _ in range(2)]
+    pairs = [tuple(map(case.random.choice, ends)) for _ in range(60)] + [(case.sources[0],) * 2] * 2
+    extra = case.random.choice([{"sum": "toll"}, {"routes": True}, {"columns": "distance,parent,hops,edge"}])
+    trees = {source: case.oracle.tree([source]) for source, _ in pairs}
+    tolls = {source: case.oracle.tolls(tree) for source, tree in trees.items() if case.oracle.exact}
+    for graph in case.graphs():
+        for options in ({}, extra, {"routes": True, "sum": "toll", "columns": "distance,hops"}):
+            rows = graph.pairs(pairs, cutoff=case.cutoff, **options).to_table().sort_by("pair").to_pylist()
+            assert [(row["pair"], row["source"], row["target"]) for row in rows] == [
+                (at, *pair) for at, pair in enumerate(pairs)
+            ]
+            for row in rows:
+                distance = trees[row["source"]].get(row["target"], [None])[0]
+                if distance is None or (case.cutoff is not None and distance > case.cutoff):
+                    assert all(value is None for value in list(row.values())[3:])
+                    continue
+                case.oracle.check_row(row, trees[row["source"]], tolls.get(row["source"]))
+                if "routes" in options:
+                    case.oracle.check_route(row)
+
+
+@pytest.mark.parametrize("weights", ["small", "float"])
+@seeded
+@given(data=st.data())
+def test_mst(weights, data):
+    case = Case(data, weights, "auto")
+    case.edges = [(src, dst, weight - 1) for src, dst, weight in case.edges]
+    forest, expected = nx.utils.UnionFind(), []
+    for row, (src, dst, weight) in sorted(enumerate(case.edges), key=lambda item: item[1][2]):
+        if weight != math.inf and forest[src] != forest[dst]:
+            forest.union(src, dst)
+            expected.append({"src": src, "dst": dst, "weight": weight, "edge": row})
+    for graph in case.graphs():
+        assert graph.mst().to_table().sort_by("edge").to_pylist() == sorted(expected, key=lambda row: row["edge"])

@@ -1,11 +1,9 @@
-"""The commands. Each imports what it needs only when it runs."""
+"""The commands that run the engine. Each imports what it needs only when it runs."""
 
 import json
-from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-
+from spray.cli.app import command
 from spray.cli.flags import (
     GRAPH,
     OUT,
@@ -19,34 +17,6 @@ from spray.cli.flags import (
     required,
     taking,
 )
-from spray.version import VERSION
-
-app = typer.Typer(
-    help="Exact shortest paths from many sources, from Parquet to Parquet.",
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"spray {VERSION}")
-        raise typer.Exit
-
-
-@app.callback()
-def _spray(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
-) -> None:
-    """Holds the options that come before a command."""
-
-
-def _command(example: str, name: str | None = None) -> Callable[[Callable[..., None]], Any]:
-    return app.command(name, epilog=f"Example: spray {example}", no_args_is_help=True)
 
 
 def _query(kind: str, text: str, example: str, ids: list[Any], *options: str) -> None:
@@ -61,9 +31,7 @@ def _query(kind: str, text: str, example: str, ids: list[Any], *options: str) ->
 
     answer.__doc__ = text
     shared = (*READING.values(), *SHARDING.values(), *RUNNING.values())
-    _command(f"{kind} {example}", kind)(
-        taking(GRAPH, *ids, OUT, *(QUERY[name] for name in options), *shared)(answer)
-    )
+    command(f"{kind} {example}", kind)(taking(GRAPH, *ids, OUT, *(QUERY[name] for name in options), *shared)(answer))
 
 
 _query(
@@ -97,7 +65,7 @@ _query(
 _query("mst", "A minimum spanning forest, with edges taken as undirected.", "edges.parquet --out forest", [])
 
 
-@_command("prepare edges.parquet --compress full --out graph")
+@command("prepare edges.parquet --compress full --out graph")
 @taking(
     argument("edges", "EDGES", "An edge list: a file, folder, glob or URI."),
     required("out", str, "The folder to write.", "GRAPH"),
@@ -113,7 +81,7 @@ def prepare(**given: Any) -> None:
     api.prepare(**given)
 
 
-@_command("info edges.parquet --json")
+@command("info edges.parquet --json")
 @taking(
     argument("path", "PATH", "An edge list, a prepared graph or a result."),
     option("json", bool, False, "Print one JSON object."),

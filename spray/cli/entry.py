@@ -18,7 +18,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 def run(arguments: Sequence[str]) -> int:
     """0 is done, 1 failed, 2 bad input or usage, and 130 interrupted."""
-    from spray.cli.commands import app
+    from spray.cli import commands, tools  # noqa: F401  (importing them declares the commands)
+    from spray.cli.app import app
     from spray.progress import showing
 
     try:

@@ -10,9 +10,7 @@ _REQUIRED = inspect.Parameter.empty
 
 
 def argument(name: str, metavar: str, text: str) -> inspect.Parameter:
-    return _parameter(
-        name, Annotated[str, typer.Argument(metavar=metavar, help=text, show_default=False)], _REQUIRED
-    )
+    return _parameter(name, Annotated[str, typer.Argument(metavar=metavar, help=text, show_default=False)], _REQUIRED)
 
 
 def option(
@@ -50,9 +48,7 @@ def _group(title: str, *options: tuple[Any, ...]) -> dict[str, inspect.Parameter
 
 _IDS = "all, random:N, random:N:SEED, a file with a column of ids, or a list such as 1,7,42"
 
-GRAPH = argument(
-    "edges", "GRAPH", "An edge list (file, folder, glob or URI), or a folder written by 'spray prepare'."
-)
+GRAPH = argument("edges", "GRAPH", "An edge list (file, folder, glob or URI), or a folder written by 'spray prepare'.")
 SOURCES = required("sources", str, f"The sources: {_IDS}.", "IDS")
 OUT = required("out", str, "The folder to write. The same command again resumes it.", "DIR")
 

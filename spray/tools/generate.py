@@ -1,0 +1,171 @@
+"""Writes a seeded graph: a grid, a random or a complete graph, or a road network."""
+
+import contextlib
+import logging
+import math
+import numbers
+import os
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv as pacsv
+import pyarrow.parquet as pq
+
+from spray.columns import to_arrow
+from spray.errors import InputError, quoted
+from spray.formats.storage import Place
+from spray.kernel import Array
+from spray.options import check_choice, shown_size
+from spray.runtime.machine import usable_memory
+from spray.tools.output import creating, free_place
+from spray.tools.road import BYTES_A_VERTEX, road_network
+
+KINDS = ("grid", "random", "complete", "road")
+DEGREE = 18
+MAX_VERTICES = 2**31
+MAX_EDGES = 10**10
+
+_GROUP_ROWS = 2**20
+_HEAVIEST = 1000
+_EDGES = pa.schema([pa.field(name, pa.int64(), nullable=False) for name in ("src", "dst", "weight")])
+_COORDINATES = pa.schema([_EDGES[0].with_name("id"), *(pa.field(name, pa.float64(), nullable=False) for name in "xy")])
+
+_log = logging.getLogger("spray")
+
+
+class _Graph(NamedTuple):
+    #: The columns src, dst and weight, a row group at a time.
+    edges: Iterable[tuple[Array, ...]]
+    #: The x and y of some ids.
+    locate: Callable[[Array], Iterable[Array]]
+
+
+def generate(
+    kind: str,
+    vertices: int,
+    out: str | os.PathLike[str],
+    *,
+    seed: int = 0,
+    degree: int | None = None,
+    coordinates: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+) -> int:
+    """Write a graph on the ids from 0 to `vertices` - 1, and return the number of its edges."""
+    check_choice("kind", kind, KINDS)
+    vertices, seed = _whole("vertices", vertices, 2, MAX_VERTICES), _whole("seed", seed, 0, 2**64 - 1)
+    if degree is not None and kind != "random":
+        raise InputError(f"--degree is for a random graph; leave it out for a {kind} graph")
+    degree = DEGREE if degree is None else _whole("degree", degree, 1, MAX_EDGES)
+    edge_file = _table_place(out, overwrite)
+    point_file = None if coordinates is None else _table_place(coordinates, overwrite)
+    if point_file and os.path.realpath(point_file.address) == os.path.realpath(edge_file.address):
+        raise InputError(f"--out and --coordinates both name {edge_file}; give two files")
+    _check_size(kind, vertices, degree, edge_file)
+
+    rng = np.random.default_rng(seed)
+    with contextlib.ExitStack() as files:
+        edge_sink = files.enter_context(creating(edge_file))
+        point_sink = files.enter_context(creating(point_file)) if point_file else None
+        if kind == "random":
+            graph = _random(vertices, degree, rng)
+        else:
+            graph = {"grid": _grid, "complete": _complete, "road": _road}[kind](vertices, rng)
+        edges = _write(edge_sink, edge_file, _EDGES, graph.edges)
+        if point_file:
+            _write(point_sink, point_file, _COORDINATES, ((ids, *graph.locate(ids)) for ids in _runs(vertices)))
+    _log.info("wrote a %s graph of %s vertices and %s edges to %s", kind, f"{vertices:,}", f"{edges:,}", edge_file)
+    return edges
+
+
+def _grid(vertices: int, rng: np.random.Generator) -> _Graph:
+    """Rows of equal width, the last perhaps short. Each direction of a link has its own weight."""
+    width = math.isqrt(vertices - 1) + 1
+
+    def edges(ids: Array) -> tuple[Array, ...]:
+        around = ids[:, None] + np.array([-width, -1, 1, width])
+        real = (around >= 0) & (around < vertices)
+        real[:, 1] &= ids % width > 0
+        real[:, 2] &= ids % width < width - 1
+        return _weighted(np.repeat(ids, 4)[real.ravel()], around[real], rng)
+
+    return _Graph(
+        map(edges, _runs(vertices, _GROUP_ROWS // 4)), lambda ids: (1.0 * (ids % width), 1.0 * (ids // width))
+    )
+
+
+def _random(vertices: int, degree: int, rng: np.random.Generator) -> _Graph:
+    """Each edge leads to any other vertex, so two may be parallel."""
+
+    def edges(rows: Array) -> tuple[Array, ...]:
+        src, other = rows // degree, rng.integers(0, vertices - 1, len(rows))
+        return _weighted(src, other + (other >= src), rng)
+
+    return _Graph(map(edges, _runs(vertices * degree)), lambda ids: rng.random((2, len(ids))))
+
+
+def _complete(vertices: int, rng: np.random.Generator) -> _Graph:
+    def edges(rows: Array) -> tuple[Array, ...]:
+        src, other = np.divmod(rows, vertices - 1)
+        return _weighted(src, other + (other >= src), rng)
+
+    turn = 2 * np.pi / vertices
+    return _Graph(map(edges, _runs(vertices * (vertices - 1))), lambda ids: (np.cos(turn * ids), np.sin(turn * ids)))
+
+
+def _road(vertices: int, rng: np.random.Generator) -> _Graph:
+    src, dst, weight, points = road_network(vertices, rng)
+    return _Graph(((src[rows], dst[rows], weight[rows]) for rows in _runs(len(src))), lambda ids: points[ids].T)
+
+
+def _weighted(src: Array, dst: Array, rng: np.random.Generator) -> tuple[Array, ...]:
+    return src, dst, rng.integers(1, _HEAVIEST + 1, len(src))
+
+
+def _runs(total: int, length: int = _GROUP_ROWS) -> Iterator[Array]:
+    return (np.arange(start, min(start + length, total)) for start in range(0, total, length))
+
+
+def _write(sink: pa.NativeFile, place: Place, schema: pa.Schema, groups: Iterable[tuple[Array, ...]]) -> int:
+    if place.name.lower().endswith(".csv"):
+        sink.write(",".join(schema.names).encode() + b"\n")
+        writer = pacsv.CSVWriter(sink, schema, write_options=pacsv.WriteOptions(include_header=False))
+    else:
+        packed = {field.name: "DELTA_BINARY_PACKED" for field in schema if field.type == pa.int64()}
+        writer = pq.ParquetWriter(sink, schema, column_encoding=packed, use_dictionary=False, write_batch_size=2**16)
+    rows = 0
+    with writer:
+        for columns in groups:
+            writer.write_table(pa.Table.from_arrays([to_arrow(column) for column in columns], schema=schema))
+            rows += len(columns[0])
+    return rows
+
+
+def _whole(option: str, value: Any, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        raise InputError(f"--{option} is {quoted(value)}; give a whole number from {least} to {most:,}")
+    return int(value)
+
+
+def _table_place(path: str | os.PathLike[str], overwrite: bool) -> Place:
+    place = free_place(path, overwrite)
+    if place.name.lower().endswith((".gz", ".tsv", ".txt", ".gr", ".arrow", ".feather", ".json", ".zip")):
+        raise InputError(f"{place}: generate writes only Parquet and CSV; end the name in .parquet or .csv")
+    return place
+
+
+def _check_size(kind: str, vertices: int, degree: int, out: Place) -> None:
+    edges = vertices * {"grid": 4, "random": degree, "complete": vertices - 1, "road": 2}[kind]
+    graph = f"a {kind} graph of {vertices:,} vertices"
+    if edges > MAX_EDGES:
+        raise InputError(f"{graph} has {edges:,} edges, and the limit is {MAX_EDGES:,}; give fewer --vertices")
+    if kind == "road" and (needed := vertices * BYTES_A_VERTEX) > (usable := usable_memory()):
+        raise InputError(
+            f"{graph} is made in memory, and needs {shown_size(needed)} where {shown_size(usable)} can be used; "
+            "give fewer --vertices, or generate a grid"
+        )
+    # The weights alone take ten bits an edge.
+    if out.is_local and out.parent.is_folder() and edges * 1.25 > (free := shutil.disk_usage(out.parent.path).free):
+        raise InputError(f"{out}: {graph} does not fit in the {shown_size(free)} that are free; give fewer --vertices")

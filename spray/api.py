@@ -63,9 +63,7 @@ class Graph:
         With `layout="arrays"` a source has one row, of lists over the targets in ascending order of id.
         """
         check_choice("layout", layout, LAYOUTS)
-        question = Question(
-            "paths", _columns(columns, COLUMNS[:2]), names("sum", sum), None, unreachable, layout
-        )
+        question = Question("paths", _columns(columns, COLUMNS[:2]), names("sum", sum), None, unreachable, layout)
         return self._ask(question, cutoff, solver, skip_missing, sources, targets)
 
     def pairs(
@@ -139,9 +137,7 @@ class Graph:
             f"{'; closed' * session.is_closed}>"
         )
 
-    def _ask(
-        self, question: Question, cutoff: Any, solver: str | None, skip_missing: bool, *ids: Any
-    ) -> Result:
+    def _ask(self, question: Question, cutoff: Any, solver: str | None, skip_missing: bool, *ids: Any) -> Result:
         session = self._session
         solver = checked_solver(solver or session.run.solver)
         with speaking(self._quiet), failures_explained():
@@ -271,13 +267,9 @@ def prepare(
             session.need_arcs(sums)
             if (folder / MANIFEST).exists() and not overwrite:
                 if not _is_same(read_manifest(folder), session.manifest, options):
-                    raise InputError(
-                        f"{folder} holds another prepared graph; give --overwrite, or another --out"
-                    )
+                    raise InputError(f"{folder} holds another prepared graph; give --overwrite, or another --out")
                 verify_files(folder)
-                _log.info(
-                    "%s holds this graph already, so nothing was done; --overwrite makes it again", folder
-                )
+                _log.info("%s holds this graph already, so nothing was done; --overwrite makes it again", folder)
                 return
             session.need_hierarchies(KEPT)
             publish(session.prepared, folder)

@@ -24,9 +24,7 @@ def to_numpy(column: pa.Array | pa.ChunkedArray) -> Array:
     column = whole(column)
     if pa.types.is_boolean(column.type):
         return to_numpy(column.cast(pa.uint8())).view(np.bool_)
-    kind = (
-        "f" if pa.types.is_floating(column.type) else "i" if pa.types.is_signed_integer(column.type) else "u"
-    )
+    kind = "f" if pa.types.is_floating(column.type) else "i" if pa.types.is_signed_integer(column.type) else "u"
     dtype = np.dtype(f"{kind}{column.type.bit_width // 8}")
     data = column.buffers()[1] if len(column) else b""
     values = np.frombuffer(data, dtype, len(column), column.offset * dtype.itemsize if len(column) else 0)

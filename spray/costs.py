@@ -86,15 +86,8 @@ def holding_bytes(manifest: Manifest, shard: int, types: LabelTypes, solver: str
     """What a worker needs for one shard while it answers: its files, the labels, and tables made of them."""
     facts, hierarchy = manifest.shards[shard], manifest.hierarchies[shard]
     queue = {"ptrie": 100, "contest": 100}.get(solver, 16)
-    by_vertex = (facts.vertices + facts.ghosts) * (types.row_bytes + 48) + hierarchy.core_vertices * (
-        queue + 16
-    )
-    return (
-        facts.file.size
-        + hierarchy.file.size
-        + by_vertex
-        + hierarchy.arcs * (12 + types.row_bytes // types.lanes)
-    )
+    by_vertex = (facts.vertices + facts.ghosts) * (types.row_bytes + 48) + hierarchy.core_vertices * (queue + 16)
+    return facts.file.size + hierarchy.file.size + by_vertex + hierarchy.arcs * (12 + types.row_bytes // types.lanes)
 
 
 def parking_bytes(manifest: Manifest, types: LabelTypes) -> int:

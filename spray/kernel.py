@@ -36,9 +36,7 @@ _log = logging.getLogger("spray")
 def kernel(function: Function) -> Function:
     """A function that Python calls. It is compiled at first use, once a machine."""
     with _OwnCache(function.__module__):
-        compiled = numba.njit(cache=True, nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)(
-            function
-        )
+        compiled = numba.njit(cache=True, nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)(function)
     compiled.compile = _one_process_at_a_time(compiled.compile)
     return cast(Function, compiled)
 

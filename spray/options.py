@@ -122,11 +122,7 @@ def parse_cutoff(cutoff: Any, floats: bool) -> int | float | None:
 def names(option: str, given: str | Iterable[str] | None, commas: bool = False) -> tuple[str, ...]:
     """One name or several, each once."""
     listed = (
-        []
-        if given is None
-        else [given]
-        if isinstance(given, str) or not isinstance(given, Iterable)
-        else list(given)
+        [] if given is None else [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
     )
     if not all(isinstance(name, str) for name in listed):
         raise InputError(f"--{option} is {quoted(given)}; give names as strings")

@@ -80,9 +80,7 @@ def choose_shards(arcs: int, strength: str, budget: Budget) -> int:
     return shards
 
 
-def choose_compression(
-    manifest: Manifest, searches: float, cutoff: float | None, strengths: list[str]
-) -> str:
+def choose_compression(manifest: Manifest, searches: float, cutoff: float | None, strengths: list[str]) -> str:
     """The strength that makes compressing, and so many searches, quickest. What is there already is free."""
     share = costs.share_within(manifest, cutoff)
 
@@ -209,9 +207,7 @@ def _route_hops(manifest: Manifest) -> float:
     return 2 * Shape.whole(manifest).breadth + 1
 
 
-def _batch_size(
-    manifest: Manifest, request: Request, job: Job, seconds: float, crews: int, parking: int
-) -> int:
+def _batch_size(manifest: Manifest, request: Request, job: Job, seconds: float, crews: int, parking: int) -> int:
     lanes, total = job.types.lanes, max(request.total, 1)
     size = min(_BATCH_SECONDS / seconds, _MOST_IN_A_BATCH)
     if parking:

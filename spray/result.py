@@ -51,9 +51,7 @@ class Result:
         ascending order of id, with a null for each that is not reached."""
         return self._as_arrays().to_table()
 
-    def write(
-        self, out: str | os.PathLike[str], *, overwrite: bool = False, quiet: bool | None = None
-    ) -> None:
+    def write(self, out: str | os.PathLike[str], *, overwrite: bool = False, quiet: bool | None = None) -> None:
         """Write the rows to a folder of Parquet files, which may be on S3.
 
         An unfinished folder of the same query is resumed, and a finished one is left alone. Another
@@ -68,11 +66,7 @@ class Result:
     def __repr__(self) -> str:
         request = self._execution.request
         kind, count = request.question.kind, len(request.sources)
-        of = (
-            ""
-            if kind == "mst"
-            else f" of {count:,} {'pair' if kind == 'pairs' else 'source'}{'s' * (count != 1)}"
-        )
+        of = "" if kind == "mst" else f" of {count:,} {'pair' if kind == 'pairs' else 'source'}{'s' * (count != 1)}"
         to = "" if request.targets is None else f" to {len(request.targets):,} targets"
         return f"<spray.Result: {kind}{of}{to}; columns {', '.join(self._execution.schema.names)}>"
 

@@ -24,9 +24,7 @@ def remove_chains(overlay: Overlay) -> None:
 
 
 @kernel
-def _remove_in_rounds(
-    overlay: Overlay, waiting: Array, following: Array, disturbed: Array, bridges: Array
-) -> None:
+def _remove_in_rounds(overlay: Overlay, waiting: Array, following: Array, disturbed: Array, bridges: Array) -> None:
     count = len(waiting)
     while count > 0:
         found = 0

@@ -65,9 +65,7 @@ def _remove_vertices(tail: Array, head: Array, weight: Array, pinned: Array, str
     from spray.compress.chains import remove_chains
     from spray.compress.overlay import ARCS_MADE, HOP_SHIFT, REMOVED, new_overlay
 
-    overlay = new_overlay(
-        tail, head, weight, pinned, 4 * len(tail) if strength == "full" else 2 * len(pinned)
-    )
+    overlay = new_overlay(tail, head, weight, pinned, 4 * len(tail) if strength == "full" else 2 * len(pinned))
     remove_chains(overlay)
     if strength == "full":
         from spray.compress.contraction import contract

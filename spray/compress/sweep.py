@@ -74,9 +74,7 @@ def descend(labels: Labels, marks: Array, down: Arcs, limits: Array, wanted: Arr
 
 
 @kernel
-def list_needed(
-    down: Arcs, core: int, targets: Array, lanes: Array, marks: Array, needs: Array, found: Array
-) -> int:
+def list_needed(down: Arcs, core: int, targets: Array, lanes: Array, marks: Array, needs: Array, found: Array) -> int:
     """Find the vertices that the targets' labels depend on, themselves included.
 
     `lanes` holds the set of lanes that wants each target. `found` gets each vertex, in descending

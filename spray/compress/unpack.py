@@ -16,9 +16,7 @@ ARC_MASK = 2**32 - 1
 
 
 @inline
-def walk_back(
-    tie: Array, lane: Any, rank: Any, before: Array, is_ghost: Array, arcs: Array, count: Any
-) -> Any:
+def walk_back(tie: Array, lane: Any, rank: Any, before: Array, is_ghost: Array, arcs: Array, count: Any) -> Any:
     """Append the arcs that lead back from `rank` to a source or ghost. Return it and the new count."""
     rank = np.int64(rank)
     while tie[rank, lane] != 0 and not is_ghost[rank]:

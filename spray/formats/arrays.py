@@ -42,9 +42,7 @@ def write_arrays(sink: pa.NativeFile, name: str, arrays: Mapping[str, Array | pa
     for values in arrays.values():
         column = values if isinstance(values, pa.Array) else to_arrow(values.ravel())
         offsets = pa.py_buffer(np.array([0, len(column)], np.int64))
-        columns.append(
-            pa.Array.from_buffers(pa.large_list(column.type), 1, [None, offsets], children=[column])
-        )
+        columns.append(pa.Array.from_buffers(pa.large_list(column.type), 1, [None, offsets], children=[column]))
     batch, hashing = pa.RecordBatch.from_arrays(columns, names=list(arrays)), _Hashing(sink)
     options = pa.ipc.IpcWriteOptions(allow_64bit=True)
     with pa.ipc.new_file(pa.PythonFile(hashing, mode="w"), batch.schema, options=options) as writer:

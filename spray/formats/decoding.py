@@ -35,9 +35,7 @@ _OTHER_KINDS = {
     rb"(?i)%%MatrixMarket": "a Matrix Market file; pass what scipy.io.mmread gives to spray.load",
     rb"(?i)\s*<(\?xml|!doctype|html|graphml|gexf|osm)\b": f"XML or HTML, not a table; {_CONVERT}",
     rb'\s*(\{\s*["}]|\[\s*[\[{"\]]|\[[\s0-9.,-]*\]\s*$)': f"JSON, not a table; {_CONVERT}",
-    rb"(?i)\s*(\*vertices\s|graph\s*\[|(strict\s+)?(di)?graph\b[^\n]*\{)": (
-        f"a Pajek, GML or DOT graph; {_CONVERT}"
-    ),
+    rb"(?i)\s*(\*vertices\s|graph\s*\[|(strict\s+)?(di)?graph\b[^\n]*\{)": (f"a Pajek, GML or DOT graph; {_CONVERT}"),
 }
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -64,9 +62,7 @@ def unpacked(name: str, data: bytes) -> bytes:
 
 
 def too_long(where: str) -> InputError:
-    return InputError(
-        f"{where}: a line is longer than the limit of {MAX_LINE_BYTES:,} bytes; write one row a line"
-    )
+    return InputError(f"{where}: a line is longer than the limit of {MAX_LINE_BYTES:,} bytes; write one row a line")
 
 
 def refuse_other_kinds(name: str, data: bytes) -> None:
@@ -100,9 +96,7 @@ def decoded(name: str, data: bytes, wanted: Wanted, notices: list[str]) -> bytes
             data = data.decode("cp1252").encode()
             notices.append(f"{name} is not UTF-8, so it is read as Windows-1252; if names look wrong, {cure}")
         except ValueError as error:
-            raise InputError(
-                f"{name}: cannot be read as {quoted(encoding)} ({reason(error)}); {cure}"
-            ) from None
+            raise InputError(f"{name}: cannot be read as {quoted(encoding)} ({reason(error)}); {cure}") from None
     if b"\0" in data:
         raise _not_text(name)
     if b"\r" in data:
@@ -113,8 +107,7 @@ def decoded(name: str, data: bytes, wanted: Wanted, notices: list[str]) -> bytes
 
 def _not_text(name: str) -> InputError:
     return InputError(
-        f"{name} is not Parquet, Arrow or text: it is damaged or of another kind; "
-        f"check the path, or {_CONVERT}"
+        f"{name} is not Parquet, Arrow or text: it is damaged or of another kind; check the path, or {_CONVERT}"
     )
 
 

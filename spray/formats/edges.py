@@ -110,9 +110,7 @@ def open_edges(source: object, options: ReadOptions) -> EdgeList:
 def _wanted(options: ReadOptions) -> Wanted:
     named = (options.src, options.dst, options.weight)
     if not all(isinstance(name, str) for name in (*(n for n in named if n is not None), *options.sums)):
-        raise InputError(
-            "give each column as a string: its name, or in a file with no header its number, '1'"
-        )
+        raise InputError("give each column as a string: its name, or in a file with no header its number, '1'")
     if options.unweighted and options.weight is not None:
         raise InputError("--weight and --unweighted contradict each other; give only one")
     if options.decimal not in (None, ".", ","):
@@ -188,9 +186,7 @@ def _stored_types(
                     f"{tables[0].name}, column {quoted(column.name)}: its unit differs from file to file "
                     f"({', '.join(sorted(map(str, found)))}); write all of them in one unit"
                 )
-            notices.append(
-                f"column {quoted(column.name)} holds durations, read as {_UNITS[found.pop().unit]}"
-            )
+            notices.append(f"column {quoted(column.name)} holds durations, read as {_UNITS[found.pop().unit]}")
         types.append(pa.float64() if any(map(values.is_fractional, found)) else pa.int64())
     return types
 

@@ -44,9 +44,7 @@ def without_padding(fields: Sequence[str]) -> int:
 @functools.cache
 def _field(delimiter: str) -> re.Pattern[str]:
     marks = " \t" if delimiter == SPACES else re.escape(delimiter)
-    return re.compile(
-        f'(?: *+"((?:[^"]++|"")*+)")?([^{marks}]*+)[{marks}]{"+" if delimiter == SPACES else ""}'
-    )
+    return re.compile(f'(?: *+"((?:[^"]++|"")*+)")?([^{marks}]*+)[{marks}]{"+" if delimiter == SPACES else ""}')
 
 
 @dataclass(frozen=True)
@@ -88,9 +86,7 @@ class Rows:
                     pacsv.ParseOptions(
                         delimiter=self.delimiter, newlines_in_values=True, invalid_row_handler=set_aside
                     ),
-                    pacsv.ConvertOptions(
-                        column_types=dict.fromkeys(wanted, pa.large_string()), include_columns=wanted
-                    ),
+                    pacsv.ConvertOptions(column_types=dict.fromkeys(wanted, pa.large_string()), include_columns=wanted),
                 )
             except pa.ArrowInvalid:
                 if ragged:
@@ -118,9 +114,7 @@ class Rows:
             return texts
         if b' "' in data:
             mark = rf"\x{ord(self.delimiter):02x}"
-            texts = pc.replace_substring_regex(
-                pc.ascii_ltrim(texts, " "), rf"({_QUOTED})|({mark}) +", r"\1\2"
-            )
+            texts = pc.replace_substring_regex(pc.ascii_ltrim(texts, " "), rf"({_QUOTED})|({mark}) +", r"\1\2")
         if self.padding:
             texts = pc.replace_substring(texts, self.delimiter * self.padding + "\n", "\n")
         return texts
@@ -135,9 +129,7 @@ class Rows:
     def _ragged(self, index: int) -> InputError:
         text = self.lines.text(index)
         count = len(split(text, self.delimiter))
-        advice = (
-            "quote any value that holds the delimiter" if count > self.width else "fill in what is missing"
-        )
+        advice = "quote any value that holds the delimiter" if count > self.width else "fill in what is missing"
         return InputError(
             f"{self.name}, line {self.lines.numbers[index]}: has {count} field{'s' * (count != 1)} where "
             f"{self.width} are expected, in {quoted(text)}; {advice}{self.cure}"
@@ -150,8 +142,5 @@ class Rows:
         is_irregular = np.zeros(len(self.lines), np.bool_)
         is_irregular[list(irregular)] = True
         order = to_arrow(np.argsort(np.argsort(is_irregular, kind="stable")))
-        extra = (
-            from_bytes([row[at].encode() for row in irregular.values()], pa.large_string())
-            for at in positions
-        )
+        extra = (from_bytes([row[at].encode() for row in irregular.values()], pa.large_string()) for at in positions)
         return [pa.concat_arrays(parts).take(order) for parts in zip(columns, extra, strict=True)]

@@ -14,15 +14,11 @@ from spray.formats.storage import Place
 
 PARQUET_SUFFIXES = frozenset({"parquet", "parq", "pq", "geoparquet"})
 COLUMNAR_SUFFIXES = PARQUET_SUFFIXES | {"arrow", "arrows", "feather", "ipc"}
-TEXT_SUFFIXES = frozenset(
-    {"csv", "tsv", "tab", "psv", "txt", "dat", "e", "el", "wel", "edges", "edgelist", "gr"}
-)
+TEXT_SUFFIXES = frozenset({"csv", "tsv", "tab", "psv", "txt", "dat", "e", "el", "wel", "edges", "edgelist", "gr"})
 PACKED_SUFFIXES = frozenset({"gz", "bz2", "xz", "zst"})
 
 _GLOB = re.compile(r"[*?\[]")
-_NOT_DATA = re.compile(
-    r"(readme|licen[cs]e|notice|manifest)(\..*)?|~\$.*|.*(\.crc|_\$folder\$)", re.IGNORECASE
-)
+_NOT_DATA = re.compile(r"(readme|licen[cs]e|notice|manifest)(\..*)?|~\$.*|.*(\.crc|_\$folder\$)", re.IGNORECASE)
 _TABLE_LOGS = re.compile(r"(^|/)(_delta_log/|\.hoodie/|metadata/[^/]*\.metadata\.json$)")
 _NULL_KEYS = ("__HIVE_DEFAULT_PARTITION__", "NULL")
 
@@ -82,9 +78,7 @@ def _in_folder(folder: Place, notices: list[str]) -> list[Found]:
     if not data:
         raise InputError(f"{folder}: this folder has no Parquet, Arrow or text files; name the file to read")
     if others := [path for path in paths if path not in data]:
-        notices.append(
-            f"{folder}: left out {len(others)} file(s) of other kinds, such as {quoted(others[0])}"
-        )
+        notices.append(f"{folder}: left out {len(others)} file(s) of other kinds, such as {quoted(others[0])}")
     return [Found(folder / path, keys_in(path)) for path in paths if path in data]
 
 

@@ -110,9 +110,7 @@ def read_ids(
     return _listed([_Given(_sequence(spec, f"{role} ids"))], id_type)
 
 
-def read_pairs(
-    spec: object, id_type: pa.DataType, has_id: HasId | None = None
-) -> tuple[ListedIds, ListedIds]:
+def read_pairs(spec: object, id_type: pa.DataType, has_id: HasId | None = None) -> tuple[ListedIds, ListedIds]:
     """The sources and the targets in a file, a table, a list of pairs or an array of two columns."""
     if is_path(spec) or _is_table(spec):
         strings = values.is_text(id_type)
@@ -125,11 +123,7 @@ def read_pairs(
     sides: list[Any]
     if isinstance(spec, np.ndarray) and spec.ndim == 2 and spec.shape[1] == 2:
         sides = [spec[:, 0], spec[:, 1]]
-    elif (
-        isinstance(spec, Iterable)
-        and not isinstance(spec, Mapping | bytes)
-        and getattr(spec, "shape", None) != ()
-    ):
+    elif isinstance(spec, Iterable) and not isinstance(spec, Mapping | bytes) and getattr(spec, "shape", None) != ():
         pairs = list(spec)
         for at, pair in enumerate(pairs):
             if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
@@ -181,9 +175,7 @@ def _names_file(spec: str, id_type: pa.DataType) -> bool:
     if folders.suffix(spec) in _FILE_SUFFIXES:
         return True
     if values.is_text(id_type):
-        return spec.startswith(("./", "../", "~/")) or (
-            "/" in spec[1:] and os.path.isdir(os.path.dirname(spec))
-        )
+        return spec.startswith(("./", "../", "~/")) or ("/" in spec[1:] and os.path.isdir(os.path.dirname(spec)))
     return "," not in spec and re.search(r"[/*]|\.[A-Za-z]", spec) is not None
 
 
@@ -228,9 +220,7 @@ def _sequence(spec: Any, what: str) -> Sequence[object] | pa.Array:
             raise InputError(f"the {what} are {printable(column.type)} values; give the ids themselves")
         return column
     if isinstance(spec, set | frozenset):
-        return sorted(
-            spec, key=lambda value: (type(value).__name__, value if type(value) is int else str(value))
-        )
+        return sorted(spec, key=lambda value: (type(value).__name__, value if type(value) is int else str(value)))
     if isinstance(spec, Iterable) and not isinstance(spec, str | bytes):
         return list(spec)
     if spec is None:

@@ -18,9 +18,7 @@ _COMMENT = r"^[ \t]*[#%]"
 _BLANK = r'^(?:[\s,;|\x{a0}\x{1a}]|"")*$'
 
 _OPENING = rb'(?:^|(?<=[,;|\t\n])) *"'
-_RECORD = re.compile(
-    rb"(?:" + _OPENING + rb'(?:[^"]++|"")*+"(?= *[,;|\t\n]| )|(?!' + _OPENING + rb")[^\n])*+\n"
-)
+_RECORD = re.compile(rb"(?:" + _OPENING + rb'(?:[^"]++|"")*+"(?= *[,;|\t\n]| )|(?!' + _OPENING + rb")[^\n])*+\n")
 _BACKSLASHED = re.compile(_OPENING + rb'[^"\n]*\\"[^,;|\t\n" ]')
 
 
@@ -85,9 +83,7 @@ def _layout(texts: pa.Array) -> tuple[Array, Array]:
     if not len(texts):
         return np.zeros(1, np.int64), np.zeros(0, np.uint8)
     _, offsets, data = texts.buffers()
-    return np.frombuffer(offsets, np.int64, len(texts) + 1, 8 * texts.offset), np.frombuffer(
-        data or b"", np.uint8
-    )
+    return np.frombuffer(offsets, np.int64, len(texts) + 1, 8 * texts.offset), np.frombuffer(data or b"", np.uint8)
 
 
 def _cut(name: str, data: bytes, offsets: Array, numbers: Array) -> Lines:

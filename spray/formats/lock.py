@@ -29,9 +29,7 @@ def locked(folder: Place) -> Iterator[None]:
     try:
         folder.make_folder()
     except OSError as error:
-        raise InputError(
-            f"cannot make the folder {folder} ({printable(error)}); give another --out"
-        ) from None
+        raise InputError(f"cannot make the folder {folder} ({printable(error)}); give another --out") from None
     if folder.is_local and not os.access(folder.path, os.W_OK | os.X_OK):
         raise InputError(f"{folder} cannot be written to; give another --out")
     with contextlib.ExitStack() as held:
@@ -86,9 +84,7 @@ def _leased(folder: Place) -> Iterator[None]:
 def _may_live(lease: Place) -> bool:
     try:
         holder = json.loads(lease.read())
-        return (
-            holder["machine"] != _machine() or psutil.Process(holder["pid"]).status() != psutil.STATUS_ZOMBIE
-        )
+        return holder["machine"] != _machine() or psutil.Process(holder["pid"]).status() != psutil.STATUS_ZOMBIE
     except (FileNotFoundError, psutil.NoSuchProcess):
         return False
 

@@ -92,11 +92,7 @@ class Manifest:
 
     @property
     def core_vertices(self) -> int:
-        return (
-            sum(part.core_vertices for part in self.hierarchies) - self.ghosts
-            if self.compress
-            else self.vertices
-        )
+        return sum(part.core_vertices for part in self.hierarchies) - self.ghosts if self.compress else self.vertices
 
     @property
     def core_arcs(self) -> int:
@@ -108,9 +104,7 @@ class Manifest:
     def sizes(self) -> dict[str, Any]:
         """The figures that reports and `run.json` give."""
         names = ("vertices", "arcs", "cut_arcs", "core_vertices", "core_arcs", "dropped_rows", "partition")
-        return {"compress": self.compress or "none", "shards": len(self.shards)} | {
-            n: getattr(self, n) for n in names
-        }
+        return {"compress": self.compress or "none", "shards": len(self.shards)} | {n: getattr(self, n) for n in names}
 
 
 def write_manifest(folder: Place, manifest: Manifest) -> None:
@@ -136,9 +130,7 @@ def read_manifest(folder: Place) -> Manifest:
     manifest, sizes = Manifest(**body), {entry.base_name: entry.size for entry in folder.entries()}
     for file in manifest.files():
         if sizes.get(file.name) != file.size:
-            raise damaged(
-                folder / file.name, "does not match its checksum" if file.name in sizes else "is missing"
-            )
+            raise damaged(folder / file.name, "does not match its checksum" if file.name in sizes else "is missing")
     return manifest
 
 
@@ -148,11 +140,7 @@ def read_versioned(place: Place, format_: str, newest: int) -> dict[str, Any] | 
         body = json.loads(place.read())
     except (ValueError, OSError):
         return None
-    if (
-        not isinstance(body, dict)
-        or body.get("format") != format_
-        or type(body.get("format_version")) is not int
-    ):
+    if not isinstance(body, dict) or body.get("format") != format_ or type(body.get("format_version")) is not int:
         return None
     if body["format_version"] > newest:
         raise InputError(

@@ -55,10 +55,7 @@ def listing(table: Table) -> str:
 
 def choose_ends(table: Table, src: str | None, dst: str | None) -> tuple[Column, Column]:
     """The columns of each edge's two ids."""
-    given = [
-        None if name is None else require(table, name, flag)
-        for name, flag in ((src, "--src"), (dst, "--dst"))
-    ]
+    given = [None if name is None else require(table, name, flag) for name, flag in ((src, "--src"), (dst, "--dst"))]
     if given[0] and given[1]:
         return given[0], given[1]
     pairs = [("1", "2")] if table.headerless else list(END_NAMES)

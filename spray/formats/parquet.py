@@ -24,9 +24,7 @@ class RowGroups:
 
     def read(self, names: list[str]) -> pa.Table:
         with reading(self.place, "Parquet"), self.place.open() as file:
-            parquet = pq.ParquetFile(
-                file, pre_buffer=not self.place.is_local, page_checksum_verification=True
-            )
+            parquet = pq.ParquetFile(file, pre_buffer=not self.place.is_local, page_checksum_verification=True)
             return parquet.read_row_groups(self.groups, names)
 
 

@@ -76,9 +76,7 @@ class Piece:
         else:
             weight = np.ones(self.rows, np.int64)
         sums = {}
-        for (name, floating), column in zip(
-            conversion.float_sums.items(), columns[len(faults) :], strict=True
-        ):
+        for (name, floating), column in zip(conversion.float_sums.items(), columns[len(faults) :], strict=True):
             sums[name], bad = values.as_numbers(column, floating)
             faults.append(values.either(bad, np.isinf(sums[name])) if floating else bad)
 
@@ -107,9 +105,7 @@ class Piece:
             fault = values.id_fault(value, self.conversion.id_type)
         else:
             fault = values.number_fault(value, "weight" if at == 2 and self.conversion.weighted else "value")
-        raise InputError(
-            f"{self.block.origin.at(row, self.names[at])}: {fault}, or skip such rows with --drop-invalid"
-        )
+        raise InputError(f"{self.block.origin.at(row, self.names[at])}: {fault}, or skip such rows with --drop-invalid")
 
     def _negative(self, weights: pa.Array, below_zero: Array) -> str | None:
         if not below_zero.any():

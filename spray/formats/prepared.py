@@ -58,9 +58,7 @@ def check_destination(folder: Place) -> None:
     if folder.exists() and not folder.is_folder():
         raise InputError(f"{folder} is a file; give --out a folder")
     names = [entry.base_name for entry in folder.entries()]
-    if not is_prepared(folder) and any(
-        name.endswith(".parquet") or name in (MANIFEST, "_meta") for name in names
-    ):
+    if not is_prepared(folder) and any(name.endswith(".parquet") or name in (MANIFEST, "_meta") for name in names):
         raise InputError(f"{folder} holds other data; give --out a new folder for the prepared graph")
 
 
@@ -108,14 +106,9 @@ def shard_arrays(shard: Shard) -> dict[str, Array | pa.Array]:
 
 def shard_of(arrays: dict[str, pa.Array]) -> Shard:
     ghosts, exits = (
-        Links(*(to_numpy(arrays[f"{end}_{part}"]) for part in ("vertex", "shard")))
-        for end in ("ghost", "exit")
+        Links(*(to_numpy(arrays[f"{end}_{part}"]) for part in ("vertex", "shard"))) for end in ("ghost", "exit")
     )
-    sums = {
-        name.removeprefix("sum:"): to_numpy(values)
-        for name, values in arrays.items()
-        if name.startswith("sum:")
-    }
+    sums = {name.removeprefix("sum:"): to_numpy(values) for name, values in arrays.items() if name.startswith("sum:")}
     plain = {name: to_numpy(arrays[name]) for name in _SHARD_ARRAYS}
     return Shard(ids=arrays["ids"], sums=sums, ghosts=ghosts, exits=exits, **plain)
 

@@ -34,9 +34,7 @@ def read_run(folder: Place) -> dict[str, Any]:
     """A result's `run.json`."""
     run = read_versioned(folder / META / RUN, FORMAT, FORMAT_VERSION)
     if run is None:
-        raise InputError(
-            f"{folder} is not a result of spray: it has no readable {META}/{RUN}; check the path"
-        )
+        raise InputError(f"{folder} is not a result of spray: it has no readable {META}/{RUN}; check the path")
     return run
 
 

@@ -124,11 +124,7 @@ def _named_row(rows: list[Row], wanted: Wanted) -> int | None:
     for at, row in enumerate(rows[:_MOST_TITLE_LINES]):
         if names_columns(row, wanted):
             below = rows[at + 1 :]
-            if (
-                below
-                and len(row) > usual_width(below) + 1
-                and any(names_columns(r, wanted) for r in below[:5])
-            ):
+            if below and len(row) > usual_width(below) + 1 and any(names_columns(r, wanted) for r in below[:5]):
                 continue  # A title that happens to have those words.
             return None if any(_is_like(above, below or [row]) for above in rows[:at]) else at
     return None
@@ -171,9 +167,7 @@ def _is_header(first: Row, rest: list[Row], named: bool) -> bool | None:
         for at, field in enumerate(first)
     ]
     has_numbers = any(map(is_number, first))
-    recurs = not {field for field in first[:2] if field}.isdisjoint(
-        field for row in rest for field in row[:2]
-    )
+    recurs = not {field for field in first[:2] if field}.isdisjoint(field for row in rest for field in row[:2])
     if named:
         return True if any(over_numbers) or not (has_numbers or recurs) else None
     if has_numbers:
@@ -183,17 +177,11 @@ def _is_header(first: Row, rest: list[Row], named: bool) -> bool | None:
     return False if recurs or any(holds_numbers(rest, at) for at in range(len(first))) else None
 
 
-def _start_of_list(
-    where: str, titles: int, first: str, rest: list[str], named: bool, wanted: Wanted
-) -> Start:
+def _start_of_list(where: str, titles: int, first: str, rest: list[str], named: bool, wanted: Wanted) -> Start:
     """Whether a single column has a header."""
     is_heading = named or _HEADING.fullmatch(folded(first)) is not None
-    as_header = Start(
-        titles, True, None if named else f"{where}: {quoted(first)} is taken as a header, not an id"
-    )
-    as_id = Start(
-        titles, False, f"{where}: {quoted(first)} is taken as an id; put a header 'id' above to say so"
-    )
+    as_header = Start(titles, True, None if named else f"{where}: {quoted(first)} is taken as a header, not an id")
+    as_id = Start(titles, False, f"{where}: {quoted(first)} is taken as an id; put a header 'id' above to say so")
     if not wanted.string_ids:
         is_word = re.match(r"[^\W\d]", first) is not None and first.lower() not in _MISSING
         return as_header if is_heading or (is_word and any(map(is_number, rest))) else Start(titles, False)

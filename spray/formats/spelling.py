@@ -60,9 +60,7 @@ def parse_coordinates(texts: pa.Array) -> pa.Array:
 
 
 def _first_nulls(parsed: list[pa.Array], texts: list[pa.Array]) -> dict[int, tuple[int, str]]:
-    rows = {
-        at: int(to_numpy(column.is_null()).argmax()) for at, column in enumerate(parsed) if column.null_count
-    }
+    rows = {at: int(to_numpy(column.is_null()).argmax()) for at, column in enumerate(parsed) if column.null_count}
     return {at: (row, texts[at][row].as_py() or "") for at, row in rows.items()}
 
 
@@ -171,15 +169,11 @@ def _votes(texts: pa.Array, mark: str) -> int:
         decimals = matches(texts, rf"^[+-]?[\d{other}]*[{mark}]\d*([eE][+-]?\d+)?$")
         votes += int(np.count_nonzero(decimals & ~matches(texts, _either_way(mark))))
     if _holds(texts, other.encode()):
-        votes += int(
-            np.count_nonzero(matches(texts, rf"^[+-]?\d{{1,3}}([{other}]\d{{2,3}})+[{other}]\d{{3}}$"))
-        )
+        votes += int(np.count_nonzero(matches(texts, rf"^[+-]?\d{{1,3}}([{other}]\d{{2,3}})+[{other}]\d{{3}}$")))
     return votes
 
 
-def _decimal_mark(
-    column: list[pa.Array], blocks: list[Block], name: str, semicolons: bool, notices: list[str]
-) -> str:
+def _decimal_mark(column: list[pa.Array], blocks: list[Block], name: str, semicolons: bool, notices: list[str]) -> str:
     if not any(_holds(texts, b".,") for texts in column):
         return "."
     points, commas = (sum(_votes(texts, mark) for texts in column) for mark in ".,")
@@ -199,9 +193,7 @@ def _decimal_mark(
                     "name the decimal mark with --decimal . or --decimal ,"
                 )
             if matches(texts, _INTEGER).any():
-                notices.append(
-                    f"{where} is read with a decimal point; if that marks thousands, give --decimal ,"
-                )
+                notices.append(f"{where} is read with a decimal point; if that marks thousands, give --decimal ,")
             return "."
     return "."
 
@@ -211,9 +203,7 @@ def _parse_numbers(column: list[pa.Array], mark: str) -> list[pa.Array]:
     other = _other(mark)
     grouped = rf"^[+-]?[1-9]\d{{0,2}}([{other}]\d{{2,3}})*[{other}]\d{{3}}([{mark}]\d*)?$"
     number = rf"^[+-]?((\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d+)?|{_INFINITY})$"
-    column = [
-        _without(texts, f"[{other}]", grouped) if _holds(texts, other.encode()) else texts for texts in column
-    ]
+    column = [_without(texts, f"[{other}]", grouped) if _holds(texts, other.encode()) else texts for texts in column]
     column = [_only(texts, matches(texts, number)) for texts in column]
     column = [pc.ascii_ltrim(texts, "+") if _holds(texts, b"+") else texts for texts in column]
     if _all_match(column, _INTEGER):

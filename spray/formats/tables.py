@@ -33,8 +33,7 @@ def reading(name: object, kind: str, *others: type[Exception]) -> Iterator[None]
         raise InputError(f"{name}: permission denied; make the file readable") from None
     except faults as error:
         raise InputError(
-            f"{name}: cannot be read as {kind} ({reason(error)}); "
-            "if it is truncated or damaged, write or copy it again"
+            f"{name}: cannot be read as {kind} ({reason(error)}); if it is truncated or damaged, write or copy it again"
         ) from None
 
 

@@ -57,9 +57,7 @@ def _parse(name: str, data: bytes, wanted: Wanted, notices: list[str]) -> Table:
     if header is None:
         start = sniffing.find_start(name, rows, lines.numbers[: len(rows)].tolist(), wanted)
         if start.titles:
-            notices.append(
-                f"{name}: what stands above line {lines.numbers[start.titles]} is taken as a title"
-            )
+            notices.append(f"{name}: what stands above line {lines.numbers[start.titles]} is taken as a title")
         notices += [start.notice] if start.notice else []
         lines, rows = lines.after(start.titles), rows[start.titles :]
         if start.has_header:
@@ -128,9 +126,7 @@ def _tagged_rows(
     return found if are_rows else []
 
 
-def _commented_header(
-    lines: Lines, first: int, rows: list[Row], delimiter: str, wanted: Wanted
-) -> Row | None:
+def _commented_header(lines: Lines, first: int, rows: list[Row], delimiter: str, wanted: Wanted) -> Row | None:
     """The names in a comment such as `# src dst weight`, unless the data has a header of its own."""
     if wanted.header is False or any(sniffing.names_columns(row, wanted) for row in rows[:3]):
         return None
@@ -149,21 +145,15 @@ def _has_row_names(lines: Lines, header: Row, rows: list[Row]) -> bool:
     return lines.text(0).startswith('"') and lines.text(1).startswith('"') and len(set(names)) == len(names)
 
 
-def _after_header(
-    name: str, lines: Lines, header: Row, rows: list[Row], wanted: Wanted, notices: list[str]
-) -> Lines:
+def _after_header(name: str, lines: Lines, header: Row, rows: list[Row], wanted: Wanted, notices: list[str]) -> Lines:
     """The lines below the header, less the copies of it that joining files leaves."""
     below = lines.after(1)
     has_numbers = any(sniffing.holds_numbers(rows, at) for at in range(len(header)))
-    if any(map(sniffing.is_number, header)) or not (
-        has_numbers or (wanted.header is None and len(header) > 1)
-    ):
+    if any(map(sniffing.is_number, header)) or not (has_numbers or (wanted.header is None and len(header) > 1)):
         return below
     is_copy = to_numpy(pc.equal(below.texts, lines.texts[0]))
     if is_copy.any():
-        notices.append(
-            f"{name}: the header is repeated at line {below.numbers[is_copy.argmax()]}, and left out"
-        )
+        notices.append(f"{name}: the header is repeated at line {below.numbers[is_copy.argmax()]}, and left out")
     return below.where(~is_copy)
 
 
@@ -173,25 +163,19 @@ def _one_line_of_ids(name: str, row: Row, lines: Lines) -> Table:
     return HeldTable(name, columns, len(ids), lambda names: [ids], numbers, headerless=True, delimiter=",")
 
 
-def _table(
-    name: str, lines: Lines, header: Row | None, rows: list[Row], delimiter: str, wanted: Wanted
-) -> Table:
+def _table(name: str, lines: Lines, header: Row | None, rows: list[Row], delimiter: str, wanted: Wanted) -> Table:
     usual = sniffing.usual_width(rows)
     filled = [without_padding(row) for row in rows if len(row) == usual]
     width = max(filled, default=0)
     if header is not None:
         width = max(without_padding(header), min(width, len(header)))
     if width > MAX_TEXT_COLUMNS:
-        raise InputError(
-            f"{name} has {width:,} columns, past the limit of {MAX_TEXT_COLUMNS:,}; write one row a line"
-        )
+        raise InputError(f"{name} has {width:,} columns, past the limit of {MAX_TEXT_COLUMNS:,}; write one row a line")
     names = [str(at + 1) for at in range(width)]
     if header is not None:
         names = [label if label or at == 0 else names[at] for at, label in enumerate(header[:width])]
     # A column that is empty in the sample may yet hold numbers further down.
-    unseen = [
-        len(lines) > len(rows) and not any(any(row[at : at + 1]) for row in rows) for at in range(width)
-    ]
+    unseen = [len(lines) > len(rows) and not any(any(row[at : at + 1]) for row in rows) for at in range(width)]
     columns = [
         Column(label, pa.large_string(), unseen[at] or sniffing.holds_numbers(rows, at), is_index_name(label))
         for at, label in enumerate(names)

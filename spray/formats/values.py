@@ -88,9 +88,7 @@ def _numbers_as_ids(column: pa.Array, id_type: pa.DataType) -> pa.Array:
         bad = either(bad, values >= 2**63)
     elif not signed and values.dtype.kind == "i":
         bad = either(bad, values < 0)
-    return to_arrow(
-        values.astype(np.int64 if signed else np.uint64, copy=False), None if bad is None else ~bad
-    )
+    return to_arrow(values.astype(np.int64 if signed else np.uint64, copy=False), None if bad is None else ~bad)
 
 
 def python_ids(values: Sequence[object], id_type: pa.DataType) -> pa.Array:
@@ -207,14 +205,10 @@ def id_fault(value: object, id_type: pa.DataType) -> str:
                 "write the ids again as integers"
             )
     elif isinstance(value, str) and is_rounded(value):
-        return (
-            f"the id {quoted(value)} has been rounded as a float; write the ids again with all their digits"
-        )
+        return f"the id {quoted(value)} has been rounded as a float; write the ids again with all their digits"
     elif whole_number(value) is None:
         return f"the id {quoted(value)} is not a whole number; write the ids as integers or as strings"
-    return (
-        f"the id {quoted(value)} does not fit {id_type}, the type of the other ids; write the ids as strings"
-    )
+    return f"the id {quoted(value)} does not fit {id_type}, the type of the other ids; write the ids as strings"
 
 
 def number_fault(value: object, noun: str) -> str:
@@ -223,8 +217,7 @@ def number_fault(value: object, noun: str) -> str:
         return f"the {noun} is missing (null); fill it in"
     if isinstance(value, int | Decimal) or (isinstance(value, str) and re.fullmatch(r"[+-]?[0-9]+", value)):
         return (
-            f"the {noun} {quoted(value)} is past the limit for integers, {MAX_DISTANCE:,}; "
-            "use a larger unit or floats"
+            f"the {noun} {quoted(value)} is past the limit for integers, {MAX_DISTANCE:,}; use a larger unit or floats"
         )
     if isinstance(value, str):
         return f"the {noun} {quoted(value)} is not a number like the others in its column; correct it"

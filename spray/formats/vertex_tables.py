@@ -54,9 +54,7 @@ def read_coordinates(spec: object, id_type: pa.DataType) -> Coordinates:
             ids.append(_ids(given[0], id_type, block.origin, columns[0]))
             x.append(_coordinates(given[1], block.origin, columns[1]))
             y.append(_coordinates(given[2], block.origin, columns[2]))
-    return Coordinates(
-        whole(pa.chunked_array(ids, id_type)), np.concatenate(x), np.concatenate(y), geographic
-    )
+    return Coordinates(whole(pa.chunked_array(ids, id_type)), np.concatenate(x), np.concatenate(y), geographic)
 
 
 def check_id_column(table: Table, column: Column) -> None:

@@ -16,9 +16,7 @@ _BLOCK = 2**14  # rows whose hashes fit in the cache
 
 def hash_rows(row: Array, *columns: Array | pa.Array) -> int:
     """`columns` hold ids, or 64-bit numbers."""
-    words = [
-        hash_ids(column) if isinstance(column, pa.Array) else column.view(np.uint64) for column in columns
-    ]
+    words = [hash_ids(column) if isinstance(column, pa.Array) else column.view(np.uint64) for column in columns]
     total = 0
     for start in range(0, len(row), _BLOCK):
         state = (row[start : start + _BLOCK].view(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)

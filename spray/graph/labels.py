@@ -77,9 +77,7 @@ def rows_of(labels: Labels, start: int, end: int) -> Labels:
 @by_type(rows_of)
 def _rows_of(labels: Any, start: Any, end: Any) -> Any:
     if labels.types[1] == types.none:
-        return lambda labels, start, end: Labels(
-            labels.distance[start:end], None, labels.hop_mask, labels.lanes
-        )
+        return lambda labels, start, end: Labels(labels.distance[start:end], None, labels.hop_mask, labels.lanes)
     return lambda labels, start, end: Labels(
         labels.distance[start:end], labels.tie[start:end], labels.hop_mask, labels.lanes
     )

@@ -34,9 +34,7 @@ class Row(types.Type):
     def planes(self) -> list[Any]:
         """The vector types of the distances and, if there are any, the ties."""
         elements = [kind for kind in (self.distance, self.tie) if kind is not None]
-        scalars = [
-            ir.DoubleType() if kind == types.float64 else ir.IntType(kind.bitwidth) for kind in elements
-        ]
+        scalars = [ir.DoubleType() if kind == types.float64 else ir.IntType(kind.bitwidth) for kind in elements]
         return [ir.VectorType(scalar, self.lanes) for scalar in scalars]
 
 
@@ -90,9 +88,7 @@ def blank(typing: Any, labels: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         values = (UNREACHED[row.distance.name], 0)
-        return _pack(
-            builder, [_constant(plane, value) for plane, value in zip(row.planes, values, strict=False)]
-        )
+        return _pack(builder, [_constant(plane, value) for plane, value in zip(row.planes, values, strict=False)])
 
     return row(labels), emit
 
@@ -103,18 +99,14 @@ def along(typing: Any, labels: Any, row: Any, arcs: Any, arc: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def spread(field: int, like: Any) -> Any:
-            array = context.make_array(arcs.types[field])(
-                context, builder, builder.extract_value(args[2], field)
-            )
+            array = context.make_array(arcs.types[field])(context, builder, builder.extract_value(args[2], field))
             return _splat(builder, builder.load(builder.gep(array.data, [args[3]])), like.type)
 
         distance, *ties = _unpack(builder, args[1])
         add = builder.fadd if row.distance == types.float64 else builder.add
         further = add(distance, spread(2, distance))
         if row.distance == types.int64:
-            further = _pick(
-                builder, "<", further, _pick(builder, ">", distance, _constant(distance.type, TOO_FAR))
-            )
+            further = _pick(builder, "<", further, _pick(builder, ">", distance, _constant(distance.type, TOO_FAR)))
         for tie in ties:
             hop_mask = context.cast(builder, builder.extract_value(args[0], 2), types.int64, row.tie)
             ties = [builder.add(builder.and_(tie, _splat(builder, hop_mask, tie.type)), spread(3, tie))]
@@ -174,9 +166,7 @@ def tally(typing: Any, row: Any, limits: Any, reached: Any, total: Any, farthest
         if row.distance == types.int64:
             so_far = _pick(builder, "<", so_far, _constant(so_far.type, TOO_FAR))
         count = builder.add(count, builder.zext(counts, count.type))
-        for value, place in zip(
-            (count, so_far, _pick(builder, ">", most, distance)), places[1:], strict=True
-        ):
+        for value, place in zip((count, so_far, _pick(builder, ">", most, distance)), places[1:], strict=True):
             builder.store(value, place, align=4)
 
     return types.void(row, limits, reached, total, farthest), emit

@@ -34,9 +34,7 @@ class IdArcs:
 
     def select(self, rows: Array) -> "IdArcs":
         sums = {name: values[rows] for name, values in self.sums.items()}
-        return IdArcs(
-            take(self.tail, rows), take(self.head, rows), self.weight[rows], self.origin[rows], sums
-        )
+        return IdArcs(take(self.tail, rows), take(self.head, rows), self.weight[rows], self.origin[rows], sums)
 
 
 @dataclass(frozen=True)

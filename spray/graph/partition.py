@@ -54,9 +54,7 @@ class Assignment:
         for clash in np.flatnonzero((keys[1:] == keys[:-1]) & (shard[1:] != shard[:-1])).tolist():
             one, other = ids[int(order[clash])], ids[int(order[clash + 1])]
             if one.equals(other):
-                raise InputError(
-                    f"{name}: id {quoted(one.as_py())} is given two shards; keep one of its rows"
-                )
+                raise InputError(f"{name}: id {quoted(one.as_py())} is given two shards; keep one of its rows")
         return Assignment(keys, shard, name)
 
     def __call__(self, ids: pa.Array) -> Array:

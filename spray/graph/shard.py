@@ -72,9 +72,7 @@ def build_shard(
     columns = [[part.tail for part in arcs], [part.head for part in arcs], [p.note_ids for p in parcels]]
     ids, (tail, head, noted) = number_ids(columns, id_type)
     check_size(len(ids), 0)
-    cut_rows = _joined(
-        [parcel.cut_rows + start for parcel, start in zip(parcels, starts, strict=False)], np.int64
-    )
+    cut_rows = _joined([parcel.cut_rows + start for parcel, start in zip(parcels, starts, strict=False)], np.int64)
     ghosts = _links(tail[cut_rows], _joined([parcel.cut_from for parcel in parcels], np.int16), number)
     exits = _links(noted, _joined([parcel.note_shards for parcel in parcels], np.int16), number)
     weight = _joined([part.weight for part in arcs], weight_type)
@@ -94,17 +92,11 @@ def build_shard(
 def check_size(vertices: int, arcs: int) -> None:
     for count, limit, what in ((vertices, MAX_SHARD_VERTICES, "vertices"), (arcs, MAX_SHARD_ARCS, "arcs")):
         if count > limit:
-            raise InputError(
-                f"a shard would hold {count:,} {what}, past the limit of {limit:,}; raise --shards"
-            )
+            raise InputError(f"a shard would hold {count:,} {what}, past the limit of {limit:,}; raise --shards")
 
 
 def _joined(parts: list[Array], dtype: type) -> Array:
-    return (
-        np.concatenate([np.empty(0, dtype), *parts])
-        if len(parts) != 1
-        else parts[0].astype(dtype, copy=False)
-    )
+    return np.concatenate([np.empty(0, dtype), *parts]) if len(parts) != 1 else parts[0].astype(dtype, copy=False)
 
 
 def _links(vertex: Array, shard: Array, own_number: int) -> Links:

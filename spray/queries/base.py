@@ -84,9 +84,7 @@ class SearchQuery(Query):
         """`slots` gives each of the batch's sources its place."""
         sources = self.batch.sources
         own = np.flatnonzero(sources.shard == self.index.number)
-        self.search.begin(
-            self.index.hierarchy.rank[sources.vertex[own]], slots[own], self.groups(slots), aims
-        )
+        self.search.begin(self.index.hierarchy.rank[sources.vertex[own]], slots[own], self.groups(slots), aims)
 
     def groups(self, slots: Array) -> int:
         return int(slots[-1]) // self.lanes + 1 if len(slots) else 0
@@ -97,11 +95,7 @@ class SearchQuery(Query):
     def take_counts(self) -> dict[str, int]:
         counts = dict(zip(COUNT_NAMES, self.search.counts.tolist(), strict=True))
         self.search.counts[:] = 0
-        return {
-            name: count
-            for name, count in counts.items()
-            if "contest" not in name or self.job.solver == "contest"
-        }
+        return {name: count for name, count in counts.items() if "contest" not in name or self.job.solver == "contest"}
 
     def close(self) -> None:
         super().close()

@@ -31,9 +31,7 @@ class Components(NamedTuple):
 def find_components(arcs: Arcs, core: int) -> Components:
     first, other = arcs.first[: core + 1], arcs.other[: arcs.first[core]]
     component = np.empty(core, np.uint32)
-    count = _tarjan(
-        first, other, np.zeros(core, np.int64), np.empty((core, 3), np.int64), component.copy(), component
-    )
+    count = _tarjan(first, other, np.zeros(core, np.int64), np.empty((core, 3), np.int64), component.copy(), component)
     tail, head = component[keys_of(first)], component[other]
     between = tail != head
     between = np.unique(tail[between].astype(np.int64) << 32 | head[between])
@@ -69,9 +67,7 @@ def rule_out(
             reach[component] |= reach[components.head[arc]]
         blocked = in_use & ~np.int64(reach[component])
         if blocked:
-            for rank in components.member[
-                components.first_member[component] : components.first_member[component + 1]
-            ]:
+            for rank in components.member[components.first_member[component] : components.first_member[component + 1]]:
                 mark(marks, rank)
                 fresh[rank] &= ~blocked
                 lanes = blocked

@@ -45,9 +45,7 @@ def exchange(team: Team, shards: int) -> int:
 class Parking:
     """A core's labels for each group of a batch, and the links by which they come and go."""
 
-    def __init__(
-        self, types: LabelTypes, core: int, groups: int, rank: Array, inlets: Links, outlets: Links
-    ) -> None:
+    def __init__(self, types: LabelTypes, core: int, groups: int, rank: Array, inlets: Links, outlets: Links) -> None:
         self.core, self.groups, self.inlets, self.outlets = core, groups, inlets, outlets
         self.inlet_ranks, self.outlet_ranks = rank[inlets.vertex], rank[outlets.vertex]
         self.labels = blanked(types.allocate(groups * core))
@@ -69,17 +67,13 @@ class Parking:
     def receive(self, inbox: dict[int, Message], limits: Array) -> None:
         if not inbox:
             return
-        keys = [
-            message.key + self.inlets.span(sender).start * self.groups for sender, message in inbox.items()
-        ]
+        keys = [message.key + self.inlets.span(sender).start * self.groups for sender, message in inbox.items()]
         ties = [message.tie for message in inbox.values() if message.tie is not None]
         incoming = self.labels._replace(
             distance=np.concatenate([message.distance for message in inbox.values()]),
             tie=np.concatenate(ties) if ties else None,
         )
-        _receive(
-            self.labels, self.marks, self.fresh, limits, self.inlet_ranks, np.concatenate(keys), incoming
-        )
+        _receive(self.labels, self.marks, self.fresh, limits, self.inlet_ranks, np.concatenate(keys), incoming)
 
     def send(self, limits: Array) -> dict[int, Message]:
         count = _send(self.labels, self.core, limits, self.outlet_ranks, self.sent, self.keys, self.outgoing)
@@ -89,9 +83,7 @@ class Parking:
             if ends[at] < ends[at + 1]:
                 rows = rows_of(self.outgoing, ends[at], ends[at + 1])
                 key = self.keys[ends[at] : ends[at + 1]] - self.first_keys[at]
-                messages[receiver] = Message(
-                    key, rows.distance.copy(), None if rows.tie is None else rows.tie.copy()
-                )
+                messages[receiver] = Message(key, rows.distance.copy(), None if rows.tie is None else rows.tie.copy())
         return messages
 
 
@@ -124,9 +116,7 @@ def _clear(labels: Labels, marks: Array, core: int) -> None:
 
 
 @kernel
-def _send(
-    labels: Labels, core: int, limits: Array, ranks: Array, sent: Labels, keys: Array, out: Labels
-) -> int:
+def _send(labels: Labels, core: int, limits: Array, ranks: Array, sent: Labels, keys: Array, out: Labels) -> int:
     count, groups = 0, len(limits)
     for link in range(len(ranks)):
         for group in range(groups):

@@ -85,11 +85,7 @@ class Index:
 
     def ids_of(self, codes: Array, valid: Array | None = None) -> pa.Array:
         ids = self.shard.ids
-        return (
-            to_arrow(codes, valid).view(ids.type)
-            if pa.types.is_integer(ids.type)
-            else take(ids, codes, valid)
-        )
+        return to_arrow(codes, valid).view(ids.type) if pa.types.is_integer(ids.type) else take(ids, codes, valid)
 
     @functools.cached_property
     def is_ghost(self) -> Array:

@@ -46,6 +46,4 @@ class Mst(Query):
         src, dst, turned = shard.tail[kept], heads[kept], shard.origin[kept] & 1 == 1
         src[turned], dst[turned] = dst[turned], src[turned]
         ends = {"src": take(shard.ids, src), "dst": take(shard.ids, dst)}
-        yield self.job.rows(
-            {**ends, "weight": to_arrow(shard.weight[kept]), "edge": to_arrow(shard.origin[kept] >> 1)}
-        )
+        yield self.job.rows({**ends, "weight": to_arrow(shard.weight[kept]), "edge": to_arrow(shard.origin[kept] >> 1)})

@@ -52,8 +52,7 @@ class PairsConductor(Conductor):
             legs += [some for own in latest.values() for some in own]
         order = np.argsort(np.concatenate([answer[0] for answer in answers]))
         columns = {
-            name: take(pa.concat_arrays([answer[2][name] for answer in answers]), order)
-            for name in answers[0][2]
+            name: take(pa.concat_arrays([answer[2][name] for answer in answers]), order) for name in answers[0][2]
         }
         reached = np.concatenate([answer[1] for answer in answers])[order]
         yield _rows(self.job, batch, (np.arange(len(order)), reached, columns, legs))
@@ -90,9 +89,7 @@ class Pairs(SearchQuery):
         if not self.job.meets:
             slots, own_slots = np.arange(len(batch.sources)), self.slot[self.own]
             self.spans = self._by_group(own_slots)
-            self.aims = [
-                self.search.aim_at(self.far[span], 1 << own_slots[span] % self.lanes) for span in self.spans
-            ]
+            self.aims = [self.search.aim_at(self.far[span], 1 << own_slots[span] % self.lanes) for span in self.spans]
             self.begin_search(slots, self.aims)
 
     def rows(self) -> Iterator[pa.RecordBatch]:
@@ -127,17 +124,13 @@ class Pairs(SearchQuery):
         return self._legs(found)
 
     def _by_group(self, slots: Array) -> list[slice]:
-        bounds = np.searchsorted(
-            slots, np.arange(0, len(self.batch.sources) + self.lanes, self.lanes)
-        ).tolist()
+        bounds = np.searchsorted(slots, np.arange(0, len(self.batch.sources) + self.lanes, self.lanes)).tolist()
         return [slice(start, end) for start, end in itertools.pairwise(bounds)]
 
     def _keep_to_candidates(self, group: int) -> None:
         search, in_use = self.search, (1 << min(self.lanes, len(self.batch.sources) - group * self.lanes)) - 1
         goals = self.aims[group].goals
-        rule_out(
-            self.components, goals, self.exits, in_use, search.labels, search.marks, search.fresh, self.reach
-        )
+        rule_out(self.components, goals, self.exits, in_use, search.labels, search.marks, search.fresh, self.reach)
 
     def _search(self, distance: Array, tie: Array) -> list[Legs]:
         labels, found = self.search.labels, []
@@ -160,9 +153,7 @@ class Pairs(SearchQuery):
         ranks, lanes = frozen(ranks, np.uint32), frozen(self.slot[pair] % self.lanes, np.int64)
         tie, found = self.search.labels.tie, np.empty((len(pair), 2), np.int64)
         while len(pair):
-            done = trace(
-                tie, ranks, lanes, self.before, self.index.is_ghost, self.job.turned, self.arcs, found
-            )
+            done = trace(tie, ranks, lanes, self.before, self.index.is_ghost, self.job.turned, self.arcs, found)
             ends, origins = found[:done].T.copy()
             yield pair[:done], self.arcs[: ends[-1]].copy(), np.diff(ends, prepend=0), origins
             pair, ranks, lanes = pair[done:], ranks[done:], lanes[done:]
@@ -177,9 +168,7 @@ class Pairs(SearchQuery):
             limit = np.repeat(search.limits, 2)
             done = meet(near, far, self.job.turned, limit, index.is_ghost, distance[start:], self.arcs, ends)
             pair = np.arange(start, start + done)
-            found.append(
-                (pair, self.arcs[: ends[done - 1]].copy(), np.diff(ends[:done], prepend=0), self.far[pair])
-            )
+            found.append((pair, self.arcs[: ends[done - 1]].copy(), np.diff(ends[:done], prepend=0), self.far[pair]))
             start += done
         return self._legs(found)
 

@@ -40,9 +40,7 @@ class PathsConductor(Conductor):
         place = inverse(np.argsort(shards, kind="stable")) - first[shards]
         while pieces := [rows[0] for rows in team.ask_all("next_rows") if rows]:
             count = pieces[0].num_rows
-            order = to_arrow(
-                (count * first[shards] + place + np.arange(count)[:, None] * sizes[shards]).ravel()
-            )
+            order = to_arrow((count * first[shards] + place + np.arange(count)[:, None] * sizes[shards]).ravel())
             columns = {"source": pieces[0]["source"]}
             for name in self.job.schema.names[1:]:
                 values = pa.concat_arrays([piece[name].flatten() for piece in pieces]).take(order)
@@ -67,9 +65,7 @@ class Paths(TreeQuery):
         self.copier = Copier(index, job.types, wanted, question.lists_unreached)
 
     def tree_sums(self) -> TreeSums:
-        return TreeSums(
-            self.search, self.index.hierarchy.tail, [self.index.sums(name) for name in self.question.sums]
-        )
+        return TreeSums(self.search, self.index.hierarchy.tail, [self.index.sums(name) for name in self.question.sums])
 
     def hang_exits(self) -> Hanging:
         assert self.sums is not None
@@ -99,9 +95,7 @@ class Paths(TreeQuery):
                     yield self.job.rows({"source": ids[start + lanes.start : start + lanes.stop], **columns})
                 elif len(copied.target):
                     source = self.sources_of(copied, columns)
-                    yield self.job.rows(
-                        {"source": source, "target": self.index.ids_of(copied.target), **columns}
-                    )
+                    yield self.job.rows({"source": source, "target": self.index.ids_of(copied.target), **columns})
 
     def _chunks(self, width: int, targets: int) -> Iterator[tuple[range, slice]]:
         """Cut a group's rows up. A list, or a walk back along a tree, needs a source's targets together."""
@@ -115,9 +109,7 @@ class Paths(TreeQuery):
         """The columns that describe the paths."""
         reached = copied.reached if self.question.lists_unreached else None
         names = tuple(self.copier.wanted & {"distance", "hops", "edge"})
-        columns = label_columns(
-            self.index, self.job.types, names, copied.distance, copied.tie, copied.rank, reached
-        )
+        columns = label_columns(self.index, self.job.types, names, copied.distance, copied.tie, copied.rank, reached)
         if "parent" in self.question.columns:
             columns["parent"] = self.index.ids_of(copied.parent, copied.has_parent)
         if self.sums is not None:
@@ -131,11 +123,7 @@ class Paths(TreeQuery):
 
     def sources_of(self, copied: Columns, columns: dict[str, pa.Array]) -> pa.Array:
         ids = self.batch.sources.ids
-        return (
-            to_arrow(copied.source).view(ids.type)
-            if pa.types.is_integer(ids.type)
-            else take(ids, copied.source)
-        )
+        return to_arrow(copied.source).view(ids.type) if pa.types.is_integer(ids.type) else take(ids, copied.source)
 
     def sum_names(self) -> list[str]:
         return [f"sum_{name}" for name in self.question.sums]

@@ -38,22 +38,16 @@ class Question:
         return self.unreachable or self.layout == "arrays" or self.kind == "pairs"
 
 
-def schema_of(
-    question: Question, id_type: pa.DataType, floats: bool, float_sums: dict[str, bool]
-) -> pa.Schema:
+def schema_of(question: Question, id_type: pa.DataType, floats: bool, float_sums: dict[str, bool]) -> pa.Schema:
     id_, number, count = outward_type(id_type), pa.float64() if floats else pa.int64(), pa.int64()
     if question.kind == "mst":
         return pa.schema(_required(src=id_, dst=id_, weight=number, edge=count))
     if question.kind == "summary":
-        return pa.schema(
-            [*_required(source=id_, reached=count, total_distance=number), ("max_distance", number)]
-        )
+        return pa.schema([*_required(source=id_, reached=count, total_distance=number), ("max_distance", number)])
     gaps = question.lists_unreached
     types = {"distance": number, "parent": id_, "hops": count, "edge": count}
     values = [pa.field(name, types[name], gaps or name in ("parent", "edge")) for name in question.columns]
-    values += [
-        pa.field(f"sum_{name}", pa.float64() if float_sums[name] else count, gaps) for name in question.sums
-    ]
+    values += [pa.field(f"sum_{name}", pa.float64() if float_sums[name] else count, gaps) for name in question.sums]
     if question.layout == "arrays":
         return pa.schema(_required(source=id_, **{field.name: pa.list_(field.type) for field in values}))
     if question.kind == "pairs":

@@ -54,9 +54,7 @@ class Request:
 
     @functools.cached_property
     def fingerprint(self) -> str:
-        lists = [
-            None if side is None else hash_list(side.ids) for side in (self.sources, self.targets, self.ends)
-        ]
+        lists = [None if side is None else hash_list(side.ids) for side in (self.sources, self.targets, self.ends)]
         pairs = None if self.pair is None else hash_rows(np.arange(len(self.pair)), self.pair)
         return digest(dataclasses.astuple(self.question), *lists, pairs)
 
@@ -83,9 +81,7 @@ class Request:
             return {"pairs": _table(columns)}
         lists = {} if self.question.kind == "mst" else {"sources": _table({"source": _outward(self.sources)})}
         return lists | (
-            {"targets": _table({"target": _outward(self.listed_targets)})}
-            if self.listed_targets is not None
-            else {}
+            {"targets": _table({"target": _outward(self.listed_targets)})} if self.listed_targets is not None else {}
         )
 
 

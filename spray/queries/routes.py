@@ -40,9 +40,7 @@ def legs_of(index: Index, question: Question, pair: Array, arcs: Array, ends: Ar
     return Legs(pair, hops, sums, index.shard.origin[original] >> 1, heads, shard, link)
 
 
-def route_columns(
-    question: Question, sources: pa.Array, reached: Array, legs: list[Legs]
-) -> dict[str, pa.Array]:
+def route_columns(question: Question, sources: pa.Array, reached: Array, legs: list[Legs]) -> dict[str, pa.Array]:
     """Join each pair's legs, which stand in `legs` last first, into the columns that describe its route."""
     count = len(reached)
     hops = np.zeros(count, np.int64)
@@ -51,9 +49,7 @@ def route_columns(
         hops[some.pair] += some.hops
         for total, column in zip(sums, some.sums, strict=True):
             total[some.pair] += column
-    columns = {
-        f"sum_{name}": to_arrow(total, reached) for name, total in zip(question.sums, sums, strict=True)
-    }
+    columns = {f"sum_{name}": to_arrow(total, reached) for name, total in zip(question.sums, sums, strict=True)}
     columns["hops"] = to_arrow(hops, reached)
     if question.routes:
         first_edge, first_vertex = np.append(0, np.cumsum(hops)), np.append(0, np.cumsum(hops + reached))

@@ -112,9 +112,7 @@ def label_columns(
 
 
 @kernel
-def _find_reached(
-    labels: Labels, limits: Array, lanes: int, ranks: Array, reached: Array, counts: Array
-) -> None:
+def _find_reached(labels: Labels, limits: Array, lanes: int, ranks: Array, reached: Array, counts: Array) -> None:
     """Note the lanes that reached each target, and count each lane's targets."""
     everywhere = 0
     for at in range(len(ranks)):
@@ -179,9 +177,7 @@ def _copy(
 
 
 @inline
-def _copy_row(
-    labels: Labels, lane: Any, at: Any, tables: _Tables, out: Columns, row: Any, reached: bool
-) -> None:
+def _copy_row(labels: Labels, lane: Any, at: Any, tables: _Tables, out: Columns, row: Any, reached: bool) -> None:
     rank = tables.ranks[at]
     tie = tie_at(labels.tie, rank, lane) if reached else 0
     if not reached:

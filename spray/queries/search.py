@@ -145,9 +145,7 @@ class ShardSearch:
         self.fresh = own_fresh
         if self._aims is not None:
             unique = {id(aim): aim.goals for aim in self._aims}
-            ends = dict(
-                zip(unique, np.cumsum([len(goals) for goals in unique.values()]).tolist(), strict=True)
-            )
+            ends = dict(zip(unique, np.cumsum([len(goals) for goals in unique.values()]).tolist(), strict=True))
             self._goals = np.concatenate([_NO_GOALS, *unique.values()])
             spans = [(ends[id(aim)] - len(aim.goals), ends[id(aim)]) for aim in self._aims]
             self._goal_spans = np.array(spans, np.int64).reshape(-1, 2)

@@ -47,19 +47,13 @@ class Summary(TreeQuery):
     def rows(self) -> Iterator[pa.RecordBatch]:
         shape = (self.search.groups, self.lanes)
         reached = np.zeros(shape, np.int64)
-        total, farthest = np.zeros(
-            (2, *shape), np.float64 if self.job.types.distance == "float64" else np.int64
-        )
+        total, farthest = np.zeros((2, *shape), np.float64 if self.job.types.distance == "float64" else np.int64)
         for group in range(self.search.groups):
             labelled = self.label(group)
             ranks = self.ranks if labelled is None else labelled
-            _add_up(
-                self.search.labels, self.search.limits, ranks, reached[group], total[group], farthest[group]
-            )
+            _add_up(self.search.labels, self.search.limits, ranks, reached[group], total[group], farthest[group])
         count = len(self.batch.sources)
-        yield _rows(
-            self.job, self.batch, reached.ravel()[:count], total.ravel()[:count], farthest.ravel()[:count]
-        )
+        yield _rows(self.job, self.batch, reached.ravel()[:count], total.ravel()[:count], farthest.ravel()[:count])
 
 
 def _rows(job: Job, batch: Batch, reached: Array, total: Array, farthest: Array) -> pa.RecordBatch:
@@ -69,8 +63,6 @@ def _rows(job: Job, batch: Batch, reached: Array, total: Array, farthest: Array)
 
 
 @kernel
-def _add_up(
-    labels: Labels, limits: Array, ranks: Array, reached: Array, total: Array, farthest: Array
-) -> None:
+def _add_up(labels: Labels, limits: Array, ranks: Array, reached: Array, total: Array, farthest: Array) -> None:
     for rank in ranks:
         tally(load(labels, rank), limits, reached, total, farthest)

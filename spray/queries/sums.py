@@ -31,13 +31,9 @@ def join_sums(team: Team) -> None:
     """The driver's side: work out the sums at every ghost."""
     shards: list[Hanging] = team.ask_all("hang_exits")
     # Exits stand in order of (sender, receiver, id) and ghosts in order of (receiver, sender, id).
-    exit_of_ghost = np.append(
-        np.argsort(np.concatenate([shard.receiver for shard in shards]), kind="stable"), -1
-    )
+    exit_of_ghost = np.append(np.argsort(np.concatenate([shard.receiver for shard in shards]), kind="stable"), -1)
     first_ghost = np.cumsum([0] + [shard.ghosts for shard in shards])
-    ghost = [
-        np.where(shard.anchor < 0, -1, shard.anchor + first_ghost[at]) for at, shard in enumerate(shards)
-    ]
+    ghost = [np.where(shard.anchor < 0, -1, shard.anchor + first_ghost[at]) for at, shard in enumerate(shards)]
     above = exit_of_ghost[np.concatenate(ghost)]
     sums = [np.concatenate(parts) for parts in zip(*(shard.sums for shard in shards), strict=True)]
     while (above >= 0).any():  # each turn doubles how far up every exit has added

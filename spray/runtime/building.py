@@ -82,9 +82,7 @@ def send_assignment(worker: Worker, recipe: Recipe, name: str, shards: int | Non
     """Turn the rows of a partition file into an owner. Return its handle, and the number of shards."""
     rows = worker.kept.pop("assigned", [])
     ids = whole(pa.chunked_array([ids for ids, _ in rows], recipe.id_type))
-    labels, shard = np.unique(
-        np.concatenate([np.empty(0, np.int64), *(s for _, s in rows)]), return_inverse=True
-    )
+    labels, shard = np.unique(np.concatenate([np.empty(0, np.int64), *(s for _, s in rows)]), return_inverse=True)
     if len(labels) > MAX_SHARDS:
         raise InputError(f"{name} names {len(labels):,} shards, past the limit of {MAX_SHARDS:,}; merge some")
     if shards is not None and len(labels) > shards:
@@ -100,9 +98,7 @@ def drop_owner(worker: Worker) -> None:
     del worker.kept["owner"]
 
 
-def deal(
-    worker: Worker, recipe: Recipe, piece: Piece | pa.Array, shards: int
-) -> tuple[Tally, dict[int, list[Any]]]:
+def deal(worker: Worker, recipe: Recipe, piece: Piece | pa.Array, shards: int) -> tuple[Tally, dict[int, list[Any]]]:
     """Read a piece of the edge list, or take some lone vertices, and post each shard its share."""
     owner, tally = worker.kept["owner"], Tally()
     if isinstance(piece, pa.Array):
@@ -128,18 +124,12 @@ def deal(
     return tally, handles
 
 
-def build(
-    worker: Worker, folder: Place | None, recipe: Recipe, number: int, handles: list[Any]
-) -> ShardFacts:
+def build(worker: Worker, folder: Place | None, recipe: Recipe, number: int, handles: list[Any]) -> ShardFacts:
     parcels = worker.kept.pop("parcels", []) + [recipe.post.fetch(handle) for handle in handles]
     sum_types = {name: _number_type(floats) for name, floats in recipe.float_sums.items()}
     shard = build_shard(number, parcels, recipe.id_type, _number_type(recipe.float_weights), sum_types)
     entering = np.diff(shard.first_in)
-    heaviest = (
-        np.maximum.reduceat(shard.weight, shard.first_in[:-1][entering > 0])
-        if len(shard.tail)
-        else shard.weight
-    )
+    heaviest = np.maximum.reduceat(shard.weight, shard.first_in[:-1][entering > 0]) if len(shard.tail) else shard.weight
     with np.errstate(over="ignore"):
         weight_bound = min(float(heaviest.sum(dtype=np.float64)), 1e300)
     return ShardFacts(
@@ -154,9 +144,7 @@ def build(
     )
 
 
-def compress(
-    worker: Worker, folder: Place | None, number: int, strength: str, distance_bound: float
-) -> HierarchyFacts:
+def compress(worker: Worker, folder: Place | None, number: int, strength: str, distance_bound: float) -> HierarchyFacts:
     hierarchy = shrink(worker.shard(number), strength, distance_bound)
     core, (first, other, _) = hierarchy.core, hierarchy.forward
     floats = hierarchy.weight.dtype == np.float64  # their labels have one width, and need no bound

@@ -34,9 +34,7 @@ class Crew:
             holdings[self.worker_of(shard)][shard] = manifest.shards[shard].file, facts
         self.pool.start(self.workers)
         if not self.pool.shares_disk:
-            for worker, files in self.pool.run(
-                {worker: ("lacks", own) for worker, own in holdings.items()}
-            ).items():
+            for worker, files in self.pool.run({worker: ("lacks", own) for worker, own in holdings.items()}).items():
                 for file in files:
                     if not all_see(self.pool, [worker], folder / file.name):
                         deliver(self.pool, worker, folder, file)
@@ -53,17 +51,14 @@ class Crew:
     def draw(self, count: int, seed: int) -> pa.Array:
         """Up to `count` ids, in ascending order: the same ones however the graph is cut."""
         drawn = [ids for own in self._everywhere("draw", count, seed) for ids in own]
-        return distinct(
-            draw_ids(whole(pa.chunked_array(drawn, ID_TYPES[self.prepared.manifest.id_type])), count, seed)
-        )
+        return distinct(draw_ids(whole(pa.chunked_array(drawn, ID_TYPES[self.prepared.manifest.id_type])), count, seed))
 
     def begin(self, key: str, job: Job, targets: Located | None) -> None:
         """Make the workers ready for a job's batches."""
         self.key = key
         self.hold(with_hierarchies=job.question.kind != "mst")
         own: dict[int, Array | None] = {
-            shard: None if targets is None else targets.vertex[targets.shard == shard]
-            for shard in self.shards
+            shard: None if targets is None else targets.vertex[targets.shard == shard] for shard in self.shards
         }
         self.pool.run({worker: ("begin", key, job, some) for worker, some in self._by_worker(own).items()})
 

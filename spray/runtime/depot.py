@@ -43,9 +43,7 @@ class Depot:
         pa.FixedSizeBufferWriter(self._carried[file.name].slice(offset)).write(piece)
 
     def give_piece(self, file: Stored, offset: int) -> bytes:
-        content = (
-            self._carried[file.name] if offset + _PIECE_BYTES < file.size else self._carried.pop(file.name)
-        )
+        content = self._carried[file.name] if offset + _PIECE_BYTES < file.size else self._carried.pop(file.name)
         return bytes(content[offset : offset + _PIECE_BYTES].to_pybytes())
 
     def read(self, folder: Place, file: Stored) -> dict[str, pa.Array]:

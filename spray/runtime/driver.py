@@ -46,9 +46,7 @@ Event = pa.RecordBatch | Finished
 class Driver:
     """One run of a job. With a folder for `drafts` its rows are written there; otherwise they are yielded."""
 
-    def __init__(
-        self, pool: Pool, prepared: Prepared, request: Request, plan: Plan, drafts: Place | None
-    ) -> None:
+    def __init__(self, pool: Pool, prepared: Prepared, request: Request, plan: Plan, drafts: Place | None) -> None:
         self.pool, self.request, self.job, self.drafts = pool, request, plan.job, drafts
         self.workers = range(plan.workers)
         starts = range(0, plan.workers, plan.crew_size)
@@ -60,9 +58,7 @@ class Driver:
     def run(self, spans: list[range]) -> Generator[Event, None, None]:
         """Do the sources, or pairs, of some spans."""
         size = self._batch_size
-        self._waiting = deque(
-            span[start : start + size] for span in spans for start in range(0, len(span) or 1, size)
-        )
+        self._waiting = deque(span[start : start + size] for span in spans for start in range(0, len(span) or 1, size))
         crews = self.crews[: len(self._waiting)]
         self.pool.start(self.workers[: sum(len(crew.workers) for crew in crews)])
         try:
@@ -88,13 +84,9 @@ class Driver:
                 try:
                     if writes_itself is None:
                         crew.begin(self.key, self.job, self.request.targets)
-                        writes_itself = self.drafts is not None and all_share(
-                            self.pool, crew.workers, self.drafts
-                        )
+                        writes_itself = self.drafts is not None and all_share(self.pool, crew.workers, self.drafts)
                     # A batch gives the same rows in the same order again, so those already out are skipped.
-                    for event in itertools.islice(
-                        self._attempt(crew, span, batch, writes_itself), given, None
-                    ):
+                    for event in itertools.islice(self._attempt(crew, span, batch, writes_itself), given, None):
                         given += 1
                         yield event
                     break
@@ -113,13 +105,9 @@ class Driver:
         else:
             writers = crew.workers if writes_itself and not self.conductor.merges else ()
             names = [uuid.uuid4().hex for _ in range(len(writers) or 1)]
-            calls = {
-                worker: ("write", self.key, self.drafts / names[at]) for at, worker in enumerate(writers)
-            }
+            calls = {worker: ("write", self.key, self.drafts / names[at]) for at, worker in enumerate(writers)}
             written = self.pool.run(calls) if calls else {}
-            counts = [written[at] for at in writers] or [
-                write_part(self.drafts / names[0], self.job.schema, rows)
-            ]
+            counts = [written[at] for at in writers] or [write_part(self.drafts / names[0], self.job.schema, rows)]
             parts = [Part(span.start, span.stop, piece, len(names)) for piece in range(len(names))]
             finished.parts = list(zip(parts, names, counts, strict=True))
             for counts in crew.ask_all("take_counts"):

@@ -48,9 +48,7 @@ class Execution:
         identity = digest(self._graph, self.request.fingerprint)
         with failures_explained(place), claim(place, identity, self.request.total, overwrite) as folder:
             if folder.is_finished:
-                _log.info(
-                    "%s holds this result already, so nothing was done; --overwrite makes it again", place
-                )
+                _log.info("%s holds this result already, so nothing was done; --overwrite makes it again", place)
             else:
                 report(self._fill(folder), place)
 
@@ -72,18 +70,13 @@ class Execution:
                 counts.update(finished.counts)
         seconds = {stage: round(value, 3) for stage, value in session.seconds.items()}
         session.seconds.clear()
-        return folder.finish(
-            run | dict(counts) | {"seconds": seconds | {"total": round(sum(seconds.values()), 3)}}
-        )
+        return folder.finish(run | dict(counts) | {"seconds": seconds | {"total": round(sum(seconds.values()), 3)}})
 
     def _plan(self, writes: bool) -> Plan:
         session, question = self.session, self.request.question
         session.need_arcs(question.sums, negatives=question.kind == "mst")
         manifest = session.manifest
-        if (
-            digest(manifest.fingerprint, *(manifest.sums[name].fingerprint for name in question.sums))
-            != self._graph
-        ):
+        if digest(manifest.fingerprint, *(manifest.sums[name].fingerprint for name in question.sums)) != self._graph:
             raise SprayError("the edges have changed since this query was made; load the graph again")
         if question.kind != "mst":
             session.need_hierarchies(searches_in(self.request), question.cutoff)

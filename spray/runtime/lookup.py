@@ -29,9 +29,7 @@ def lone_vertices(edges: EdgeList, spec: Any) -> pa.Array:
             raise InputError("--vertices needs a file or a list of ids")
         if listed.ids.null_count:
             wrong = listed.describe(int(np.argmin(to_numpy(listed.ids.is_valid()))))
-            raise InputError(
-                f"vertex {wrong} is not an id of the kind that the edges have; mend or remove it"
-            )
+            raise InputError(f"vertex {wrong} is not an id of the kind that the edges have; mend or remove it")
         _pass_on(listed)
         chunks.append(listed.ids)
     return distinct(whole(pa.chunked_array(chunks, edges.id_type)))
@@ -63,9 +61,7 @@ class Lookup:
 
     def _pairs(self, question: Question, spec: Any) -> Request:
         listed = read_pairs(spec, self.id_type, self._has)
-        sources, targets = (
-            self._locate(side, role) for side, role in zip(listed, ("source", "target"), strict=True)
-        )
+        sources, targets = (self._locate(side, role) for side, role in zip(listed, ("source", "target"), strict=True))
         rows = np.flatnonzero((sources.shard >= 0) & (targets.shard >= 0))
         self._skip(len(sources) - len(rows), "pair(s) with an id that is")
         return Request.of_pairs(question, rows, sources.select(rows), targets.select(rows), self.skipped)

@@ -41,16 +41,12 @@ _log = logging.getLogger("spray")
 class Ingest:
     """One attempt at turning an edge list into shards."""
 
-    def __init__(
-        self, pool: Pool, workers: int, edges: EdgeList, options: GraphOptions, lone: pa.Array
-    ) -> None:
+    def __init__(self, pool: Pool, workers: int, edges: EdgeList, options: GraphOptions, lone: pa.Array) -> None:
         """`lone` are ids to include whether or not an arc touches them."""
         self.pool, self.workers = pool, range(workers)
         self.edges, self.options, self.lone = edges, options, lone
 
-    def run(
-        self, folder: Place, shards: int | None, method: str, keep_negative: bool
-    ) -> tuple[Prepared, str | None]:
+    def run(self, folder: Place, shards: int | None, method: str, keep_negative: bool) -> tuple[Prepared, str | None]:
         """Write the shards to `folder`. Return them, and what to say if a weight was negative."""
         edges, options, scratch = self.edges, self.options, Scratch()
         self.pool.start(self.workers)
@@ -90,9 +86,7 @@ class Ingest:
             spec = self.options.partition
             for ids, shard in read_partition(spec, self.edges.id_type):
                 self._first(building.keep_assigned, ids, shard)
-            name = (
-                printable(spec) if isinstance(spec, str) or hasattr(spec, "__fspath__") else "the partition"
-            )
+            name = printable(spec) if isinstance(spec, str) or hasattr(spec, "__fspath__") else "the partition"
             return self._first(building.send_assignment, self.recipe, name, shards)
         assert shards is not None
         if shards == 1:
@@ -118,9 +112,7 @@ class Ingest:
         pieces, workers = self.edges.pieces, self.workers
         for start in range(0, len(pieces), len(workers)):
             turn = enumerate(pieces[start : start + len(workers)])
-            calls = {
-                at: ("perform", task, self.recipe, self._for(at, piece), *arguments) for at, piece in turn
-            }
+            calls = {at: ("perform", task, self.recipe, self._for(at, piece), *arguments) for at, piece in turn}
             replies = self.pool.run(calls)
             yield from (replies[worker] for worker in calls)
 
@@ -163,9 +155,7 @@ class Ingest:
             float_weights=edges.float_weights,
             edge_rows=edges.rows,
             dropped_rows=tally.dropped,
-            fingerprint=digest(
-                tally.fingerprint, id_type, edges.float_weights, direction, hash_list(self.lone)
-            ),
+            fingerprint=digest(tally.fingerprint, id_type, edges.float_weights, direction, hash_list(self.lone)),
             sums=sums,
             partition=method if len(facts) > 1 else "none",
             shards=facts,
@@ -177,9 +167,7 @@ def compress(pool: Pool, workers: int, prepared: Prepared, strength: str) -> Pre
     manifest = prepared.manifest
     crew = Crew(pool, range(workers), prepared)
     crew.hold(with_hierarchies=False)
-    calls = [
-        (building.compress, shard, strength, manifest.weight_bound) for shard in range(len(manifest.shards))
-    ]
+    calls = [(building.compress, shard, strength, manifest.weight_bound) for shard in range(len(manifest.shards))]
     facts = _save_each(pool, crew.workers, prepared.folder, calls)
     return Prepared(prepared.folder, dataclasses.replace(manifest, compress=strength, hierarchies=facts))
 

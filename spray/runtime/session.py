@@ -41,9 +41,7 @@ _log = logging.getLogger("spray")
 
 
 class Session:
-    def __init__(
-        self, source: Any, options: GraphOptions, run: RunOptions, folder: Place | None = None
-    ) -> None:
+    def __init__(self, source: Any, options: GraphOptions, run: RunOptions, folder: Place | None = None) -> None:
         """Shards are written to `folder`, if one is given."""
         self.options, self.run, self._folder = options, run, folder
         self.seconds: Counter[str] = Counter()
@@ -76,9 +74,7 @@ class Session:
             if self.run.backend == "ray":
                 self._budget = self._pool("ray").budget(workers, memory)
             else:
-                self._budget = Budget(
-                    workers or usable_cores(), memory or usable_memory(), bool(workers), True, True
-                )
+                self._budget = Budget(workers or usable_cores(), memory or usable_memory(), bool(workers), True, True)
         return self._budget
 
     @property
@@ -104,11 +100,7 @@ class Session:
             return
         keep = not self.options.drop_invalid or bool(negatives)
         held = tuple(self.manifest.sums) if self._prepared else ()
-        if (
-            not self._prepared
-            or not set(sums) <= set(held)
-            or (self._negative and keep != self._keeps_negative)
-        ):
+        if not self._prepared or not set(sums) <= set(held) or (self._negative and keep != self._keeps_negative):
             self._ingest(tuple(dict.fromkeys(held + sums)), keep)
         if self.has_negatives and negatives is False:
             raise InputError(self._negative)
@@ -128,12 +120,8 @@ class Session:
             strength = choose_compression(manifest, searches, cutoff, fitting or ["none"])
         if strength != manifest.compress:
             if self.options.compress == "auto":
-                _log.info(
-                    "compression: %s, which should be the quickest for %s", strength, _searches(searches)
-                )
-            workers = self._preparers(
-                len(manifest.shards), manifest.arcs, largest * costs.PREPARE_BYTES[strength]
-            )
+                _log.info("compression: %s, which should be the quickest for %s", strength, _searches(searches))
+            workers = self._preparers(len(manifest.shards), manifest.arcs, largest * costs.PREPARE_BYTES[strength])
             pool = self.pool(workers)
             with self.timed("compress"):
                 self._prepared = persist(lambda: preparation.compress(pool, workers, self.prepared, strength))
@@ -202,9 +190,7 @@ class Session:
             self._closing.callback(scratch.close)
         folder = self._folder or scratch.place
         with self.timed("read"):
-            self._prepared, self._negative = persist(
-                lambda: ingest.run(folder, shards, method, keep_negative)
-            )
+            self._prepared, self._negative = persist(lambda: ingest.run(folder, shards, method, keep_negative))
         self._keeps_negative = keep_negative
         if self.manifest.dropped_rows and is_first:
             _log.warning("%s: dropped %s invalid row(s)", edges.name, f"{self.manifest.dropped_rows:,}")
@@ -223,9 +209,7 @@ class Session:
         metis_needs = edges.rows * costs.PREPARE_BYTES["metis"]
         if shards > 1 and method != "range":
             if metis_needs > self.budget.room(1) and method == "metis":
-                raise self.budget.refusal(
-                    "--partition metis", metis_needs, "use --partition range, or raise --memory"
-                )
+                raise self.budget.refusal("--partition metis", metis_needs, "use --partition range, or raise --memory")
             method = "metis" if metis_needs <= self.budget.room(1) else "range"
             if method == "range":
                 _log.warning("the graph is too large for METIS on one worker, so it is cut by ranges of ids")
@@ -253,16 +237,10 @@ def _check_fixed(prepared: Prepared, options: GraphOptions) -> None:
     """A graph option given with a prepared graph must say what the graph is already."""
     manifest, defaults = prepared.manifest, GraphOptions()
     fixed = manifest.options | {"compress": manifest.compress, "shards": len(manifest.shards)}
-    asked = {
-        name: getattr(options, name) for name in fixed if getattr(options, name) != getattr(defaults, name)
-    }
-    differing = [
-        name for name, value in asked.items() if str(value).casefold() != str(fixed[name]).casefold()
-    ]
+    asked = {name: getattr(options, name) for name in fixed if getattr(options, name) != getattr(defaults, name)}
+    differing = [name for name, value in asked.items() if str(value).casefold() != str(fixed[name]).casefold()]
     differing += ["vertices"] * (options.vertices is not None)
-    differing += ["partition"] * (
-        options.method not in ("auto", manifest.partition) and len(manifest.shards) > 1
-    )
+    differing += ["partition"] * (options.method not in ("auto", manifest.partition) and len(manifest.shards) > 1)
     if differing:
         flag = "--" + differing[0].replace("_", "-")
         raise InputError(

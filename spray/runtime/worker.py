@@ -4,6 +4,7 @@ It keeps nothing between batches that it cannot load again, so a replacement nee
 which shards to hold and which job is running.
 """
 
+import os
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -30,11 +31,13 @@ Holdings = dict[int, tuple[Stored, HierarchyFacts | None]]
 
 
 class Worker(Depot):
-    def __init__(self, alone: bool = False) -> None:
-        """A worker that is `alone` in its process keeps to one core."""
+    def __init__(self, alone: bool = False, home: str | None = None) -> None:
+        """A worker that is `alone` in its process keeps to one core. `home` is where its credentials are."""
         super().__init__()
         if alone:
             pa.set_cpu_count(1)
+        if home:
+            os.environ["HOME"] = home
         self._shards: dict[int, tuple[Stored, Shard]] = {}
         self._indexes: dict[int, tuple[Stored, Index]] = {}
         self._jobs: dict[str, dict[int, Query]] = {}
@@ -51,9 +54,7 @@ class Worker(Depot):
 
     def hold(self, folder: Place, holdings: Holdings) -> None:
         """Hold these shards and no others."""
-        self._shards = {
-            at: held for at, held in self._shards.items() if at in holdings and holdings[at][0] == held[0]
-        }
+        self._shards = {at: held for at, held in self._shards.items() if at in holdings and holdings[at][0] == held[0]}
         self._indexes = {at: held for at, held in self._indexes.items() if at in self._shards}
         for number, (file, facts) in holdings.items():
             if number not in self._shards:
@@ -83,9 +84,7 @@ class Worker(Depot):
     def begin(self, key: str, job: Job, targets: dict[int, Array | None]) -> None:
         self.end(key)
         held = {at: self.shard(at) if job.question.kind == "mst" else self._indexes[at][1] for at in targets}
-        self._jobs[key] = {
-            at: query_class(job.question.kind)(job, held[at], own) for at, own in targets.items()
-        }
+        self._jobs[key] = {at: query_class(job.question.kind)(job, held[at], own) for at, own in targets.items()}
 
     def step(self, key: str, name: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
         queries = self._queries(key)

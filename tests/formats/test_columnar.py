@@ -106,9 +106,7 @@ def test_ids_in_a_pandas_range_index(tmp_path):
 
 
 def test_globs_and_lists_are_read_in_name_order(tmp_path, monkeypatch):
-    paths = [
-        parquet(tmp_path, f"x[1]/{name}.parquet", src=[name[-1]], dst=["z"]) for name in ("b", "a", "deep/c")
-    ]
+    paths = [parquet(tmp_path, f"x[1]/{name}.parquet", src=[name[-1]], dst=["z"]) for name in ("b", "a", "deep/c")]
     monkeypatch.chdir(tmp_path)
     for source, names in (
         ("x[1]/*.parquet", "ab"),
@@ -288,9 +286,7 @@ def test_pieces_join_row_groups_and_travel_light(tmp_path, monkeypatch):
     path, numbers = tmp_path / "edges.parquet", np.arange(10_000)
     pq.write_table(pa.table({"src": numbers, "dst": numbers}), path, row_group_size=1000)
     pieces = open_edges(path, ReadOptions()).pieces
-    assert [(piece.rows, piece.place.path) for piece in pieces] == [
-        (n, str(path)) for n in (4000, 4000, 2000)
-    ]
+    assert [(piece.rows, piece.place.path) for piece in pieces] == [(n, str(path)) for n in (4000, 4000, 2000)]
     assert len(pickle.dumps(pieces[1])) < 2000
     shipped = pickle.dumps(pieces[1].shipped())
     path.unlink()

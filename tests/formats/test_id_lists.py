@@ -130,9 +130,7 @@ def test_a_file_of_strings(tmp_path, content, graph, expected):
 def test_a_bad_first_id_is_not_taken_for_a_header(tmp_path):
     assert ids(saved(tmp_path, "12x\n4\n")) == ids(saved(tmp_path, "#N/A\n4\n")) == [None, 4]
     assert ids(saved(tmp_path, "abc\n")) == [None]
-    assert (
-        "'abc' is taken as a header" in read_ids(saved(tmp_path, "abc\n4\n"), INTEGERS, "source").notices[0]
-    )
+    assert "'abc' is taken as a header" in read_ids(saved(tmp_path, "abc\n4\n"), INTEGERS, "source").notices[0]
 
 
 @pytest.mark.parametrize("content", ["", "id\n", "id,name\n", "# none\n"])

@@ -287,6 +287,4 @@ def test_bad_dimacs(tmp_path, content, word):
 @pytest.mark.parametrize("name", ["dir-input", "undir-input", "example-directed", "example-undirected"])
 def test_graphalytics(name):
     path = DATA / "graphalytics" / f"{name}.e"
-    same(
-        rows(path), [(int(u), int(v), float(w)) for u, v, w in map(str.split, path.read_text().splitlines())]
-    )
+    same(rows(path), [(int(u), int(v), float(w)) for u, v, w in map(str.split, path.read_text().splitlines())])

@@ -65,7 +65,12 @@ def test_paths(weights, solver, data):
     case = Case(data, weights, solver)
     limits = {"targets": case.targets, "cutoff": case.cutoff, "unreachable": case.random.random() < 0.3}
     columns = case.random.choice(
-        [{}, {"columns": "distance"}, {"columns": "distance,parent,hops,edge"}, {"columns": "distance,parent", "sum": "toll"}]
+        [
+            {},
+            {"columns": "distance"},
+            {"columns": "distance,parent,hops,edge"},
+            {"columns": "distance,parent", "sum": "toll"},
+        ]
     )
     for graph in case.graphs():
         for options, extra in (({}, {}), (limits, columns)):

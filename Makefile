@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+# Where a sibling folder offers a way to cut the network off, and we may use it, Ray and S3 run under it.
+OFFLINE := $(if $(filter 0,$(shell id -u)),$(wildcard ../shared/offline))
+
+.PHONY: demo test lint bench
+
+demo: $(VENV)/installed
+	$(BIN)/spray generate road --vertices 100000 --out build/demo/roads.parquet --overwrite
+	$(BIN)/spray paths build/demo/roads.parquet --sources random:200 --out build/demo/trees --overwrite
+	@$(BIN)/python jobs/head.py build/demo/trees
+
+test: $(VENV)/installed-test
+	$(OFFLINE) $(BIN)/python -m pytest -n 2 --dist loadgroup $(PYTEST)
+
+lint: $(VENV)/installed-lint $(VENV)/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/installed-bench
+	$(OFFLINE) $(BIN)/python -m jobs.benchmark $(BENCH)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)

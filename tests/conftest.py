@@ -1,0 +1,44 @@
+"""Keeps Ray and S3 clients on this machine, whatever the tests are run under."""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from spray.kernel import cache_folder
+from spray.tools.generate import generate
+
+
+def pytest_configure(config):
+    # Unless its home holds this file, Ray asks the clouds' metadata addresses where it is running.
+    home = Path(tempfile.mkdtemp(prefix="home-"))
+    config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
+    (home / "ray_bootstrap_config.yaml").write_text("provider:\n  type: local\n")
+    for name in [name for name in os.environ if name.startswith(("AWS_", "RAY_"))]:
+        del os.environ[name]
+    os.environ.update(
+        SPRAY_CACHE_DIR=str(cache_folder()),
+        HOME=str(home),
+        RAY_USAGE_STATS_ENABLED="0",
+        RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",
+        AWS_EC2_METADATA_DISABLED="true",
+    )
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that start Ray take turns, and come first because they are the longest."""
+    for item in items:
+        if item.get_closest_marker("ray"):
+            item.add_marker(pytest.mark.xdist_group("ray"))
+    items.sort(key=lambda item: item.get_closest_marker("ray") is None)
+
+
+@pytest.fixture(scope="session")
+def roads(tmp_path_factory):
+    """A road graph of 20,000 vertices."""
+    path = tmp_path_factory.mktemp("roads") / "roads.parquet"
+    generate("road", 20_000, str(path))
+    return path

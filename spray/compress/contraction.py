@@ -1,10 +1,10 @@
 """Removes vertices in order of importance, making a contraction hierarchy (Geisberger, Sanders,
 Schultes and Delling, "Contraction hierarchies", 2008).
 
-A vertex is unimportant if removing it adds few arcs and hops for those that it takes away, and if
-its *level*, the longest run of removed vertices below it, is low. Finding that out takes witness
-searches, so priorities are checked only when a vertex comes to the front of the queue; if it still
-belongs there, the shortcuts just found are used.
+A vertex is unimportant if it has few arcs, if its *level* (the longest run of removed vertices below
+it) is low, and if removing it adds few arcs and hops for those that it takes away. That last *cost*
+takes witness searches, so it is checked only when the vertex comes to the front of the queue; if the
+vertex still belongs there, the shortcuts just found are used.
 
 Road graphs vanish altogether. Around hubs and in random graphs each removal adds more arcs than the
 last, so contraction stops when the arcs left begin to grow, or the work budget is spent. What
@@ -28,17 +28,19 @@ from spray.compress.overlay import (
     remove,
     span,
 )
-from spray.compress.witness import MOST_BRIDGES, Witnesses, bar, list_bridges, new_witnesses
+from spray.compress.witness import ALLOWANCE, MOST_BRIDGES, MOST_READ, READ, SPARED, Witnesses, bar, list_bridges, new_witnesses
 from spray.kernel import Array, inline, kernel
 from spray.solvers.heap import Heap, least, new_heap, pop, push
 
 #: The arcs that witness searches may read, for each arc of the shard.
-_WORK_AN_ARC = 2000
-#: The kernel returns after this much work, so that Python can notice Ctrl-C.
-_WORK_A_CALL = 20_000_000
-#: Priorities count in this fraction of a level. Coarse steps leave many equal, and equals go in order
-#: of vertex, which is an order of locality.
-_STEP = 8
+_WORK_AN_ARC = 1000
+#: The kernel returns after this much work, so that Python can notice Ctrl-C and judge the searches.
+_WORK_A_CALL = 2_000_000
+#: Searches are cut shorter while they read more arcs than this for each shortcut that they spare.
+_READ_TO_SPARE = 400
+#: The terms of a priority. Small whole numbers leave many priorities equal, and equals go in order of
+#: vertex, which is an order of locality.
+_A_LEVEL, _AN_ARC, _A_RATIO, _SLACK = 3, 2, 8, 4
 _DENSE_DEGREE = 12
 
 _SIZE, _FEWEST_ARCS = range(2)
@@ -47,7 +49,7 @@ _SIZE, _FEWEST_ARCS = range(2)
 class _Queue(NamedTuple):
     heap: Heap
     level: Array
-    cost: Array  # the rest of each vertex's priority, when it was last worked out
+    cost: Array  # when it was last worked out
     queued_at: Array
     state: Array
 
@@ -58,22 +60,27 @@ def contract(overlay: Overlay) -> None:
     level, cost, queued_at = np.zeros((3, size), np.int32)
     queue = _Queue(new_heap(size), level, cost, queued_at, state)
     space = new_witnesses(overlay)
-    budget = _WORK_AN_ARC * int(overlay.tally[LIVE_ARCS]) + _WORK_A_CALL
-    while space.work[0] < budget and _contract_some(overlay, space, queue):
-        pass
+    budget = _WORK_AN_ARC * int(overlay.tally[LIVE_ARCS]) + 10 * _WORK_A_CALL
+    before = space.work.copy()
+    while space.work[READ] < budget and _contract_some(overlay, space, queue):
+        # In a random graph the searches are long and find next to nothing.
+        read, spared, _ = space.work - before
+        change = 0.5 if read > _READ_TO_SPARE * spared else 2
+        space.work[ALLOWANCE] = min(max(space.work[ALLOWANCE] * change, 16), MOST_READ)
+        before = space.work.copy()
 
 
 @kernel
 def _contract_some(overlay: Overlay, space: Witnesses, queue: _Queue) -> bool:
     """Return whether there is more to do."""
-    size, pause = queue.state[_SIZE], space.work[0] + _WORK_A_CALL
+    size, pause = queue.state[_SIZE], space.work[READ] + _WORK_A_CALL
     if size < 0:
         size = _fill(overlay, queue)
-    while size > 0 and space.work[0] < pause:
+    while size > 0 and space.work[READ] < pause:
         vertex = np.int64(least(queue.heap, True))
         size, queued_at = pop(queue.heap, size, True), queue.queued_at[vertex]
-        if _priority(queue, vertex) > queued_at:
-            size = _enqueue(queue, size, vertex)
+        if _priority(overlay, queue, vertex) > queued_at:
+            size = _enqueue(overlay, queue, size, vertex)
             continue
         if degree(overlay, vertex, IN) * degree(overlay, vertex, OUT) > MOST_BRIDGES:
             continue
@@ -83,16 +90,18 @@ def _contract_some(overlay: Overlay, space: Witnesses, queue: _Queue) -> bool:
         queue.cost[vertex] = _cost(overlay, vertex, space.bridges[:count])
         if queue.cost[vertex] < 0:
             continue
-        if _priority(queue, vertex) > queued_at + _STEP // 2:
-            size = _enqueue(queue, size, vertex)
+        if _priority(overlay, queue, vertex) > queued_at + _SLACK:
+            size = _enqueue(overlay, queue, size, vertex)
             continue
         if not remove(overlay, vertex, space.bridges, count) or _is_growing(overlay, queue):
             return False
         bar(space, vertex)
         for side in range(2):
             for entry in range(*span(overlay, vertex, side)):
-                neighbour = overlay.pool[entry, 0]
+                neighbour = np.int64(overlay.pool[entry, 0])
                 queue.level[neighbour] = max(queue.level[neighbour], queue.level[vertex] + 1)
+                if _priority(overlay, queue, neighbour) < queue.queued_at[neighbour]:  # 0 if it is pinned
+                    size = _enqueue(overlay, queue, size, neighbour)
     queue.state[_SIZE] = size
     return size > 0
 
@@ -105,20 +114,21 @@ def _fill(overlay: Overlay, queue: _Queue) -> Any:
         if not overlay.removed[vertex] and not overlay.pinned[vertex]:
             entering, leaving = degree(overlay, vertex, IN), degree(overlay, vertex, OUT)
             bridges = min(entering * leaving - min(entering, leaving), 2**24)
-            queue.cost[vertex] = 2 * _STEP * bridges // max(entering + leaving, 1)
-            size = _enqueue(queue, size, vertex)
+            queue.cost[vertex] = 5 * _A_RATIO * bridges // max(4 * (entering + leaving), 1)
+            size = _enqueue(overlay, queue, size, vertex)
     return size
 
 
 @inline
-def _priority(queue: _Queue, vertex: Any) -> int:
-    return min(_STEP * queue.level[vertex] + queue.cost[vertex], 2**31 - 1)
+def _priority(overlay: Overlay, queue: _Queue, vertex: Any) -> int:
+    arcs = degree(overlay, vertex, IN) + degree(overlay, vertex, OUT)
+    return min(_A_LEVEL * queue.level[vertex] + _AN_ARC * arcs + queue.cost[vertex], 2**31 - 1)
 
 
 @inline
-def _enqueue(queue: _Queue, size: Any, vertex: Any) -> int:
-    queue.queued_at[vertex] = _priority(queue, vertex)
-    return push(queue.heap, size, vertex, _priority(queue, vertex), True)
+def _enqueue(overlay: Overlay, queue: _Queue, size: Any, vertex: Any) -> int:
+    queue.queued_at[vertex] = _priority(overlay, queue, vertex)
+    return push(queue.heap, size, vertex, _priority(overlay, queue, vertex), True)
 
 
 @inline
@@ -135,7 +145,7 @@ def _cost(overlay: Overlay, vertex: int, bridges: Array) -> int:
         if hops >= len(overlay.removed):  # a walk that repeats itself, whose hops could grow without end
             return -1
         hops_added += hops
-    return _STEP * len(bridges) // arcs_taken + _STEP * hops_added // hops_taken
+    return _A_RATIO * len(bridges) // arcs_taken + _A_RATIO * hops_added // hops_taken
 
 
 @inline

@@ -17,8 +17,11 @@ from spray.solvers.keys import key_of
 
 #: No vertex is removed while its arcs in, times its arcs out, are more than this.
 MOST_BRIDGES = 10_000
-#: The arcs that one search may read.
-_SEARCH_BUDGET = 1500
+#: The most arcs that one search may read.
+MOST_READ = 8192
+#: Places in `Witnesses.work`: the arcs read and shortcuts spared so far, and what a search may read now.
+READ, SPARED, ALLOWANCE = range(3)
+_HUB = 100
 #: A distance that nothing improves, so that searches pass the vertex by without a test.
 _BARRED = -1
 
@@ -35,7 +38,7 @@ class Witnesses(NamedTuple):
     tie_to_beat: Array
     last_step: Array  # by goal: its lightest arc from anywhere else
     bridges: Array
-    work: Array  # arcs read so far
+    work: Array
 
 
 def new_witnesses(overlay: Overlay) -> Witnesses:
@@ -50,7 +53,7 @@ def new_witnesses(overlay: Overlay) -> Witnesses:
         tie_to_beat=np.empty(MOST_BRIDGES, np.int64),
         last_step=np.empty(MOST_BRIDGES, dtype),
         bridges=np.empty((MOST_BRIDGES, 2), np.uint32),
-        work=np.zeros(1, np.int64),
+        work=np.array([0, 0, MOST_READ], np.int64),
     )
 
 
@@ -97,7 +100,7 @@ def list_bridges(overlay: Overlay, space: Witnesses, vertex: int) -> int:
 def _lightest_entry(overlay: Overlay, space: Witnesses, head: Any) -> Any:
     """A witness ends in some arc, so the search can stop this much short of the goal."""
     start, end = span(overlay, head, IN)
-    if end - start > _SEARCH_BUDGET // 16:
+    if end - start > _HUB:
         return 0
     lightest = unreached(space.distance)
     for entry in range(start, end):
@@ -124,14 +127,14 @@ def _search(overlay: Overlay, space: Witnesses, source: Any, goals: int) -> None
     distances, ties = space.distance, space.tie
     distances[source], ties[source], space.touched[0] = 0, 0, source
     size, touched, read = push(space.heap, np.int64(0), source, 0, False), 1, 0
-    while size > 0 and read < _SEARCH_BUDGET:
+    while size > 0 and read < space.work[ALLOWANCE]:
         tail = least(space.heap, False)
         distance, hops = distances[tail], ties[tail] & HOP_MASK
         if distance > radius:
             break
         size = pop(space.heap, size, False)
         start, end = span(overlay, tail, OUT)
-        end = min(end, start + np.uint64(_SEARCH_BUDGET))
+        end = min(end, start + np.uint64(space.work[ALLOWANCE]))
         read += np.int64(end - start)
         for entry in range(start, end):
             head, arc = overlay.pool[entry, 0], overlay.pool[entry, 1]
@@ -148,9 +151,10 @@ def _search(overlay: Overlay, space: Witnesses, source: Any, goals: int) -> None
             distances[head], ties[head] = offered, tie
             if goal >= 0 and (offered, tie) <= (space.to_beat[goal], space.tie_to_beat[goal]):
                 space.to_beat[goal] = _BARRED
+                space.work[SPARED] += 1
                 radius = _radius(space, goals)
             if offered <= radius:
                 size = push(space.heap, size, head, key_of(offered), False)
     for vertex in space.touched[:touched]:
         distances[vertex], ties[vertex] = unreached(distances), 0
-    space.work[0] += read + goals
+    space.work[READ] += read + goals

@@ -69,6 +69,8 @@ class Manifest:
     #: Both are unset until the shards are compressed.
     compress: str | None = None
     hierarchies: list[HierarchyFacts] = dataclasses.field(default_factory=list)
+    #: The added vertices' share of `fingerprint`, so that the edges can be recognised without them.
+    added_fingerprint: int = 0
 
     @property
     def vertices(self) -> int:

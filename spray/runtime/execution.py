@@ -105,6 +105,7 @@ class Execution:
             "edges": manifest.edges,
             "options": manifest.options,
             "fingerprint": manifest.fingerprint,
+            "added_fingerprint": manifest.added_fingerprint,
             "sums": {name: manifest.sums[name].fingerprint for name in request.question.sums},
         }
         return {

@@ -159,6 +159,7 @@ class Ingest:
             sums=sums,
             partition=method if len(facts) > 1 else "none",
             shards=facts,
+            added_fingerprint=hash_list(self.lone),
         )
 
 

@@ -14,7 +14,7 @@ import numpy.typing as npt
 Array = npt.NDArray[Any]
 
 #: Peak memory, measured.
-BYTES_A_VERTEX = 250
+BYTES_A_VERTEX = 300
 
 _VERTICES_A_ROAD = 6
 _METRES_A_VERTEX = 90
@@ -76,7 +76,7 @@ def _parcel_out(count: int, rng: np.random.Generator) -> _Roads:
     def population(corners: Array) -> Array:
         centre, area = corners.mean(axis=1), np.prod(corners[:, 1] - corners[:, 0], axis=1)
         inland = np.prod(4 * centre * (1 - centre), axis=1) ** 0.4
-        return area * np.exp(4.5 * inland * (sum(noise.at(centre) for noise in towns) / 1.3).clip(0, 1))
+        return area * np.exp(4.5 * inland * np.clip(sum(noise.at(centre) for noise in towns) / 1.3, 0, 1))
 
     # Both are indexed by block, then low or high side, then axis.
     corners = np.array([[[0.0, 0.0], [1.0, 1.0]]])

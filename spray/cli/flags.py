@@ -14,7 +14,7 @@ def argument(name: str, metavar: str, text: str) -> inspect.Parameter:
 
 
 def option(
-    name: str, kind: Any, default: Any, text: str, metavar: str | None = None, group: str | None = None
+    name: str, kind: Any, default: Any, text: str, metavar: str | None = None, *, group: str | None = None
 ) -> inspect.Parameter:
     flag = "--" + name.replace("_", "-")
     flag += f"/--no-{name}" if kind == bool | None else ""
@@ -43,7 +43,7 @@ def taking(*parameters: inspect.Parameter) -> Callable[[Callable[..., None]], Ca
 
 
 def _group(title: str, *options: tuple[Any, ...]) -> dict[str, inspect.Parameter]:
-    return {row[0]: option(*row, *[None] * (5 - len(row)), group=title) for row in options}
+    return {row[0]: option(*row, group=title) for row in options}
 
 
 _IDS = "all, random:N, random:N:SEED, a file with a column of ids, or a list such as 1,7,42"

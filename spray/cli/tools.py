@@ -25,3 +25,35 @@ def generate(quiet: bool, **given: Any) -> None:
     from spray.tools.generate import generate
 
     generate(**given)
+
+
+@command("verify trees --sample 100")
+@taking(
+    argument("path", "DIR", "A result folder."),
+    option("sample", int | None, None, "How many sources to check. By default all whole trees, or else 50.", "N"),
+    option("graph", str | None, None, "Where the run's edge list or prepared graph is now.", "GRAPH"),
+    _QUIET,
+)
+def verify(quiet: bool, **given: Any) -> None:
+    """Prove a result right against its graph, or name its first wrong row."""
+    from spray.tools.verify import verify
+
+    verdict = verify(**given)
+    if not quiet:
+        print(verdict)
+
+
+@command("plot trees --vertices vertices.parquet --source 42 --out tree.png")
+@taking(
+    argument("path", "DIR", "A result of paths or nearest, or a prepared graph."),
+    required("vertices", str, "A table of id with x and y, or with lon and lat.", "FILE"),
+    required("out", str, "The picture to write.", "PNG"),
+    option("source", str | None, None, "For paths: whose tree to draw. By default, the smallest id's.", "ID"),
+    _OVERWRITE,
+    _QUIET,
+)
+def plot(quiet: bool, **given: Any) -> None:
+    """Draw a source's tree, the regions of the nearest sources, or a graph's shards."""
+    from spray.tools.plot import plot
+
+    plot(**given)

@@ -1,0 +1,35 @@
+"""Draws a source's tree, the regions of the nearest sources, or a prepared graph's shards."""
+
+import importlib.util
+import logging
+import os
+
+from spray.errors import InputError
+from spray.formats.storage import Place
+from spray.tools.output import creating, free_place
+from spray.tools.plot.layout import lay_out
+from spray.tools.plot.subjects import read_subject
+
+_log = logging.getLogger("spray")
+
+
+def plot(
+    path: str | os.PathLike[str],
+    vertices: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    source: object = None,
+    overwrite: bool = False,
+) -> None:
+    """`vertices` is the table of coordinates."""
+    if importlib.util.find_spec("matplotlib") is None:
+        raise InputError("plot needs Matplotlib, which is spray's extra 'plot'; run: pip install matplotlib")
+    from spray.tools.plot.drawing import draw
+
+    if not Place.of(out).name.lower().endswith(".png"):
+        raise InputError(f"{Place.of(out)}: plot writes PNG; end the name in .png")
+    picture, subject = free_place(out, overwrite), read_subject(Place.of(path), source)
+    layout = lay_out(subject, os.fspath(vertices))
+    with creating(picture) as sink:
+        sink.write(draw(subject, layout))
+    _log.info("drew %s vertices to %s", f"{len(layout.points):,}", picture)

@@ -1,0 +1,1 @@
+"""Entry points for `ray job submit`, and the benchmark. Not part of the installed package."""

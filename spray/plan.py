@@ -180,11 +180,12 @@ def _label_types(manifest: Manifest, request: Request, lanes: int) -> LabelTypes
         distance = "int32" if bound < UNREACHED["int32"] - 1 else "int64"
     if not question.needs_ties:
         return LabelTypes(distance, None, 0, lanes)
-    slot_bits = max(part.most_arcs_in for part in parts).bit_length()
+    slot_bits = max(shard.most_arcs_in for shard in manifest.shards).bit_length()
     # Twice, since an offer is a label plus one more arc.
     most_hops = 2 * int(longest([part.hop_bounds for part in parts])) + 2
-    if question.follows_arcs or question.kind == "pairs" or most_hops << slot_bits >= 2**31:
-        return LabelTypes(distance, "int64", 32, lanes)
+    traced = question.follows_arcs or question.kind == "pairs"
+    if traced or most_hops << slot_bits >= 2**31:
+        return LabelTypes(distance, "int64", 32, lanes, traced)
     return LabelTypes(distance, "int32", slot_bits, lanes)
 
 
@@ -217,6 +218,5 @@ def _batch_size(manifest: Manifest, request: Request, job: Job, seconds: float, 
         size = min(size, _MOST_ROUTE_ARCS / _route_hops(manifest))
     # Equal batches, and enough that no crew is left waiting long for another at the end.
     batches = math.ceil(total / max(size, 1) / crews) * crews
-    if crews > 1:
-        batches = max(batches, crews * min(8, math.ceil(total * seconds / crews / 0.1)))
+    batches = max(batches, crews * min(8, math.ceil(total * seconds / crews / 0.1)))
     return lanes * math.ceil(total / batches / lanes)

@@ -70,7 +70,7 @@ class Oracle:
         wanted = set(self.vertices if targets is None else targets)
         assert len(by_target) == len(rows), "a row is doubled"
         assert set(by_target) == (wanted if unreachable else wanted & set(tree))
-        whole, tolls = self.tree(sources), self.tolls(tree) if self.exact else None
+        whole, tolls = self.tree(sources), self.tolls(tree) if self.exact and rows and "sum_toll" in rows[0] else None
         for target, row in by_target.items():
             if target in tree:
                 self.check_row(row, whole, tolls)

@@ -28,7 +28,17 @@ from spray.compress.overlay import (
     remove,
     span,
 )
-from spray.compress.witness import ALLOWANCE, MOST_BRIDGES, MOST_READ, READ, SPARED, Witnesses, bar, list_bridges, new_witnesses
+from spray.compress.witness import (
+    ALLOWANCE,
+    MOST_BRIDGES,
+    MOST_READ,
+    READ,
+    SPARED,
+    Witnesses,
+    bar,
+    list_bridges,
+    new_witnesses,
+)
 from spray.kernel import Array, inline, kernel
 from spray.solvers.heap import Heap, least, new_heap, pop, push
 

@@ -1,6 +1,6 @@
 """Follows labels back to where they came from, and turns shortcuts into the arcs they stand for.
 
-All of it needs 64-bit ties, whose slot is the number of the arc that gave the label. That arc's other
+All of it needs traced labels, whose slot is the number of the arc that gave the label. That arc's other
 end always has a smaller label, so every walk back ends.
 """
 

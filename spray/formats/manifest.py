@@ -22,6 +22,7 @@ class ShardFacts:
     ghosts: int
     arcs: int
     cut_arcs: int
+    most_arcs_in: int
     #: Vertices with at most two arcs in, most of which lie in chains.
     thin_vertices: int
     #: The layers of a breadth-first search.
@@ -36,7 +37,6 @@ class HierarchyFacts:
     core_vertices: int  # with ghosts
     core_arcs: int
     arcs: int  # with shortcuts
-    most_arcs_in: int
     #: The layers of a breadth-first search of the core.
     core_breadth: int
     #: The most that a path can gather going up, through the core, and down.

@@ -57,6 +57,16 @@ def take(ids: pa.Array, places: Array, valid: Array | None = None) -> pa.Array:
     return ids.take(to_arrow(places, valid))
 
 
+def codes_of(ids: pa.Array) -> Array:
+    """What kernels write for each id: an integer id itself, and for any other its place."""
+    return frozen(to_numpy(ids).view(np.int64) if pa.types.is_integer(ids.type) else np.arange(len(ids)))
+
+
+def decode(ids: pa.Array, codes: Array, valid: Array | None = None) -> pa.Array:
+    """The ids that some of `codes_of(ids)` stand for."""
+    return to_arrow(codes, valid).view(ids.type) if pa.types.is_integer(ids.type) else take(ids, codes, valid)
+
+
 def hash_ids(ids: pa.Array) -> Array:
     """A `uint64` for each id, the same on every machine. Distinct integers never share one."""
     if pa.types.is_integer(ids.type):

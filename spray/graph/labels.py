@@ -1,9 +1,9 @@
 """Labels, and the arcs that extend them.
 
 A label is a *distance* and, unless only distances are wanted, a *tie*. The tie packs the hops above
-a *slot*, which names the last arc. The arcs that enter a vertex stand in order of the parent's id,
-so comparing (distance, tie) compares (distance, hops, parent). In a 64-bit tie the slot is the arc's
-number; in a 32-bit one it counts from the vertex's first arc.
+a *slot*: the place of the path's last arc among those that enter the vertex. They stand in order of
+the parent's id, so comparing (distance, tie) compares (distance, hops, parent). In a *traced* label the
+slot is instead the number of the last arc or shortcut in the hierarchy, which sorts the same way.
 
 Distances are `int32` where every one is known to fit, else `int64` or `float64`. Ties are `int32` or
 `int64`. An unreached vertex has the distance `unreached(...)` and the tie 0, which no path can beat
@@ -49,6 +49,7 @@ class LabelTypes:
     tie: str | None
     slot_bits: int
     lanes: int
+    traced: bool = False
 
     @property
     def row_bytes(self) -> int:

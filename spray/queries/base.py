@@ -111,7 +111,7 @@ class TreeQuery(SearchQuery):
     def __init__(self, job: Job, index: Index, targets: Array | None) -> None:
         """`targets` are vertices of the shard, ascending, or None for all its own."""
         super().__init__(job, index, self.search_cutoff(job))
-        self.targets = np.flatnonzero(index.shard.is_own) if targets is None else targets
+        self.targets = frozen(np.flatnonzero(index.shard.is_own) if targets is None else targets, np.uint32)
         self.ranks = frozen(index.hierarchy.rank[self.targets])
         self.aim = self.wanted = None
         swept = index.hierarchy.size

@@ -4,12 +4,10 @@ import functools
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
-from spray.columns import to_arrow, to_numpy
 from spray.compress.hierarchy import Adjacency, Hierarchy
 from spray.graph.grouping import frozen
-from spray.graph.ids import take
+from spray.graph.ids import codes_of
 from spray.graph.labels import UNREACHED, Arcs, Labels, LabelTypes
 from spray.graph.shard import Shard
 from spray.kernel import Array
@@ -18,7 +16,8 @@ from spray.kernel import Array
 class Index:
     def __init__(self, number: int, shard: Shard, hierarchy: Hierarchy) -> None:
         self.number, self.shard, self.hierarchy = number, shard, hierarchy
-        self._arcs: dict[tuple[str, str, str | None, int], Arcs] = {}
+        self._arcs: dict[tuple[Any, ...], Arcs] = {}
+        self._parents: dict[bool, tuple[Array, Array]] = {}
         self._sums: dict[str, Array] = {}
         #: The core's components, along the arcs and against them, once some pairs have needed them.
         self.components: dict[bool, Any] = {}
@@ -26,7 +25,7 @@ class Index:
 
     def arcs(self, side: str, types: LabelTypes) -> Arcs:
         """The "forward", "backward" or "downward" arcs, ready to extend labels of these types."""
-        key = (side, types.distance, types.tie, types.slot_bits)
+        key = (side, types.distance, types.tie, types.slot_bits, types.traced)
         if key not in self._arcs:
             self._arcs = {other: arcs for other, arcs in self._arcs.items() if other[1:] == key[1:]}
             first, other, arc = self._adjacency(side)
@@ -46,13 +45,29 @@ class Index:
         hierarchy = self.hierarchy
         tie = hierarchy.hops[arc].astype(types.tie)
         tie <<= types.slot_bits
-        tie += arc if types.tie == "int64" else arc - hierarchy.first_in[hierarchy.head[arc]]
+        tie += arc if types.traced else self._slots[hierarchy.last[arc]]
         return tie
 
-    def slot_base(self, types: LabelTypes) -> Array:
-        """By rank: what to add to a label's slot to get its arc."""
-        first_in = self.hierarchy.first_in
-        return frozen(first_in if types.tie == "int32" else np.zeros(len(first_in), np.uint32))
+    @functools.cached_property
+    def _slots(self) -> Array:
+        first_in = self.shard.first_in
+        return np.arange(first_in[-1], dtype=np.uint32) - np.repeat(first_in[:-1], np.diff(first_in))
+
+    def last_arcs(self, types: LabelTypes, vertex: Array, tie: Array) -> Array:
+        """The shard's arcs that some labels end in."""
+        slot = tie & ~(-1 << types.slot_bits)
+        return self.hierarchy.last[slot] if types.traced else self.shard.first_in[vertex] + slot
+
+    def parents(self, types: LabelTypes) -> tuple[Array, Array]:
+        """`base` and `codes`, such that a label's parent is `codes[base[vertex] + slot]`.
+
+        One more code stands at the end, so that a source's slot can be looked up like any other.
+        """
+        if types.traced not in self._parents:
+            tail = self.shard.tail[self.hierarchy.last] if types.traced else self.shard.tail
+            base = np.zeros(self.shard.size, np.uint32) if types.traced else self.shard.first_in
+            self._parents[types.traced] = frozen(base), frozen(np.append(self.codes[tail], 0))
+        return self._parents[types.traced]
 
     def sums(self, column: str) -> Array:
         """An edge column, added up over each arc of the hierarchy."""
@@ -70,22 +85,8 @@ class Index:
 
     @functools.cached_property
     def codes(self) -> Array:
-        """By vertex: what kernels write for its id. That is the id itself, if it is an integer."""
-        ids = self.shard.ids
-        return to_numpy(ids).view(np.int64) if pa.types.is_integer(ids.type) else np.arange(len(ids))
-
-    @functools.cached_property
-    def codes_by_rank(self) -> Array:
-        return self.codes[self.hierarchy.vertex]
-
-    @functools.cached_property
-    def parent_codes(self) -> Array:
-        """By arc of the hierarchy: the code of the parent that it gives its head."""
-        return frozen(self.codes[self.shard.tail][self.hierarchy.last])
-
-    def ids_of(self, codes: Array, valid: Array | None = None) -> pa.Array:
-        ids = self.shard.ids
-        return to_arrow(codes, valid).view(ids.type) if pa.types.is_integer(ids.type) else take(ids, codes, valid)
+        """By vertex."""
+        return codes_of(self.shard.ids)
 
     @functools.cached_property
     def is_ghost(self) -> Array:

@@ -106,7 +106,15 @@ class Pairs(SearchQuery):
         return (
             self.own,
             reached,
-            label_columns(self.index, self.job.types, names, distance, tie * reached, self.far, reached),
+            label_columns(
+                self.index,
+                self.job.types,
+                names,
+                distance,
+                tie * reached,
+                self.index.hierarchy.vertex[self.far],
+                reached,
+            ),
             legs,
         )
 

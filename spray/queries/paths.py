@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from spray.columns import to_arrow, to_lists, to_numpy
+from spray.columns import to_arrow, to_lists
 from spray.graph.grouping import frozen, inverse
-from spray.graph.ids import take
+from spray.graph.ids import codes_of, decode
 from spray.kernel import Array
 from spray.queries.base import Conductor, TreeQuery
 from spray.queries.index import Index
@@ -54,7 +54,6 @@ class Paths(TreeQuery):
     def __init__(self, job: Job, index: Index, targets: Array | None) -> None:
         super().__init__(job, index, targets)
         question = job.question
-        self.codes = frozen(index.codes[self.targets])
         self.limits = np.full_like(self.search.limits, limit_of(question.cutoff, job.types.distance))
         self.sums = self.tree_sums() if question.follows_arcs else None
         wanted = set(question.columns) | ({"source", "target"} if question.layout == "rows" else set())
@@ -77,12 +76,12 @@ class Paths(TreeQuery):
 
     def rows(self) -> Iterator[pa.RecordBatch]:
         ids = self.batch.sources.ids
-        codes = frozen(to_numpy(ids).view(np.int64) if pa.types.is_integer(ids.type) else np.arange(len(ids)))
+        codes = codes_of(ids)
         for group in range(self.search.groups):
             start, width = group * self.lanes, self.width(group)
             reached = self.label(group)
             ranks = self.ranks if reached is None else reached
-            targets = self.codes if reached is None else frozen(self.index.codes_by_rank[reached])
+            targets = self.targets if reached is None else frozen(self.index.hierarchy.vertex[reached])
             for lanes, chunk in self._chunks(width, len(ranks)):
                 sources = codes[start : start + width]
                 copied, counts = self.copier.copy(
@@ -95,7 +94,9 @@ class Paths(TreeQuery):
                     yield self.job.rows({"source": ids[start + lanes.start : start + lanes.stop], **columns})
                 elif len(copied.target):
                     source = self.sources_of(copied, columns)
-                    yield self.job.rows({"source": source, "target": self.index.ids_of(copied.target), **columns})
+                    yield self.job.rows(
+                        {"source": source, "target": decode(self.index.shard.ids, copied.target), **columns}
+                    )
 
     def _chunks(self, width: int, targets: int) -> Iterator[tuple[range, slice]]:
         """Cut a group's rows up. A list, or a walk back along a tree, needs a source's targets together."""
@@ -109,21 +110,22 @@ class Paths(TreeQuery):
         """The columns that describe the paths."""
         reached = copied.reached if self.question.lists_unreached else None
         names = tuple(self.copier.wanted & {"distance", "hops", "edge"})
-        columns = label_columns(self.index, self.job.types, names, copied.distance, copied.tie, copied.rank, reached)
+        columns = label_columns(self.index, self.job.types, names, copied.distance, copied.tie, copied.vertex, reached)
         if "parent" in self.question.columns:
-            columns["parent"] = self.index.ids_of(copied.parent, copied.has_parent)
+            columns["parent"] = decode(self.index.shard.ids, copied.parent, copied.has_parent)
         if self.sums is not None:
             rows = slice(None) if reached is None else reached
-            found = self.sums.at(group, copied.rank[rows], np.repeat(np.arange(len(counts)), counts)[rows])
+            found = self.sums.at(
+                group, self.index.hierarchy.rank[copied.vertex[rows]], np.repeat(np.arange(len(counts)), counts)[rows]
+            )
             for name, values in zip(self.sum_names(), found, strict=True):
-                column = np.zeros(len(copied.rank), values.dtype)
+                column = np.zeros(len(copied.vertex), values.dtype)
                 column[rows] = values
                 columns[name] = to_arrow(column, reached)
         return columns
 
     def sources_of(self, copied: Columns, columns: dict[str, pa.Array]) -> pa.Array:
-        ids = self.batch.sources.ids
-        return to_arrow(copied.source).view(ids.type) if pa.types.is_integer(ids.type) else take(ids, copied.source)
+        return decode(self.batch.sources.ids, copied.source)
 
     def sum_names(self) -> list[str]:
         return [f"sum_{name}" for name in self.question.sums]

@@ -13,13 +13,14 @@ import pyarrow as pa
 from spray.columns import to_arrow
 from spray.graph.bits import lowest_bit
 from spray.graph.grouping import frozen
+from spray.graph.ids import decode
 from spray.graph.labels import Labels, LabelTypes, tie_at
 from spray.graph.lanes import load, prefetch, within
 from spray.kernel import Array, inline, kernel
 from spray.queries.base import check_exact
 from spray.queries.index import Index
 
-_BLOCK = 64
+_BLOCK = 128
 _AHEAD = 16
 
 
@@ -31,27 +32,29 @@ class Columns(NamedTuple):
     distance: Array
     parent: Array
     tie: Array
-    rank: Array
+    vertex: Array
     reached: Array  # by row; empty if only reached targets are listed
     has_parent: Array
 
 
 class _Tables(NamedTuple):
     ranks: Array  # by target
-    targets: Array  # their codes
-    slot_base: Array
-    parents: Array  # by arc: the parent's code
+    vertices: Array  # by target
+    codes: Array  # by vertex
+    slot_base: Array  # by vertex
+    parents: Array
 
 
 class Copier:
     def __init__(self, index: Index, types: LabelTypes, columns: set[str], lists_unreached: bool) -> None:
         self.wanted, self.lists_unreached = columns, lists_unreached
-        self.slot_base = index.slot_base(types)
-        self.parents = index.parent_codes if "parent" in columns else frozen(np.empty(0, np.int64))
+        self.codes, nothing = index.codes, (frozen(np.empty(0, np.uint32)), frozen(np.empty(0, np.int64)))
+        self.parents = index.parents(types) if "parent" in columns else nothing
+        self.picks = np.empty((types.lanes + 1, _BLOCK + 1), np.uint32)  # the last column counts the rest
         self.distance_type = np.float64 if types.distance == "float64" else np.int64
 
     def copy(
-        self, labels: Labels, limits: Array, lanes: range, sources: Array, ranks: Array, targets: Array
+        self, labels: Labels, limits: Array, lanes: range, sources: Array, ranks: Array, vertices: Array
     ) -> tuple[Columns, Array]:
         """The rows of some lanes and targets, and how many each lane has. `sources` are the lanes' codes."""
         lane_set = (1 << lanes.stop) - (1 << lanes.start)
@@ -59,20 +62,19 @@ class Copier:
         _find_reached(labels, limits, lane_set, ranks, reached, counts)
         if self.lists_unreached:
             counts[lanes.start : lanes.stop] = len(ranks)
-        ends = np.cumsum(counts)
-        rows = int(ends[-1])
+        rows = int(counts.sum())
         columns = Columns(
             source=self._column("source", rows, np.int64),
             target=self._column("target", rows, np.int64),
             distance=self._column("distance", rows, self.distance_type),
             parent=self._column("parent", rows, np.int64),
             tie=self._column("tie", rows, np.int64),
-            rank=self._column("tie", rows, np.uint32),
-            reached=np.ones(rows * self.lists_unreached, np.bool_),
-            has_parent=np.ones(rows * ("parent" in self.wanted), np.bool_),
+            vertex=self._column("tie", rows, np.uint32),
+            reached=np.empty(rows * self.lists_unreached, np.bool_),
+            has_parent=np.empty(rows * ("parent" in self.wanted), np.bool_),
         )
-        tables = _Tables(ranks, targets, self.slot_base, self.parents)
-        _copy(labels, lane_set, reached, tables, sources, ends - counts, ends, columns)
+        tables = _Tables(ranks, vertices, self.codes, *self.parents)
+        _copy(labels, lane_set, reached, tables, sources, np.cumsum(counts) - counts, self.picks, columns)
         return columns, counts
 
     def _column(self, name: str, rows: int, dtype: Any) -> Array:
@@ -87,7 +89,7 @@ def label_columns(
     names: tuple[str, ...],
     distance: Array,
     tie: Array,
-    rank: Array,
+    vertex: Array,
     reached: Array | None,
 ) -> dict[str, pa.Array]:
     """Those of `distance`, `hops`, `parent` and `edge` that are in `names`. Unreached rows have the tie 0."""
@@ -100,14 +102,13 @@ def label_columns(
         columns["hops"] = to_arrow(tie >> types.slot_bits, reached)
     if "parent" in names or "edge" in names:
         has_parent, last = tie != 0, np.zeros(len(tie), np.int64)
-        arcs = index.slot_base(types)[rank[has_parent]] + (tie[has_parent] & ~(-1 << types.slot_bits))
-        original = index.hierarchy.last[arcs]
+        original = index.last_arcs(types, vertex[has_parent], tie[has_parent])
         if "edge" in names:
             last[has_parent] = index.shard.origin[original] >> 1
             columns["edge"] = to_arrow(last.copy(), has_parent)
         if "parent" in names:
             last[has_parent] = index.codes[index.shard.tail[original]]
-            columns["parent"] = index.ids_of(last, has_parent)
+            columns["parent"] = decode(index.shard.ids, last, has_parent)
     return columns
 
 
@@ -131,65 +132,60 @@ def _find_reached(labels: Labels, limits: Array, lanes: int, ranks: Array, reach
 
 @kernel
 def _copy(
-    labels: Labels,
-    lanes: int,
-    reached: Array,
-    tables: _Tables,
-    sources: Array,
-    rows: Array,
-    ends: Array,
-    out: Columns,
+    labels: Labels, lanes: int, reached: Array, tables: _Tables, sources: Array, rows: Array, picks: Array, out: Columns
 ) -> None:
-    """`rows` holds where each lane's rows begin."""
-    for lane in range(len(sources) if len(out.source) else 0):
-        for row in range(np.uint64(rows[lane]), np.uint64(ends[lane])):
-            out.source[row] = sources[lane]
+    """`rows` holds where each lane's rows begin. `picks` is scratch, with a row for each lane and one more."""
+    whole = picks[len(rows)]
     for start in range(0, len(reached), _BLOCK):
-        block = range(np.uint64(start), np.uint64(min(start + _BLOCK, len(reached))))
-        everywhere = lanes
-        for at in block:
-            everywhere &= reached[at]
-        # A lane that has the whole block writes it in one run, which is what memory is fastest at.
-        rest = everywhere
-        while rest:
-            lane, rest = lowest_bit(rest), rest & (rest - 1)
-            row = np.uint64(rows[lane])
-            for at in block:
-                _copy_row(labels, np.uint64(lane), at, tables, out, row, True)
-                row += np.uint64(1)
-            rows[lane] = row
-        if everywhere == lanes:
-            continue
-        for at in block:
-            rest = (lanes if len(out.reached) else np.int64(reached[at])) & ~everywhere
-            while rest:
-                lane, rest = lowest_bit(rest), rest & (rest - 1)
-                _copy_row(
-                    labels,
-                    np.uint64(lane),
-                    at,
-                    tables,
-                    out,
-                    np.uint64(rows[lane]),
-                    reached[at] >> lane & 1 != 0,
-                )
-                rows[lane] += 1
+        size, everywhere = min(_BLOCK, len(reached) - start), lanes
+        for step in range(size):
+            whole[step] = start + step
+            everywhere &= reached[start + step] if len(out.reached) == 0 else lanes
+        for lane in range(len(rows)):
+            picks[lane, _BLOCK] = 0
+        if everywhere != lanes:
+            for at in whole[:size]:
+                rest = reached[at] & ~everywhere
+                while rest:
+                    lane, rest = lowest_bit(rest), rest & (rest - 1)
+                    picks[lane, picks[lane, _BLOCK]] = at
+                    picks[lane, _BLOCK] += 1
+        for lane in range(len(rows)):
+            picked = whole[:size] if everywhere >> lane & 1 else picks[lane, : picks[lane, _BLOCK]]
+            # Each lane fetches its share of the next block's labels, so that the waits overlap with work.
+            for at in range(start + _BLOCK + lane, min(start + 2 * _BLOCK, len(reached)), len(labels.lanes)):
+                prefetch(labels, tables.ranks[at])
+            if len(picked):
+                _copy_run(labels, np.uint64(lane), picked, reached, tables, sources, out, np.uint64(rows[lane]))
+                rows[lane] += len(picked)
 
 
 @inline
-def _copy_row(labels: Labels, lane: Any, at: Any, tables: _Tables, out: Columns, row: Any, reached: bool) -> None:
-    rank = tables.ranks[at]
-    tie = tie_at(labels.tie, rank, lane) if reached else 0
-    if not reached:
-        out.reached[row] = False
+def _copy_run(
+    labels: Labels, lane: Any, picked: Array, reached: Array, tables: _Tables, sources: Array, out: Columns, row: Any
+) -> None:
+    """One lane's rows for some targets. Short loops keep their few pointers in registers."""
+    steps, ranks, vertices = range(np.uint64(len(picked))), tables.ranks, tables.vertices
     if len(out.target):
-        out.target[row] = tables.targets[at]
+        source = sources[lane] if len(sources) else 0
+        for step in steps:
+            out.source[row + step], out.target[row + step] = source, tables.codes[vertices[picked[step]]]
     if len(out.distance):
-        out.distance[row] = labels.distance[rank, lane]
+        for step in steps:
+            out.distance[row + step] = labels.distance[ranks[picked[step]], lane]
     if len(out.parent):
-        if tie != 0:
-            out.parent[row] = tables.parents[np.uint64(tables.slot_base[rank] + (tie & ~labels.hop_mask))]
-        else:
-            out.parent[row], out.has_parent[row] = 0, False
+        for step in steps:
+            tie = tie_at(labels.tie, ranks[picked[step]], lane)
+            arc = tables.slot_base[vertices[picked[step]]] + (tie & ~labels.hop_mask)
+            out.parent[row + step], out.has_parent[row + step] = tables.parents[np.uint64(arc)], tie != 0
     if len(out.tie):
-        out.tie[row], out.rank[row] = tie, rank
+        for step in steps:
+            out.vertex[row + step] = vertices[picked[step]]
+            out.tie[row + step] = tie_at(labels.tie, ranks[picked[step]], lane)
+    if len(out.reached):
+        for step in steps:
+            out.reached[row + step] = is_reached = reached[picked[step]] >> lane & 1 != 0
+            if not is_reached and len(out.parent):
+                out.has_parent[row + step] = False
+            if not is_reached and len(out.tie):
+                out.tie[row + step] = 0

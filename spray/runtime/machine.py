@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-_CGROUPS = Path("/sys/fs/cgroup")
+_CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 #: Estimates are rough, and the system needs room too.
 SAFE_SHARE = 0.7
 
@@ -32,7 +32,7 @@ def usable_memory() -> int:
 def _settings(controller: str, name: str) -> Iterator[str]:
     """A setting of this process's control group and of each above it. Version 2 names no controller."""
     with contextlib.suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
+        for line in _MEMBERSHIP.read_text().splitlines():
             _, controllers, path = line.split(":", 2)
             if controller in controllers.split(","):
                 group = Path(path.lstrip("/"))

@@ -91,6 +91,7 @@ class Session:
 
         With `negatives` they must hold any negative weights, and without it none. None takes either.
         """
+        self._check_open()
         if self.stored:
             for name in sums:
                 if name not in self.manifest.sums:
@@ -158,9 +159,12 @@ class Session:
         self._source = None
         self._closing.close()
 
-    def _pool(self, kind: str) -> Any:
+    def _check_open(self) -> None:
         if self.is_closed:
             raise SprayError("the graph is closed; read its results before leaving its `with` block")
+
+    def _pool(self, kind: str) -> Any:
+        self._check_open()
         if kind not in self._pools:
             if kind == "ray":
                 from spray.runtime.ray_backend import Actors

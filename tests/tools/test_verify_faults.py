@@ -117,10 +117,14 @@ def test_a_consistent_tree_of_longer_paths_is_caught(tmp_path):
         assert f"distance is {5 * one}, and should be {2 * one}" in fault_of(out)
 
 
-def test_a_loop_of_tight_parents_is_caught(tmp_path):
-    out = make_result(tmp_path, [("s", "a", 1.5), ("a", "b", 0.0), ("b", "a", 0.0)], "paths", ["s"])
+@pytest.mark.parametrize(
+    ("first", "link", "words"),
+    [(1, 0, "should be 's'"), (1.5, 0.0, "the parents form a loop"), (1e30, 1.0, "the parents form a loop")],
+)
+def test_a_loop_of_tight_parents_is_caught(tmp_path, first, link, words):
+    out = make_result(tmp_path, [("s", "a", first), ("a", "b", link), ("b", "a", link)], "paths", ["s"])
     change_row(out, {"target": "a"}, setting(parent="b"))
-    assert "(source 's', target 'a'): parent is 'b', and the parents form a loop" in fault_of(out)
+    assert f"(source 's', target 'a'): parent is 'b', and {words}" in fault_of(out)
 
 
 def test_floats_get_their_tolerance_but_errors_may_not_pile_up(tmp_path):

@@ -7,6 +7,9 @@ argument on (distance, hops, parent) proves the tie rule.
 With floats, the relative errors of all a tree's arcs are added up, and must stay within the tolerance
 together. So small errors cannot pile up along a path unnoticed.
 
+Parents can form a loop only through an arc that does not raise the distance. So depths, which are
+slow to find, are worked out only at such arcs and at ties.
+
 The kernel says only which trees it cannot vouch for. Plain Dijkstra then judges those.
 """
 
@@ -14,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spray.kernel import Array, kernel, routine
+from spray.kernel import Array, inline, kernel, routine
 from spray.tools.verify.graph import TOLERANCE, Arcs
 from spray.tools.verify.rows import Reader, Rows
 
@@ -59,7 +62,7 @@ class _Rules(NamedTuple):
 
 
 class _Work(NamedTuple):
-    """By vertex, but for the last two, which list vertices. Between trees every vertex is unreached."""
+    """By vertex, but for the last, which lists vertices. Between trees every vertex is unreached."""
 
     last_slot: Array
     distance: Array
@@ -67,7 +70,6 @@ class _Work(NamedTuple):
     depth: Array
     row: Array
     reached: Array
-    stack: Array
 
 
 class Certifier:
@@ -84,7 +86,7 @@ class Certifier:
             np.full(graph.size, _NO_PARENT, np.uint32),
             np.full(graph.size, _UNREACHED, np.int32),
             np.empty(graph.size, np.uint64),
-            *np.empty((2, graph.size), np.uint32),
+            np.empty(graph.size, np.uint32),
         )
 
     def doubted(self, rows: Rows, runs: Runs, slots: Array) -> Array:
@@ -125,7 +127,6 @@ def _certify(
             roots = rules.sources[0 if rules.together else slot : len(rules.sources) if rules.together else slot + 1]
             passed[at] = (
                 _plant_roots(claims, roots, work)
-                and _find_depths(reached, work)
                 and _arcs_agree(arcs, claims, reached, count - len(roots), rules, work)
                 and _columns_agree(claims, reached, work)
             )
@@ -157,61 +158,63 @@ def _plant_roots(claims: _Claims, roots: Array, work: _Work) -> bool:
     for root in roots:
         if work.distance[root] != 0 or work.parent[root] != _NO_PARENT:
             return False
-        if len(claims.root) and claims.root[work.row[root]] != root:
+        row = work.row[root]
+        if (len(claims.hops) and claims.hops[row] != 0) or (len(claims.root) and claims.root[row] != root):
             return False
         work.depth[root] = 0
     return True
 
 
 @routine
-def _find_depths(reached: Array, work: _Work) -> bool:
-    """Whether the parents lead from every vertex to a root."""
-    parent, depth, stack = work.parent, work.depth, work.stack
-    for start in reached:
-        vertex, height = start, 0
-        while depth[vertex] == _UNPLACED:
-            if height == len(reached) or parent[vertex] == _NO_PARENT:
-                return False
-            stack[np.uint64(height)], vertex = vertex, parent[vertex]
-            height += 1
-        below = depth[vertex]
-        if below == _UNREACHED:
-            return False
-        for place in range(height):
-            depth[stack[np.uint64(place)]] = below + height - place
-    return True
-
-
-@routine
 def _arcs_agree(arcs: Arcs, claims: _Claims, reached: Array, children: int, rules: _Rules, work: _Work) -> bool:
     """Whether each of the `children` has a tight arc from its parent, and no arc offers anything better."""
-    distance, parent, depth, error = work.distance, work.parent, work.depth, 0.0
+    distance, parent, error = work.distance, work.parent, 0.0
     for tail in reached:
+        here = distance[tail]
         for arc in range(np.uint64(arcs.first_out[tail]), np.uint64(arcs.first_out[np.uint64(tail + 1)])):
-            head, offer = arcs.head[arc], distance[tail] + arcs.weight[arc]
+            head, offer = arcs.head[arc], here + arcs.weight[arc]
             held, is_parent = distance[head], parent[head] == tail
             children -= is_parent
-            # One test, which nearly every arc of a right tree fails, so that the processor predicts it.
-            if (offer < held) | ((offer == held) != is_parent):
-                if not rules.exact:
-                    error += abs(offer - held) / offer if offer != held and (is_parent or offer <= rules.limit) else 0
-                elif offer != held:
-                    if is_parent or offer <= rules.limit:
-                        return False
-                elif (depth[tail] + 1, tail) < (depth[head], parent[head]):
-                    return False
             if len(claims.edge) and is_parent and claims.edge[work.row[head]] != arcs.edge[arc]:
                 return False
+            # One test for nearly every arc of a right tree, so that the processor can predict it.
+            if (offer >= held) & ((offer == held) == is_parent) & (offer != here):
+                continue
+            if is_parent and held <= here and _depth_of(head, work) < 0:
+                return False
+            if offer != held and (is_parent or (offer < held and offer <= rules.limit)):
+                error += np.inf if rules.exact else abs(offer - held) / offer
+            elif offer == held and rules.exact:
+                before, depth = _depth_of(tail, work), _depth_of(head, work)
+                if min(before, depth) < 0 or (before + 1, tail) < (depth, parent[head]):
+                    return False
     return children == 0 and error <= 0.9 * TOLERANCE
 
 
 @routine
 def _columns_agree(claims: _Claims, reached: Array, work: _Work) -> bool:
-    """Whether `hops`, and the `source` of a nearest-source result, are those of the tree."""
+    """Whether `hops`, and the `source` of a nearest-source result, follow from the parents'."""
     for vertex in reached[: len(reached) if len(claims.hops) or len(claims.root) else 0]:
-        row, depth = work.row[vertex], work.depth[vertex]
-        if len(claims.hops) and claims.hops[row] != depth:
-            return False
-        if len(claims.root) and depth and claims.root[row] != claims.root[work.row[work.parent[vertex]]]:
-            return False
+        if work.parent[vertex] != _NO_PARENT:
+            row, above = work.row[vertex], work.row[work.parent[vertex]]
+            if len(claims.hops) and claims.hops[row] != claims.hops[above] + 1:
+                return False
+            if len(claims.root) and claims.root[row] != claims.root[above]:
+                return False
     return True
+
+
+@inline
+def _depth_of(start: int, work: _Work) -> int:
+    """How many parents lead from a vertex to a root. Negative if they lead to none."""
+    parent, depth, vertex, height = work.parent, work.depth, start, 0
+    while depth[vertex] == _UNPLACED:
+        if height == len(depth) or parent[vertex] == _NO_PARENT:
+            return -1
+        vertex, height = parent[vertex], height + 1
+    top, vertex = depth[vertex], start
+    if top == _UNREACHED:
+        return -1
+    for below in range(height, 0, -1):
+        depth[vertex], vertex = top + below, parent[vertex]
+    return top + height

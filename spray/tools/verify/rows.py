@@ -39,9 +39,12 @@ class Rows:
     def __len__(self) -> int:
         return len(self.at)
 
-    def select(self, rows: Array) -> "Rows":
+    def select(self, rows: Array | slice) -> "Rows":
         values, valid = ({name: own[rows] for name, own in side.items()} for side in (self.values, self.valid))
         return Rows(self.at[rows], values, valid)
+
+    def arrays(self) -> list[Array]:
+        return [self.at, *(side[name] for side in (self.values, self.valid) for name in sorted(side))]
 
     def with_column(self, name: str, values: Array) -> "Rows":
         return Rows(self.at, self.values | {name: values}, self.valid | {name: np.ones(len(values), np.bool_)})

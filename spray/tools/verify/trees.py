@@ -20,13 +20,13 @@ from spray.tools.verify.comparison import compare
 from spray.tools.verify.dijkstra import Truth
 from spray.tools.verify.folder import Fault, Group
 from spray.tools.verify.rows import Reader, Rows, draw, repeats
+from spray.tools.verify.window import Window
 
 
 class _Surveyed(NamedTuple):
     group: Group
     runs: Runs
     first: int
-    last: int
 
 
 class Trees:
@@ -39,6 +39,7 @@ class Trees:
         self.targets = np.flatnonzero(self.wanted)
         self.are_whole = {"distance", "parent"} <= set(self.folder.values) and bool(self.wanted.all())
         self.names = ["source"] * self.together + ["target"] + self.folder.values
+        self.window = Window(reader.nothing(self.names))
 
     def check(self, sample: int | None, searches: int) -> list[str]:
         """`searches` is how many trees to recompute where no certificate covers them. Says what was done."""
@@ -52,7 +53,8 @@ class Trees:
                     doubted = certifier.doubted(rows, runs, slots)
                     undecided += len(doubted)
                     for slot in np.union1d(doubted, slots[recomputed[slots]]):
-                        self._recompute(rows.select(_rows_of(runs, slot)), int(slot))
+                        own = _rows_of(runs, slot)
+                        self._recompute(rows.select(own[np.argsort(rows.at[own], kind="stable")]), int(slot))
                 advance(len(span))
 
         def share(chosen: Array) -> str:
@@ -73,20 +75,20 @@ class Trees:
         """Rows, their runs in order of slot, and the slots of the trees that they hold in full."""
         surveyed = (self._survey(group, span) for group in self.folder.groups(span))
         ahead = sorted((each for each in surveyed if read[each.runs.slot].any()), key=lambda each: each.first)
-        held: list[tuple[_Surveyed, Rows]] = []
         done = span.start
         for each in [*ahead, None]:
             reach = span.stop if each is None else each.first
             if len(slots := done + np.flatnonzero(read[done:reach])):
-                yield *self._joined(held), slots
-            held, done = [own for own in held if own[0].last >= reach], reach
+                yield *self.window.contents(), slots
+            self.window.drop_before(reach)
+            done = reach
             if each is not None:
-                held.append((each, self._read(each.group)))
+                self.window.add(self._read(each.group), each.runs)
 
     def _survey(self, group: Group, span: range) -> _Surveyed:
         width = len(self.targets) if self.folder.is_arrays else 1
         if self.together:
-            return _Surveyed(group, Runs(np.array([0]), np.array([0]), np.array([group.rows])), 0, 0)
+            return _Surveyed(group, Runs(np.array([0]), np.array([0]), np.array([group.rows])), 0)
         column = self.reader.typed("source", group.read(["source"])["source"], lambda _: self.folder.where(group.start))
         encoded = pc.run_end_encode(column, run_end_type="int64")
         end = to_numpy(encoded.run_ends)
@@ -95,7 +97,7 @@ class Trees:
         own = self.sources[span.start : span.stop]
         self.reader.check(heads, [(~np.isin(heads["source"], own), lambda _: "this is not one of the part's sources")])
         slot = span.start + np.searchsorted(own, heads["source"])
-        return _Surveyed(group, Runs(slot, start * width, end * width), int(slot.min()), int(slot.max()))
+        return _Surveyed(group, Runs(slot, start * width, end * width), int(slot.min()))
 
     def _read(self, group: Group) -> Rows:
         if not self.folder.is_arrays:
@@ -107,17 +109,6 @@ class Trees:
             if len(wrong := at[lengths != width]):
                 raise Fault(f"{self.folder.where(wrong[0])}: {printable(name)} should list {width:,} targets")
         return self.reader.rows_of(columns, np.repeat(at, width)).with_column("target", np.tile(self.targets, len(at)))
-
-    def _joined(self, held: list[tuple[_Surveyed, Rows]]) -> tuple[Rows, Runs]:
-        held = sorted(held, key=lambda own: own[0].group.start)
-        runs, offset = [np.empty((3, 0), np.int64)], 0
-        for each, rows in held:
-            runs.append(np.stack([each.runs.slot, each.runs.start + offset, each.runs.end + offset]))
-            offset += len(rows)
-        slot, start, end = np.concatenate(runs, axis=1)
-        order = np.argsort(slot, kind="stable")
-        rows = Rows.joined([self.reader.nothing(self.names), *(rows for _, rows in held)])
-        return rows, Runs(slot[order], start[order], end[order])
 
     def _recompute(self, rows: Rows, slot: int) -> None:
         reader, shown = self.reader, self.reader.graph.vertices.shown

@@ -149,7 +149,7 @@ def _draw_dots(axes: Axes, points: Array, colour: Array, colours: Array, size: f
 
 def _thin(layout: Layout) -> float:
     """The width, in points, at which so many lines neither vanish nor run together."""
-    return float(np.clip(110 / np.sqrt(len(layout.points)), 0.14, 1.6))
+    return float(np.clip(110 / np.sqrt(len(layout.points)), 0.2, 1.6))
 
 
 def _groups(keys: Array) -> Iterator[tuple[int, Array]]:

@@ -20,7 +20,8 @@ from spray.kernel import Array, inline, kernel
 from spray.queries.base import check_exact
 from spray.queries.index import Index
 
-_BLOCK = 128
+#: A lane writes this many targets in one run. Memory takes long runs far faster than short ones.
+_BLOCK = 2048
 _AHEAD = 16
 
 
@@ -48,9 +49,10 @@ class _Tables(NamedTuple):
 class Copier:
     def __init__(self, index: Index, types: LabelTypes, columns: set[str], lists_unreached: bool) -> None:
         self.wanted, self.lists_unreached = columns, lists_unreached
-        self.codes, nothing = index.codes, (frozen(np.empty(0, np.uint32)), frozen(np.empty(0, np.int64)))
+        self.codes, nothing = index.codes, (frozen(index.shard.first_in), index.codes)
         self.parents = index.parents(types) if "parent" in columns else nothing
-        self.picks = np.empty((types.lanes + 1, _BLOCK + 1), np.uint32)  # the last column counts the rest
+        picks = np.empty((types.lanes, _BLOCK + 16), np.uint32)  # padded, so that lanes share no cache set
+        self.scratch = _Scratch(_new_run(), _new_run(), picks, np.zeros(types.lanes, np.uint32))
         self.distance_type = np.float64 if types.distance == "float64" else np.int64
 
     def copy(
@@ -74,7 +76,7 @@ class Copier:
             has_parent=np.empty(rows * ("parent" in self.wanted), np.bool_),
         )
         tables = _Tables(ranks, vertices, self.codes, *self.parents)
-        _copy(labels, lane_set, reached, tables, sources, np.cumsum(counts) - counts, self.picks, columns)
+        _copy(labels, lane_set, reached, tables, sources, np.cumsum(counts) - counts, self.scratch, columns)
         return columns, counts
 
     def _column(self, name: str, rows: int, dtype: Any) -> Array:
@@ -130,61 +132,102 @@ def _find_reached(labels: Labels, limits: Array, lanes: int, ranks: Array, reach
         counts[lane] += everywhere * (lanes >> lane & 1)
 
 
+class _Run(NamedTuple):
+    """Some targets, with what their rows need side by side."""
+
+    place: Array  # in the chunk
+    rank: Array
+    code: Array
+    slot_base: Array
+
+
+def _new_run() -> _Run:
+    return _Run(*(np.empty(_BLOCK, dtype) for dtype in (np.uint32, np.uint32, np.int64, np.uint32)))
+
+
+class _Scratch(NamedTuple):
+    whole: _Run
+    some: _Run
+    picks: Array  # [lane, step]: the places in a block of the targets that the lane reached
+    picked: Array  # by lane: how many those are
+
+
 @kernel
 def _copy(
-    labels: Labels, lanes: int, reached: Array, tables: _Tables, sources: Array, rows: Array, picks: Array, out: Columns
+    labels: Labels,
+    lanes: int,
+    reached: Array,
+    tables: _Tables,
+    sources: Array,
+    rows: Array,
+    scratch: _Scratch,
+    out: Columns,
 ) -> None:
-    """`rows` holds where each lane's rows begin. `picks` is scratch, with a row for each lane and one more."""
-    whole = picks[len(rows)]
+    """`rows` holds where each lane's rows begin."""
+    whole, some, picks, picked = scratch
     for start in range(0, len(reached), _BLOCK):
-        size, everywhere = min(_BLOCK, len(reached) - start), lanes
-        for step in range(size):
-            whole[step] = start + step
-            everywhere &= reached[start + step] if len(out.reached) == 0 else lanes
+        size, everywhere = np.int64(0), lanes
+        for place in range(np.uint64(start), np.uint64(min(start + _BLOCK, len(reached)))):
+            listed = reached[place] if len(out.reached) == 0 else lanes
+            if listed:  # without those that no lane reached, most lanes have all the rest
+                vertex, rank = tables.vertices[place], tables.ranks[place]
+                whole.place[size], whole.rank[size], whole.code[size] = place, rank, tables.codes[vertex]
+                whole.slot_base[size] = tables.slot_base[vertex]
+                prefetch(labels, rank)
+                size, everywhere = size + 1, everywhere & listed
         for lane in range(len(rows)):
-            picks[lane, _BLOCK] = 0
-        if everywhere != lanes:
-            for at in whole[:size]:
-                rest = reached[at] & ~everywhere
-                while rest:
-                    lane, rest = lowest_bit(rest), rest & (rest - 1)
-                    picks[lane, picks[lane, _BLOCK]] = at
-                    picks[lane, _BLOCK] += 1
+            picked[lane] = 0
+        for at in range(size if everywhere != lanes else 0):
+            rest = reached[whole.place[at]] & ~everywhere
+            while rest:
+                lane, rest = lowest_bit(rest), rest & (rest - 1)
+                picks[lane, picked[lane]] = at
+                picked[lane] += 1
         for lane in range(len(rows)):
-            picked = whole[:size] if everywhere >> lane & 1 else picks[lane, : picks[lane, _BLOCK]]
-            # Each lane fetches its share of the next block's labels, so that the waits overlap with work.
-            for at in range(start + _BLOCK + lane, min(start + 2 * _BLOCK, len(reached)), len(labels.lanes)):
-                prefetch(labels, tables.ranks[at])
-            if len(picked):
-                _copy_run(labels, np.uint64(lane), picked, reached, tables, sources, out, np.uint64(rows[lane]))
-                rows[lane] += len(picked)
+            for step in range(picked[lane]):
+                at = picks[lane, step]
+                some.place[step], some.rank[step] = whole.place[at], whole.rank[at]
+                some.code[step], some.slot_base[step] = whole.code[at], whole.slot_base[at]
+            run, count = (whole, size) if everywhere >> lane & 1 else (some, np.int64(picked[lane]))
+            _copy_run(labels, np.uint64(lane), run, count, reached, tables, sources, out, np.uint64(rows[lane]))
+            rows[lane] += count
 
 
 @inline
 def _copy_run(
-    labels: Labels, lane: Any, picked: Array, reached: Array, tables: _Tables, sources: Array, out: Columns, row: Any
+    labels: Labels,
+    lane: Any,
+    run: _Run,
+    count: int,
+    reached: Array,
+    tables: _Tables,
+    sources: Array,
+    out: Columns,
+    row: Any,
 ) -> None:
-    """One lane's rows for some targets. Short loops keep their few pointers in registers."""
-    steps, ranks, vertices = range(np.uint64(len(picked))), tables.ranks, tables.vertices
+    """One lane's rows for some targets. A loop for each column lets the plain ones use vector stores."""
+    steps = range(np.uint64(count))
     if len(out.target):
-        source = sources[lane] if len(sources) else 0
+        source = sources[lane] if lane < len(sources) else 0
         for step in steps:
-            out.source[row + step], out.target[row + step] = source, tables.codes[vertices[picked[step]]]
+            out.source[row + step] = source
+        for step in steps:
+            out.target[row + step] = run.code[step]
     if len(out.distance):
         for step in steps:
-            out.distance[row + step] = labels.distance[ranks[picked[step]], lane]
+            out.distance[row + step] = labels.distance[run.rank[step], lane]
     if len(out.parent):
         for step in steps:
-            tie = tie_at(labels.tie, ranks[picked[step]], lane)
-            arc = tables.slot_base[vertices[picked[step]]] + (tie & ~labels.hop_mask)
-            out.parent[row + step], out.has_parent[row + step] = tables.parents[np.uint64(arc)], tie != 0
+            tie = tie_at(labels.tie, run.rank[step], lane)
+            arc = np.uint64(run.slot_base[step] + (tie & ~labels.hop_mask))
+            out.parent[row + step], out.has_parent[row + step] = tables.parents[arc], tie != 0
     if len(out.tie):
         for step in steps:
-            out.vertex[row + step] = vertices[picked[step]]
-            out.tie[row + step] = tie_at(labels.tie, ranks[picked[step]], lane)
+            out.vertex[row + step] = tables.vertices[run.place[step]]
+            out.tie[row + step] = tie_at(labels.tie, run.rank[step], lane)
     if len(out.reached):
         for step in steps:
-            out.reached[row + step] = is_reached = reached[picked[step]] >> lane & 1 != 0
+            out.reached[row + step] = is_reached = reached[run.place[step]] >> lane & 1 != 0
             if not is_reached and len(out.parent):
                 out.has_parent[row + step] = False
             if not is_reached and len(out.tie):

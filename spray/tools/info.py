@@ -22,11 +22,7 @@ def describe(path: str, reading: dict[str, Any]) -> dict[str, Any]:
             manifest = read_manifest(folder)
             size = {"format_version": FORMAT_VERSION, "bytes": sum(file.size for file in manifest.files())}
             return (
-                {"kind": "prepared graph"}
-                | size
-                | _edges(manifest)
-                | manifest.sizes()
-                | {"sums": list(manifest.sums)}
+                {"kind": "prepared graph"} | size | _edges(manifest) | manifest.sizes() | {"sums": list(manifest.sums)}
             )
         if is_result(folder := Place.of(path)):
             run, parts = read_run(folder), list_parts(folder)
@@ -36,13 +32,9 @@ def describe(path: str, reading: dict[str, Any]) -> dict[str, Any]:
                 "done": run["total"] - sum(map(len, missing)),
             }
             return {"kind": "result"} | state | run | {"parts": len(parts)}
-        with contextlib.closing(
-            Session(path, GraphOptions(**reading, partition="range"), RunOptions())
-        ) as session:
+        with contextlib.closing(Session(path, GraphOptions(**reading, partition="range"), RunOptions())) as session:
             session.need_arcs(negatives=None)
-            return (
-                {"kind": "edge list"} | _edges(session.manifest) | {"negative_weights": session.has_negatives}
-            )
+            return {"kind": "edge list"} | _edges(session.manifest) | {"negative_weights": session.has_negatives}
 
 
 def as_text(facts: dict[str, Any]) -> str:
@@ -69,10 +61,6 @@ def _flattened(facts: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, s
             yield from _flattened(value, f"{prefix}{name} ")
         elif value is not None and value != []:
             shown = (
-                ", ".join(map(str, value))
-                if isinstance(value, list)
-                else f"{value:,}"
-                if type(value) is int
-                else value
+                ", ".join(map(str, value)) if isinstance(value, list) else f"{value:,}" if type(value) is int else value
             )
             yield printable(prefix + name).replace("_", " "), printable(shown)

@@ -4,6 +4,7 @@
 #
 # The list is that of pyproject.toml, less Ray, which must stay the cluster's own.
 pip:
+  - click
   - filelock
   - numba
   - numpy
@@ -11,5 +12,4 @@ pip:
   - pyarrow
   - pymetis
   - rich
-  - typer
   - xxhash

@@ -18,6 +18,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 import numpy.typing as npt
 from numba.core import event
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic, overload
 
 Array: TypeAlias = npt.NDArray[Any]
@@ -37,6 +38,7 @@ def kernel(function: Function) -> Function:
     """A function that Python calls. It is compiled at first use, once a machine."""
     with _OwnCache(function.__module__):
         compiled = numba.njit(cache=True, nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)(function)
+    _load_lightly(compiled._cache)
     compiled.compile = _one_process_at_a_time(compiled.compile)
     return cast(Function, compiled)
 
@@ -128,6 +130,19 @@ def _one_process_at_a_time(compile_: Callable[[Any], Any]) -> Callable[[Any], An
             return compile_(signature)
 
     return compile_once
+
+
+def _load_lightly(cache: Any) -> None:
+    """Before it loads a kernel Numba imports all that it could compile, SciPy's BLAS included, which takes
+    longer than a small job. Loading needs only its runtime; compiling imports the rest for itself."""
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    if hasattr(cache, "_load_overload") and hasattr(cache, "_guard_against_spurious_io_errors"):
+        cache.load_overload = load
 
 
 class _CompileNotice(event.Listener):

@@ -23,6 +23,8 @@ _MOST_PARKED_BYTES = 2**26
 _MOST_ROUTE_ARCS = 2**23
 #: Under a queue solver, a core with more vertices than this is faster with its labels side by side.
 _CACHED_CORE = 20_000
+#: In a graph this small idle lanes cost nothing, and one width for all jobs saves compiling another.
+_SMALL = 2_000
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,7 @@ def make_plan(
     targets = manifest.vertices if request.targets is None else len(request.targets)
 
     is_large = core.vertices > max(_CACHED_CORE, manifest.vertices / 10)
-    one_lane = meets or searches <= 1 or (is_large and not uses_lanes(solver))
+    one_lane = meets or (searches <= 1 and manifest.vertices > _SMALL) or (is_large and not uses_lanes(solver))
     for lanes in (1,) if one_lane else (LANES, 1):
         types = _label_types(manifest, request, lanes)
         holding = [costs.holding_bytes(manifest, shard, types, solver) for shard in range(shards)]

@@ -1,43 +1,69 @@
 """Runs a command, and turns how it ended into one message and an exit status."""
 
+import gc
 import logging
+import os
 import signal
 import sys
+import threading
 from collections.abc import Sequence
 from types import FrameType
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from spray.errors import InputError, SprayError
+import click
+
+from spray.cli import commands, tools  # noqa: F401  (importing them declares the commands)
+from spray.cli.app import app
+from spray.errors import InputError, SprayError, printable
+from spray.progress import showing
+
+_RESUMING = ("paths", "pairs", "summary")
+_interrupted = threading.Event()
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """The program: `run`, in a process that is its own."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
-    sys.exit(run(sys.argv[1:] if arguments is None else arguments))
+    sys.unraisablehook = _interrupt_again
+    # Imports make many objects and no garbage. Looking for some, then and at exit, is a fifth of a small job.
+    gc.set_threshold(200_000)
+    status = run(sys.argv[1:] if arguments is None else arguments)
+    gc.freeze()
+    sys.exit(status)
 
 
 def run(arguments: Sequence[str]) -> int:
     """0 is done, 1 failed, 2 bad input or usage, and 130 interrupted."""
-    from spray.cli import commands, tools  # noqa: F401  (importing them declares the commands)
-    from spray.cli.app import app
-    from spray.progress import showing
-
     try:
         with showing(logging.WARNING if "--quiet" in arguments else logging.INFO):
-            app(list(arguments), prog_name="spray")
-    except SystemExit as ended:
-        status = int(ended.code or 0)
-    except KeyboardInterrupt:
-        status = 130
-    except SprayError as error:
-        print(f"spray: error: {error}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
-    else:
-        status = 0
-    if status == 130:
-        print("spray: interrupted; the same command resumes the work", file=sys.stderr)
+            return int(app.main(list(arguments), "spray", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        message, status = error.format_message(), 2
+    except click.UsageError as error:
+        help_ = f" See '{error.ctx.command_path} --help'." if error.ctx else ""
+        message, status = f"spray: error: {printable(error.format_message())}{help_}", 2
+    except (Exception, KeyboardInterrupt) as error:
+        # Libraries turn an interruption into errors of their own.
+        if _interrupted.is_set() or isinstance(error, click.Abort | KeyboardInterrupt):
+            resumes = "; the same command resumes the work" * any(word in _RESUMING for word in arguments[:1])
+            message, status = f"spray: interrupted{resumes}", 130
+        elif isinstance(error, SprayError):
+            message, status = f"spray: error: {error}", 2 if isinstance(error, InputError) else 1
+        else:
+            raise
+    print(message, file=sys.stderr)
     return status
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
+    _interrupted.set()
     raise KeyboardInterrupt
+
+
+def _interrupt_again(unraisable: Any) -> None:
+    """Python drops an exception that falls in a finaliser or a callback, and the compiler has many."""
+    if unraisable.exc_type is KeyboardInterrupt:
+        threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT)).start()
+    else:
+        sys.__unraisablehook__(unraisable)

@@ -3,35 +3,30 @@
 from typing import Any
 
 from spray.cli.app import command
-from spray.cli.flags import argument, option, required, taking
+from spray.cli.flags import READING, argument, option
 
-_OVERWRITE = option("overwrite", bool, False, "Replace a file that is there.")
-_QUIET = option("quiet", bool, False, "No progress or report.")
+_OVERWRITE = option("--overwrite", "Replace a file that is there.")
+_QUIET = option("--quiet", "No progress or report.")
 
 
-@command("generate road --vertices 100000 --out edges.parquet --coordinates vertices.parquet")
-@taking(
-    argument("kind", "KIND", "grid, random, complete or road."),
-    required("vertices", int, "How many vertices. Their ids count from 0.", "N"),
-    required("out", str, "The file to write: Parquet, or CSV if the name ends in .csv.", "FILE"),
-    option("seed", int, 0, "The same seed gives the same graph. By default 0.", "N"),
-    option("degree", int | None, None, "For random: the edges out of each vertex. By default 18.", "N"),
-    option("coordinates", str | None, None, "Also write id, x and y to this file, for 'spray plot'.", "FILE"),
-    _OVERWRITE,
-    _QUIET,
+@command(
+    "info edges.parquet --json",
+    argument("path", "PATH"),
+    option("--json", "Print one JSON object."),
+    *READING.values(),
 )
-def generate(quiet: bool, **given: Any) -> None:
-    """Write a seeded graph: src, dst, weight."""
-    from spray.tools.generate import generate
+def info(path: str, json: bool, **reading: Any) -> None:
+    """Describe an edge list, a prepared graph or a result."""
+    from spray.tools.info import as_json, as_text, describe
 
-    generate(**given)
+    print((as_json if json else as_text)(describe(path, reading)))
 
 
-@command("verify trees --sample 100")
-@taking(
-    argument("path", "DIR", "A result folder."),
-    option("sample", int | None, None, "How many sources to check. By default all whole trees, or else 50.", "N"),
-    option("graph", str | None, None, "Where the run's edge list or prepared graph is now.", "GRAPH"),
+@command(
+    "verify trees --sample 100",
+    argument("path", "DIR"),
+    option("--sample", "How many sources to check. By default all whole trees, or else 50.", "N", type=int),
+    option("--graph", "Where the run's edge list or prepared graph is now.", "GRAPH"),
     _QUIET,
 )
 def verify(quiet: bool, **given: Any) -> None:
@@ -43,17 +38,35 @@ def verify(quiet: bool, **given: Any) -> None:
         print(verdict)
 
 
-@command("plot trees --vertices vertices.parquet --source 42 --out tree.png")
-@taking(
-    argument("path", "DIR", "A result of paths or nearest, or a prepared graph."),
-    required("vertices", str, "A table of id with x and y, or with lon and lat.", "FILE"),
-    required("out", str, "The picture to write.", "PNG"),
-    option("source", str | None, None, "For paths: whose tree to draw. By default, the smallest id's.", "ID"),
+@command(
+    "generate road --vertices 100000 --out edges.parquet --coordinates vertices.parquet",
+    argument("kind", "KIND"),
+    option("--vertices", "How many vertices. Their ids count from 0.", "N", type=int, required=True),
+    option("--out", "The file to write: Parquet, or CSV if the name ends in .csv.", "FILE", required=True),
+    option("--seed", "The same seed gives the same graph. By default 0.", "N", default=0),
+    option("--degree", "For random: the edges out of each vertex. By default 18.", "N", type=int),
+    option("--coordinates", "Also write id, x and y to this file, for 'spray plot'.", "FILE"),
+    _OVERWRITE,
+    _QUIET,
+)
+def generate(quiet: bool, **given: Any) -> None:
+    """Write a seeded graph. KIND is grid, random, complete or road. The columns are src, dst and weight."""
+    from spray.tools.generate import generate
+
+    generate(**given)
+
+
+@command(
+    "plot trees --vertices vertices.parquet --source 42 --out tree.png",
+    argument("path", "DIR"),
+    option("--vertices", "A table of id with x and y, or with lon and lat.", "FILE", required=True),
+    option("--out", "The picture to write.", "PNG", required=True),
+    option("--source", "For paths: whose tree to draw. By default, the smallest id's.", "ID"),
     _OVERWRITE,
     _QUIET,
 )
 def plot(quiet: bool, **given: Any) -> None:
-    """Draw a source's tree, the regions of the nearest sources, or a graph's shards."""
+    """Draw a tree, the nearest sources' regions, or shards. DIR is a result of paths or nearest, or a prepared graph."""
     from spray.tools.plot import plot
 
     plot(**given)

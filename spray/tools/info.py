@@ -1,6 +1,7 @@
 """Describes an edge list, a prepared graph or a result."""
 
 import contextlib
+import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -35,6 +36,10 @@ def describe(path: str, reading: dict[str, Any]) -> dict[str, Any]:
         with contextlib.closing(Session(path, GraphOptions(**reading, partition="range"), RunOptions())) as session:
             session.need_arcs(negatives=None)
             return {"kind": "edge list"} | _edges(session.manifest) | {"negative_weights": session.has_negatives}
+
+
+def as_json(facts: dict[str, Any]) -> str:
+    return json.dumps(facts, indent=1)
 
 
 def as_text(facts: dict[str, Any]) -> str:

@@ -13,48 +13,69 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spray.graph.bits import count_bits, mark
+from spray.graph.bits import count_bits, lowest_bit, mark, new_marks, unmark
 from spray.graph.labels import Arcs, Labels
-from spray.graph.lanes import along, better, least, load, store, within
-from spray.kernel import Array, routine
+from spray.graph.lanes import along, better, least, load, prefetch, store, within
+from spray.kernel import Array, inline, routine
 from spray.solvers.group import Group, tighten
 from spray.solvers.search import ARCS_READ, LABELS_IMPROVED
 
+#: How many arcs ahead a head's labels are fetched.
+_AHEAD = 12
+
 
 class Workspace(NamedTuple):
-    origins: Array  # a ring, which holds each vertex at most once
+    origins: Array  # this pass's, ascending
+    changed: Array  # marks: the vertices whose arcs have not been read since they improved
 
 
 def new_workspace(vertices: int) -> Workspace:
-    return Workspace(np.empty(vertices + 1, np.uint32))
+    return Workspace(np.empty(vertices, np.uint32), new_marks(vertices))
 
 
 @routine
 def solve_group(space: Workspace, arcs: Arcs, labels: Labels, group: Group) -> None:
-    ring, fresh = space.origins, group.fresh
-    front, back = 0, len(group.origins)
-    for at in range(back):
-        ring[at] = group.origins[at]
+    for origin in group.origins:
+        mark(space.changed, origin)
+        group.fresh[origin] = 0
+    last = np.uint64(arcs.first[len(group.fresh)] - 1)
     read = improved = tightened_at = 0
-    while front != back:
-        tail = ring[front]
-        front = front + 1 if front + 1 < len(ring) else 0
-        fresh[tail], row = 0, load(labels, tail)
-        read += np.int64(arcs.first[tail + 1] - arcs.first[tail])
-        for arc in range(arcs.first[tail], arcs.first[tail + 1]):
-            head = arcs.other[arc]
-            offered, held = along(labels, row, arcs, arc), load(labels, head)
-            lanes = better(offered, held) & within(offered, group.limits)
-            if lanes:
+    count = _list_origins(space, group.marks)
+    while count > 0:
+        for tail in space.origins[:count]:
+            unmark(space.changed, tail)
+            row = load(labels, tail)
+            if not within(row, group.limits):
+                continue
+            start, end = arcs.first[tail], arcs.first[tail + 1]
+            read += np.int64(end - start)
+            for arc in range(start, end):
+                # Origins ascend, so the arcs after this vertex's are mostly the next to be read.
+                prefetch(labels, arcs.other[min(arc + np.uint64(_AHEAD), last)])
+                # Whether an arc improves anything is close to a coin toss, so nothing branches on it.
+                head = arcs.other[arc]
+                offered, held = along(labels, row, arcs, arc), load(labels, head)
+                lanes = better(offered, held)
                 store(labels, head, least(held, offered))
+                space.changed[head >> 6] |= np.int64(lanes != 0) << (head & 63)
                 improved += count_bits(lanes)
-                if not fresh[head]:
-                    mark(group.marks, head)
-                    fresh[head], ring[back] = lanes, head
-                    back = back + 1 if back + 1 < len(ring) else 0
         # Looking at the goals costs about as much as reading as many arcs in each lane.
-        if len(group.goals) > 0 and read - tightened_at > 4 * len(group.goals) * len(labels.lanes):
+        if len(group.goals) > 0 and read - tightened_at > len(group.goals) * len(labels.lanes):
             tighten(labels, group.goals, group.limits)
             tightened_at = read
+        count = _list_origins(space, group.marks)
     group.counts[ARCS_READ] += read
     group.counts[LABELS_IMPROVED] += improved
+
+
+@inline
+def _list_origins(space: Workspace, marks: Array) -> int:
+    """List the changed vertices in the order that they lie in memory, and add them to `marks`."""
+    count = 0
+    for at in range(len(space.changed)):
+        word = space.changed[at]
+        marks[at] |= word
+        while word:
+            space.origins[count] = (at << 6) + lowest_bit(word)
+            count, word = count + 1, word & (word - 1)
+    return count

@@ -14,7 +14,7 @@ LANES = 16
 #: Starting a worker process, and what it weighs before it holds anything.
 START_SECONDS, PROCESS_BYTES = 1.2, 200_000_000
 #: A row of the result: making it, writing it as Parquet, and carrying it to another process.
-ROW_SECONDS, WRITE_SECONDS, CARRY_SECONDS = 3e-9, 50e-9, 20e-9
+ROW_SECONDS, WRITE_SECONDS, CARRY_SECONDS = 8e-9, 50e-9, 20e-9
 #: The most that one step of preparation holds for each arc of a shard.
 PREPARE_BYTES = {"arcs": 70, "metis": 130, "none": 110, "chains": 150, "full": 330}
 
@@ -44,11 +44,11 @@ class Shape:
 
     def queue_seconds(self) -> float:
         """For one source. A graph that is not wide has a large frontier."""
-        return self.vertices * (45e-9 if self.is_wide else 110e-9) + self.arcs * 5e-9
+        return self.vertices * (70e-9 if self.is_wide else 200e-9) + self.arcs * 10e-9
 
     def lanes_seconds(self, sources: float) -> float:
         """For one source of so many, by Bellman-Ford."""
-        passes = 2 + 0.6 * self.breadth
+        passes = 4 + 2 * self.breadth
         return passes * (self.vertices * 10e-9 + self.arcs * 3e-9) / min(max(sources, 1), LANES)
 
     def seconds(self, sources: float) -> float:
@@ -57,20 +57,22 @@ class Shape:
 
 def sweep_seconds(arcs: float) -> float:
     """For one source, over so many down arcs."""
-    return arcs * 0.6e-9
+    return arcs * 0.4e-9
 
 
 def compressed(manifest: Manifest, strength: str) -> tuple[float, Shape]:
     """A guess at how long a compression takes, and at the core that it leaves."""
     whole = Shape.whole(manifest)
     if strength == "none":
-        return whole.arcs * 0.1e-6, whole
+        return whole.arcs * 0.25e-6, whole
     gone = 0.95 * sum(shard.thin_vertices for shard in manifest.shards)
     chains = Shape(max(whole.vertices - gone, 0), max(whole.arcs - 2 * gone, 0), whole.breadth)
     if strength == "chains":
-        return 0.02 + whole.arcs * 0.35e-6, chains
-    seconds = 0.04 + whole.arcs * 0.4e-6 + chains.arcs * 3e-6
-    return seconds, Shape(2 * manifest.ghosts, 20 * manifest.ghosts, 2) if whole.is_wide else chains
+        return 0.003 + whole.arcs * 0.47e-6, chains
+    seconds = 0.01 + whole.arcs * 0.47e-6 + chains.arcs * 4.5e-6
+    if whole.is_wide:
+        return seconds, Shape(2 * manifest.ghosts, 20 * manifest.ghosts, 2)
+    return seconds, Shape(0.6 * chains.vertices, chains.arcs, whole.breadth)
 
 
 def share_within(manifest: Manifest, cutoff: float | None) -> float:

@@ -18,26 +18,29 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 import numpy.typing as npt
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic, overload
 
 Array: TypeAlias = npt.NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-#: For `numba.extending.overload(..., jit_options=INLINE)`, to match `inline`.
-INLINE: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "forceinline": True}
+_SETTINGS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 
 COMPILING = "compiling the kernels that this job needs; later runs reuse them"
 
-_UNWRAPPED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _IMPORT = re.compile(r"^from (spray[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _log = logging.getLogger("spray")
 
 
 def kernel(function: Function) -> Function:
     """A function that Python calls. It is compiled at first use, once a machine."""
-    with _OwnCache(function.__module__):
-        compiled = numba.njit(cache=True, nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)(function)
+    config: Any = numba.config
+    theirs, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}.Locator"
+    try:
+        compiled = _compiler(cache=True, nogil=True)(function)
+    finally:  # the program's own kernels are cached as before
+        config.CACHE_LOCATOR_CLASSES = theirs
     _load_lightly(compiled._cache)
     compiled.compile = _one_process_at_a_time(compiled.compile)
     return cast(Function, compiled)
@@ -45,12 +48,12 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """A small function that only compiled code calls. It leaves no call behind."""
-    return cast(Function, numba.njit(**INLINE, **_UNWRAPPED)(function))
+    return cast(Function, _compiler(no_cpython_wrapper=True, forceinline=True)(function))
 
 
 def routine(function: Function) -> Function:
     """A large or recursive function that only compiled code calls."""
-    return cast(Function, numba.njit(_nrt=False, error_model="numpy", **_UNWRAPPED)(function))
+    return cast(Function, _compiler(no_cpython_wrapper=True)(function))
 
 
 def primitive(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -60,7 +63,11 @@ def primitive(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def by_type(function: Callable[..., Any]) -> Callable[[Function], Function]:
     """Declares how compiled code does `function`: given its arguments' types, the body to inline."""
-    return cast(Any, overload(function, jit_options=INLINE, strict=False))
+    return cast(Any, overload(function, jit_options=_SETTINGS | {"forceinline": True}, strict=False))
+
+
+def _compiler(**settings: Any) -> Any:
+    return numba.njit(no_cfunc_wrapper=True, **_SETTINGS, **settings)
 
 
 @functools.cache
@@ -86,21 +93,32 @@ def has_compiled() -> bool:
     return any(cache_folder().glob("*/*/*.nbi"))
 
 
-class _OwnCache:
-    """Points Numba at a module's own cache folder while a kernel is declared.
+class Locator:
+    """Tells Numba where a kernel is cached.
 
-    Numba notices a change only in the kernel's file, not in what the kernel calls. So the folder is
-    named after the text of the module and of every spray module that it imports.
+    Numba notices a change only in the kernel's own file, not in what the kernel calls, and compiles again
+    for every new place that the code is unpacked in. So the folder is named after the text of the module
+    and of every spray module that it imports, and after nothing else of spray's.
     """
 
     def __init__(self, module: str) -> None:
-        self.folder = cache_folder() / _stamp(module)
+        self._folder = cache_folder() / f"numba-{numba.__version__}" / _stamp(module)
 
-    def __enter__(self) -> None:
-        self.before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(self.folder)  # type: ignore[attr-defined]
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], path: str) -> "Locator":
+        return cls(function.__module__)
 
-    def __exit__(self, *error: object) -> None:
-        numba.config.CACHE_DIR = self.before  # type: ignore[attr-defined]
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def ensure_cache_path(self) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
+
+    def get_source_stamp(self) -> str:
+        return self._folder.name
+
+    def get_disambiguator(self) -> str:
+        return "0"
 
 
 @functools.cache
@@ -126,7 +144,7 @@ def _one_process_at_a_time(compile_: Callable[[Any], Any]) -> Callable[[Any], An
     """Workers that need a kernel together queue up: the first compiles, and the rest load its work."""
 
     def compile_once(signature: Any) -> Any:
-        with numba.core.compiler_lock.global_compiler_lock, _compile_lock():
+        with global_compiler_lock, _compile_lock():
             return compile_(signature)
 
     return compile_once

@@ -95,7 +95,8 @@ def choose_compression(manifest: Manifest, searches: float, cutoff: float | None
         )
         return preparing + searches * share * searching
 
-    return min(strengths, key=seconds)
+    # What a stronger compression has done is never undone.
+    return min(strengths[strengths.index(manifest.compress) if manifest.compress in strengths else 0 :], key=seconds)
 
 
 def searches_in(request: Request) -> float:

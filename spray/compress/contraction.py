@@ -33,7 +33,6 @@ from spray.compress.witness import (
     MOST_BRIDGES,
     MOST_READ,
     READ,
-    SPARED,
     Witnesses,
     bar,
     list_bridges,

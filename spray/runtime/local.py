@@ -16,9 +16,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from spray.errors import SprayError
 from spray.formats.storage import Place
 from spray.runtime import wire
-from spray.runtime.pool import Call, WorkerLost
+from spray.runtime.pool import CLOSED, Call, WorkerLost
 from spray.runtime.worker import Worker
 
 _SOCKET_BYTES = 2**22
@@ -62,6 +63,9 @@ class InProcess:
     def abort(self) -> None:
         """Its calls run in the caller's thread, so none is under way."""
 
+    def close(self) -> None:
+        """It goes with its last reference."""
+
 
 class _Process:
     def __init__(self) -> None:
@@ -101,10 +105,12 @@ class Processes:
 
     def __init__(self) -> None:
         self._processes: dict[int, _Process] = {}
-        self._starting = threading.Lock()
+        self._starting, self._closed = threading.Lock(), False
 
     def start(self, workers: Sequence[int]) -> None:
         with self._starting:
+            if self._closed:
+                raise SprayError(CLOSED)
             for worker in workers:
                 if worker not in self._processes or self._processes[worker].process.poll() is not None:
                     self._processes[worker] = _Process()
@@ -139,6 +145,10 @@ class Processes:
         with self._starting:
             for process in self._processes.values():
                 process.end()
+
+    def close(self) -> None:
+        self._closed = True
+        self.abort()
 
 
 def _serve(descriptor: int) -> None:

@@ -14,6 +14,8 @@ Answer = TypeVar("Answer")
 #: How often one piece of work is tried, if its worker keeps dying.
 ATTEMPTS = 4
 
+CLOSED = "the graph is closed; read its results before leaving its `with` block"
+
 _log = logging.getLogger("spray")
 
 
@@ -43,6 +45,9 @@ class Pool(Protocol):
 
     def abort(self) -> None:
         """End every worker now. Calls under way raise `WorkerLost`."""
+
+    def close(self) -> None:
+        """End every worker, and start no more."""
 
 
 def note_loss(loss: WorkerLost, attempt: int) -> None:

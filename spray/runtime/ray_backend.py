@@ -16,7 +16,7 @@ from spray.formats.storage import Place
 from spray.kernel import COMPILING
 from spray.plan import Budget
 from spray.runtime.machine import SAFE_SHARE, usable_cores, usable_memory
-from spray.runtime.pool import Call, WorkerLost
+from spray.runtime.pool import CLOSED, Call, WorkerLost
 from spray.runtime.ray_connection import CONNECTION
 from spray.runtime.worker import Worker
 
@@ -46,6 +46,7 @@ class Actors:
         CONNECTION.open(address, workers or usable_cores())
         self.shares_disk = CONNECTION.is_private
         self._actors: dict[int, Any] = {}
+        self._closed = False
         self._placed_before: set[int] = set()
         self._starting, self._aborted = threading.Lock(), threading.Event()
 
@@ -61,6 +62,8 @@ class Actors:
 
     def start(self, workers: Sequence[int]) -> None:
         with self._starting:
+            if self._closed:
+                raise SprayError(CLOSED)
             self._aborted.clear()
             wanted = [worker for worker in workers if worker not in self._actors]
             if not wanted:
@@ -127,6 +130,7 @@ class Actors:
         _kill(actors.values())
 
     def close(self) -> None:
+        self._closed = True
         try:
             self.abort()
         finally:

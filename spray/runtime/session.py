@@ -27,7 +27,7 @@ from spray.runtime.crew import Crew
 from spray.runtime.local import InProcess, Processes
 from spray.runtime.lookup import lone_vertices
 from spray.runtime.machine import usable_cores, usable_memory
-from spray.runtime.pool import Pool, persist
+from spray.runtime.pool import CLOSED, Pool, persist
 from spray.runtime.scratch import Scratch
 
 Answer = TypeVar("Answer")
@@ -161,7 +161,7 @@ class Session:
 
     def _check_open(self) -> None:
         if self.is_closed:
-            raise SprayError("the graph is closed; read its results before leaving its `with` block")
+            raise SprayError(CLOSED)
 
     def _pool(self, kind: str) -> Any:
         self._check_open()
@@ -171,10 +171,9 @@ class Session:
 
                 with self.timed("start"):
                     self._pools[kind] = Actors(self.run.address, self.run.workers)
-                self._closing.callback(self._pools[kind].close)
             else:
                 self._pools[kind] = InProcess() if kind == "here" else Processes()
-                self._closing.callback(self._pools[kind].abort)
+            self._closing.callback(self._pools[kind].close)
         return self._pools[kind]
 
     def _ingest(self, sums: tuple[str, ...], keep_negative: bool) -> None:
@@ -184,11 +183,12 @@ class Session:
             edges = open_edges(
                 self._source, ReadOptions(sums=sums, **{name: getattr(options, name) for name in fields})
             )
-            lone = lone_vertices(edges, options.vertices)
+            if is_first:
+                self._lone = lone_vertices(edges, options.vertices)
         for notice in edges.notices if is_first else ():
             _log.info("%s", notice)
         shards, method, workers = self._cut(edges)
-        ingest = preparation.Ingest(self.pool(workers), workers, edges, options, lone)
+        ingest = preparation.Ingest(self.pool(workers), workers, edges, options, self._lone)
         if self._folder is None:
             scratch = Scratch()
             self._closing.callback(scratch.close)

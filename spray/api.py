@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import logging
+import math
 import os
 import weakref
 from collections.abc import Iterable, Iterator
@@ -278,7 +279,7 @@ def prepare(
                 "wrote %s shard(s) to %s in %.1f s",
                 len(session.manifest.shards),
                 folder,
-                session.seconds.total(),
+                math.fsum(session.seconds.values()),
             )
 
 
@@ -307,7 +308,8 @@ def _check_sums(manifest: Manifest, sums: tuple[str, ...]) -> None:
     for name in sums:
         if not manifest.sums[name].floats and manifest.sums[name].bound >= 2.0**62:
             raise InputError(
-                f"the column {quoted(name)} adds up to more than 2^62, the limit for --sum of integers; give it as floats"
+                f"the column {quoted(name)} adds up to more than 2^62, the limit for --sum of integers; "
+                "give it as floats"
             )
 
 

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+import numpy as np
 import numpy.typing as npt
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
@@ -26,6 +27,10 @@ Array: TypeAlias = npt.NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SETTINGS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+
+#: Makes an integer a signed 64-bit one. Numba would join an unsigned and a signed one into a float, and
+#: compile a function again for each type, or literal, that it is given.
+wide: Callable[[Any], int] = cast(Any, np.int64)
 
 COMPILING = "compiling the kernels that this job needs; later runs reuse them"
 
@@ -63,11 +68,11 @@ def primitive(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def by_type(function: Callable[..., Any]) -> Callable[[Function], Function]:
     """Declares how compiled code does `function`: given its arguments' types, the body to inline."""
-    return cast(Any, overload(function, jit_options=_SETTINGS | {"forceinline": True}, strict=False))
+    return cast(Any, overload(function, jit_options=cast(Any, _SETTINGS | {"forceinline": True}), strict=False))
 
 
 def _compiler(**settings: Any) -> Any:
-    return numba.njit(no_cfunc_wrapper=True, **_SETTINGS, **settings)
+    return cast(Any, numba).njit(no_cfunc_wrapper=True, **_SETTINGS, **settings)
 
 
 @functools.cache

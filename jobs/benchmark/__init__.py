@@ -1,1 +1,1 @@
-"""The benchmark: spray beside its peers, on the same graphs and sources, in one run. See `python -m jobs.benchmark -h`."""
+"""spray beside its peers, on the same graphs and sources, in one run. See `python -m jobs.benchmark -h`."""

@@ -91,7 +91,7 @@ def _plans(bench: Bench, subject: Subject, sources: Path) -> Iterator[Figure]:
 
     def seconds(shards: int, workers: int, backend: str) -> float:
         """The command's time, less that of starting and stopping Ray."""
-        ran, out = bench.command(
+        _, out = bench.command(
             "paths", graphs[shards], "--sources", sources, "--workers", workers, "--backend", backend
         )
         run = run_of(out)

@@ -167,7 +167,7 @@ def _compare(bench: Bench, subject: Subject) -> Iterator[Figure]:
         peers = {name: stack.enter_context(ProcessPoolExecutor(1, context)) for name in names}
         set_up = {name: peer.submit(_set_up, name, path).result() for name, peer in peers.items()}
         # Only two of them can do less than a whole tree, and pandarm can do no more than pairs.
-        work = {(name, TREES): None for name in names if name != "pandarm"}
+        work: dict[tuple[str, str], Any] = {(name, TREES): None for name in names if name != "pandarm"}
         work |= {(name, MATRIX): targets for name in names if name in ("spray", "pandarm")}
         peaks = {
             name: peers[name].submit(_run, sources, wanted, False).result()[2] for (name, _), wanted in work.items()

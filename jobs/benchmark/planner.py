@@ -1,7 +1,9 @@
 """`auto` against the best fixed plan: whole trees from the edge list, preparation included, on one core."""
 
 import functools
+import math
 import statistics
+import time
 from collections.abc import Iterator
 
 import spray
@@ -11,11 +13,9 @@ from jobs.benchmark.queries import drain
 
 TABLE = "`auto`'s time against the best fixed plan's, preparation included"
 
-_PLANS = [
-    (compress, solver) for compress in ("none", "chains", "full") for solver in ("dijkstra", "ptrie", "bellman-ford")
-]
 #: A plan that is expected to be this much slower than another is not timed in full.
-_HOPELESS = 2
+_HOPELESS = 1.5
+_CHEAP_SECONDS = 60
 
 
 def measure(bench: Bench) -> Iterator[Figure]:
@@ -34,28 +34,13 @@ def _compare(bench: Bench, subject: Subject) -> Iterator[Figure]:
 
         return seconds_of(job)
 
-    # Each plan's fixed and running costs, from one group of sources, say which few can be the best.
-    fixed, each = {}, {}
-    for compress in ("none", "chains", "full"):
-        spray.load(subject.path, compress=compress, workers=1).close()
-        preparing = seconds_of(lambda: spray.load(subject.path, compress=compress, workers=1).close())  # noqa: B023
-        with spray.load(subject.path, compress=compress, workers=1) as graph:
-            for plan in (plan for plan in _PLANS if plan[0] == compress):
-                results = {count: graph.paths(subject.named(subject.draw(count)), solver=plan[1]) for count in (1, 16)}
-                subject.check_rows(results[1].to_table(), subject.draw(1))
-                fixed[plan] = preparing
-                each[plan] = {
-                    count: min(seconds_of(lambda r=result: drain(r)) for _ in range(2 if subject.size < 2e5 else 1))
-                    / count
-                    for count, result in results.items()
-                }  # type: ignore[misc]
+    began, costs = time.perf_counter(), dict(_rough_costs(subject))
+    if time.perf_counter() - began < _CHEAP_SECONDS:  # again, now that nothing is left to compile or load
+        costs = dict(_rough_costs(subject))
     for count in (1, bench.count(30), bench.count(1000)):
-        guesses = {plan: fixed[plan] + count * each[plan][1 if count == 1 else 16] for plan in _PLANS}
-        likely = [
-            plan
-            for plan in sorted(_PLANS, key=guesses.__getitem__)[:3]
-            if guesses[plan] < _HOPELESS * min(guesses.values())
-        ]
+        guesses = {plan: fixed + (one if count == 1 else count * each) for plan, (fixed, one, each) in costs.items()}
+        best = min(guesses.values())
+        likely = [plan for plan in sorted(guesses, key=guesses.__getitem__)[:3] if guesses[plan] < _HOPELESS * best]
         contenders = {" ".join(plan): functools.partial(seconds, count, *plan) for plan in [("auto", "auto"), *likely]}
         times = in_turns(contenders, min(bench.rounds, 3))
         automatic = times.pop("auto auto")
@@ -63,3 +48,18 @@ def _compare(bench: Bench, subject: Subject) -> Iterator[Figure]:
         yield Figure(
             TABLE, subject.name, f"{count:,} sources", ratios(automatic, min(times.values(), key=statistics.median))
         )
+
+
+def _rough_costs(subject: Subject) -> Iterator[tuple[tuple[str, str], tuple[float, float, float]]]:
+    """Each plan's seconds to prepare, for one source, and for each of many. They say which can be the best."""
+    for compress in ("none", "chains", "full"):
+        began = time.perf_counter()
+        with spray.load(subject.path, compress=compress, workers=1) as graph:
+            fixed, quickest = time.perf_counter() - began, math.inf
+            for solver in ("dijkstra", "ptrie", "bellman-ford"):
+                one, many = (graph.paths(subject.named(subject.draw(count)), solver=solver) for count in (1, 16))
+                subject.check_rows(one.to_table(), subject.draw(1))
+                alone = seconds_of(functools.partial(drain, one))
+                quickest = min(quickest, alone)
+                if alone < 4 * quickest:
+                    yield (compress, solver), (fixed, alone, seconds_of(functools.partial(drain, many)) / 16)

@@ -13,7 +13,7 @@ TABLE = "Growth, on grids with `--compress chains --partition range`"
 
 def measure(bench: Bench) -> Iterator[Figure]:
     small, large = bench.generated("grid", 1_000_000), bench.generated("grid", 10_000_000)
-    answers = {}
+    answers: dict[object, int] = {}
 
     def trees(edges: object, sources: int, *options: object) -> Ran:
         plan = "--compress", "chains", "--partition", "range", *options

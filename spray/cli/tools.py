@@ -30,7 +30,7 @@ def info(path: str, json: bool, **reading: Any) -> None:
     _QUIET,
 )
 def verify(quiet: bool, **given: Any) -> None:
-    """Prove a result right against its graph, or name its first wrong row."""
+    """Prove a result right against its graph. On a fault, name the first wrong row."""
     from spray.tools.verify import verify
 
     verdict = verify(**given)
@@ -66,7 +66,7 @@ def generate(quiet: bool, **given: Any) -> None:
     _QUIET,
 )
 def plot(quiet: bool, **given: Any) -> None:
-    """Draw a tree, the nearest sources' regions, or shards. DIR is a result of paths or nearest, or a prepared graph."""
+    """Draw a tree, regions or shards. DIR is a result of paths or nearest, or a prepared graph."""
     from spray.tools.plot import plot
 
     plot(**given)

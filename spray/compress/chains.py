@@ -12,7 +12,7 @@ so the climb from any vertex in it takes logarithmically many steps.
 import numpy as np
 
 from spray.compress.overlay import IN, OUT, Overlay, clean, degree, remove, span
-from spray.kernel import Array, inline, kernel
+from spray.kernel import Array, inline, kernel, wide
 
 
 def remove_chains(overlay: Overlay) -> None:
@@ -31,7 +31,7 @@ def _remove_in_rounds(overlay: Overlay, waiting: Array, following: Array, distur
         for vertex in waiting[:count]:
             if disturbed[vertex] or not _is_removable(overlay, vertex):
                 continue
-            if not remove(overlay, np.int64(vertex), bridges, _list_bridges(overlay, vertex, bridges)):
+            if not remove(overlay, wide(vertex), bridges, _list_bridges(overlay, vertex, bridges)):
                 return
             for side in range(2):
                 for entry in range(*span(overlay, vertex, side)):

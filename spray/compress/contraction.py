@@ -38,7 +38,7 @@ from spray.compress.witness import (
     list_bridges,
     new_witnesses,
 )
-from spray.kernel import Array, inline, kernel
+from spray.kernel import Array, inline, kernel, wide
 from spray.solvers.heap import Heap, least, new_heap, pop, push
 
 #: The arcs that witness searches may read, for each arc of the shard.
@@ -86,7 +86,7 @@ def _contract_some(overlay: Overlay, space: Witnesses, queue: _Queue) -> bool:
     if size < 0:
         size = _fill(overlay, queue)
     while size > 0 and space.work[READ] < pause:
-        vertex = np.int64(least(queue.heap, True))
+        vertex = wide(least(queue.heap, True))
         size, queued_at = pop(queue.heap, size, True), queue.queued_at[vertex]
         if _priority(overlay, queue, vertex) > queued_at:
             size = _enqueue(overlay, queue, size, vertex)
@@ -107,7 +107,7 @@ def _contract_some(overlay: Overlay, space: Witnesses, queue: _Queue) -> bool:
         bar(space, vertex)
         for side in range(2):
             for entry in range(*span(overlay, vertex, side)):
-                neighbour = np.int64(overlay.pool[entry, 0])
+                neighbour = wide(overlay.pool[entry, 0])
                 queue.level[neighbour] = max(queue.level[neighbour], queue.level[vertex] + 1)
                 if _priority(overlay, queue, neighbour) < queue.queued_at[neighbour]:  # 0 if it is pinned
                     size = _enqueue(overlay, queue, size, neighbour)
@@ -118,7 +118,7 @@ def _contract_some(overlay: Overlay, space: Witnesses, queue: _Queue) -> bool:
 @inline
 def _fill(overlay: Overlay, queue: _Queue) -> Any:
     """Queue the vertices by a guess from their degrees, which spares the hubs their searches."""
-    size = np.int64(0)
+    size = wide(0)
     for vertex in range(len(overlay.removed)):
         if not overlay.removed[vertex] and not overlay.pinned[vertex]:
             entering, leaving = degree(overlay, vertex, IN), degree(overlay, vertex, OUT)

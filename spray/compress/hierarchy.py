@@ -67,9 +67,9 @@ class Hierarchy:
     def longest(self, values: Array) -> tuple[float, float, float]:
         """The most that `values`, one an arc, can add up to going up, through the core, and down."""
         bounds = []
-        for side in (self.forward, self.backward):
+        for first, other, arc in (self.forward, self.backward):
             longest = np.zeros(self.size)
-            _longest_runs(*map(frozen, side), frozen(values, np.float64), self.core, longest)
+            _longest_runs(frozen(first), frozen(other), frozen(arc), frozen(values, np.float64), self.core, longest)
             bounds.append(float(longest[self.core :].max(initial=0)))
         # A path enters each core vertex at most once.
         return bounds[0], float(longest[: self.core].sum()), bounds[1]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spray.graph.grouping import frozen
-from spray.kernel import Array, kernel
+from spray.kernel import Array, kernel, wide
 
 
 def depth_first(first: Array, other: Array, roots: Array, children_first: bool) -> Array:
@@ -32,7 +32,7 @@ def _visit(
 ) -> None:
     done = 0
     for root in roots:
-        depth, found = 0, np.int64(root)
+        depth, found = 0, wide(root)
         while True:
             if not seen[found]:
                 seen[found], stack[depth, 0], stack[depth, 1] = True, found, first[found]
@@ -44,7 +44,7 @@ def _visit(
                 break
             vertex, arc = stack[depth - 1, 0], stack[depth - 1, 1]
             if arc < first[vertex + 1]:
-                found, stack[depth - 1, 1] = np.int64(other[arc]), arc + 1
+                found, stack[depth - 1, 1] = wide(other[arc]), arc + 1
                 continue
             depth -= 1
             if children_first:

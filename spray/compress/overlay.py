@@ -16,7 +16,7 @@ import numpy as np
 
 from spray.graph.grouping import group_by
 from spray.graph.labels import extend
-from spray.kernel import Array, inline, routine
+from spray.kernel import Array, inline, routine, wide
 
 OUT, IN = 0, 1
 #: The columns of `Overlay.lists`.
@@ -78,7 +78,7 @@ def new_overlay(tail: Array, head: Array, weight: Array, pinned: Array, shortcut
 
 @inline
 def degree(overlay: Overlay, vertex: Any, side: int) -> int:
-    return np.int64(overlay.lists[2 * vertex + side, LIVE])  # type: ignore[return-value]
+    return wide(overlay.lists[2 * vertex + side, LIVE])
 
 
 @inline
@@ -92,12 +92,12 @@ def span(overlay: Overlay, vertex: Any, side: int) -> tuple[Any, Any]:
 def clean(overlay: Overlay, vertex: Any, side: int) -> None:
     """Drop the entries of removed neighbours."""
     start, end = span(overlay, vertex, side)
-    kept = np.int64(start)
+    kept = wide(start)
     for entry in range(start, end):
         neighbour, arc = overlay.pool[entry, 0], overlay.pool[entry, 1]
         overlay.pool[kept, 0], overlay.pool[kept, 1] = neighbour, arc
         kept += not overlay.removed[neighbour]
-    overlay.lists[2 * vertex + side, LENGTH] = kept - np.int64(start)
+    overlay.lists[2 * vertex + side, LENGTH] = kept - wide(start)
 
 
 @routine
@@ -162,9 +162,9 @@ def _add_shortcut(overlay: Overlay, into: Any, onward: Any) -> None:
 def _find_arc(overlay: Overlay, tail: Any, head: Any) -> int:
     outward = degree(overlay, tail, OUT) <= degree(overlay, head, IN)
     start, end = span(overlay, tail if outward else head, OUT if outward else IN)
-    for entry in range(max(np.int64(start), np.int64(end) - _SEARCHED_FOR_DOUBLES), np.int64(end)):
+    for entry in range(max(wide(start), wide(end) - _SEARCHED_FOR_DOUBLES), wide(end)):
         if overlay.pool[entry, 0] == (head if outward else tail):
-            return np.int64(overlay.pool[entry, 1])  # type: ignore[return-value]
+            return wide(overlay.pool[entry, 1])
     return -1
 
 
@@ -173,12 +173,12 @@ def _append(overlay: Overlay, which: int, neighbour: Any, arc: int) -> None:
     own, pool = overlay.lists[which], overlay.pool
     if own[LENGTH] == own[ROOM]:
         start = overlay.tally[POOL_USED]
-        for entry in range(np.int64(own[LENGTH])):
+        for entry in range(wide(own[LENGTH])):
             old = own[START] + entry
             pool[start + entry, 0], pool[start + entry, 1] = pool[old, 0], pool[old, 1]
         own[START], own[ROOM] = start, 2 * own[LENGTH] + 2
         overlay.tally[POOL_USED] += own[ROOM]
-    entry = np.int64(own[START]) + own[LENGTH]
+    entry = wide(own[START]) + own[LENGTH]
     pool[entry, 0], pool[entry, 1] = neighbour, arc
     own[LENGTH] += 1
     own[LIVE] += 1

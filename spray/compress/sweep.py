@@ -9,12 +9,10 @@ nothing is ever filled in advance. Unmarked core rows are blank, because the sol
 
 from typing import Any
 
-import numpy as np
-
 from spray.graph.bits import is_marked, last_marked, mark, next_marked, unmark
 from spray.graph.labels import Arcs, Labels, write_label
 from spray.graph.lanes import along, blank, least, load, store, within
-from spray.kernel import Array, inline, kernel
+from spray.kernel import Array, inline, kernel, wide
 
 
 @kernel
@@ -39,7 +37,7 @@ def climb(
     for word in range(len(marks)):
         marks[word] = 0
     for at in range(len(starts)):
-        begin_at(labels, marks, np.int64(starts[at]), lanes[at])
+        begin_at(labels, marks, wide(starts[at]), lanes[at])
     rank = last_marked(marks, 0, len(labels.distance))
     while rank >= 0:
         if rank >= core:

@@ -10,7 +10,7 @@ import numpy as np
 
 from spray.compress.hierarchy import Hierarchy
 from spray.graph.grouping import frozen
-from spray.kernel import Array, inline, kernel
+from spray.kernel import Array, inline, kernel, wide
 
 ARC_MASK = 2**32 - 1
 
@@ -18,10 +18,10 @@ ARC_MASK = 2**32 - 1
 @inline
 def walk_back(tie: Array, lane: Any, rank: Any, before: Array, is_ghost: Array, arcs: Array, count: Any) -> Any:
     """Append the arcs that lead back from `rank` to a source or ghost. Return it and the new count."""
-    rank = np.int64(rank)
+    rank = wide(rank)
     while tie[rank, lane] != 0 and not is_ghost[rank]:
         arcs[count] = tie[rank, lane] & ARC_MASK
-        rank, count = np.int64(before[arcs[count]]), count + 1
+        rank, count = wide(before[arcs[count]]), count + 1
     return rank, count
 
 
@@ -47,7 +47,7 @@ def trace(
     `found` gets where each list ends in `arcs`, and the source or ghost that it goes back to. Return
     how many labels were traced. A `turned` search ran against the arcs.
     """
-    count = np.int64(0)
+    count = wide(0)
     for at in range(len(ranks)):
         if count + len(is_ghost) > len(arcs):
             return at

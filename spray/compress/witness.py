@@ -11,7 +11,7 @@ import numpy as np
 
 from spray.compress.overlay import HOP_MASK, IN, OUT, Overlay, joined, span
 from spray.graph.labels import UNREACHED, extend, unreached
-from spray.kernel import Array, inline, routine
+from spray.kernel import Array, inline, routine, wide
 from spray.solvers.heap import Heap, least, new_heap, pop, push
 from spray.solvers.keys import key_of
 
@@ -126,7 +126,7 @@ def _search(overlay: Overlay, space: Witnesses, source: Any, goals: int) -> None
         return
     distances, ties = space.distance, space.tie
     distances[source], ties[source], space.touched[0] = 0, 0, source
-    size, touched, read = push(space.heap, np.int64(0), source, 0, False), 1, 0
+    size, touched, read = push(space.heap, wide(0), source, 0, False), 1, 0
     while size > 0 and read < space.work[ALLOWANCE]:
         tail = least(space.heap, False)
         distance, hops = distances[tail], ties[tail] & HOP_MASK
@@ -135,7 +135,7 @@ def _search(overlay: Overlay, space: Witnesses, source: Any, goals: int) -> None
         size = pop(space.heap, size, False)
         start, end = span(overlay, tail, OUT)
         end = min(end, start + np.uint64(space.work[ALLOWANCE]))
-        read += np.int64(end - start)
+        read += wide(end - start)
         for entry in range(start, end):
             head, arc = overlay.pool[entry, 0], overlay.pool[entry, 1]
             offered = extend(distance, overlay.weight, arc)

@@ -15,7 +15,7 @@ from spray.errors import InputError
 from spray.graph.grouping import frozen, group_by, keys_of
 from spray.graph.ids import number_ids, take
 from spray.graph.parcel import Parcel
-from spray.kernel import Array, kernel
+from spray.kernel import Array, kernel, wide
 from spray.limits import MAX_SHARD_ARCS, MAX_SHARD_VERTICES
 
 
@@ -111,11 +111,11 @@ _SHORT = 32
 def _sort_long_lists(first_in: Array, order: Array, tail: Array) -> None:
     lengths = np.diff(first_in)
     long = lengths > _SHORT
-    if long.any():
+    if lists := int(np.count_nonzero(long)):
         places = np.flatnonzero(np.repeat(long, lengths))
         by_tail = group_by(tail[order[places]], len(lengths))[1]
-        list_of = np.repeat(np.arange(np.count_nonzero(long), dtype=np.uint32), lengths[long])
-        order[places] = order[places][by_tail[group_by(list_of[by_tail], np.count_nonzero(long))[1]]]
+        list_of = np.repeat(np.arange(lists, dtype=np.uint32), lengths[long])
+        order[places] = order[places][by_tail[group_by(list_of[by_tail], lists)[1]]]
 
 
 @kernel
@@ -123,7 +123,7 @@ def _keep_lightest(first_in: Array, order: Array, tail: Array, weight: Array, or
     """Sort each vertex's arcs by tail, and move those that stay to the front of `order`. Count them."""
     kept = start = 0
     for head in range(len(first_in) - 1):
-        end = np.int64(first_in[head + 1])
+        end = wide(first_in[head + 1])
         for place in range(start + 1, end):
             arc, hole = order[place], place
             while hole > start and tail[order[hole - 1]] > tail[arc]:

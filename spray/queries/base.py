@@ -89,6 +89,10 @@ class SearchQuery(Query):
     def groups(self, slots: Array) -> int:
         return int(slots[-1]) // self.lanes + 1 if len(slots) else 0
 
+    def width(self, group: int) -> int:
+        """How many of the group's lanes are in use."""
+        return min(self.lanes, len(self.batch.sources) - group * self.lanes)
+
     def solve(self, inbox: dict[int, Message], most: Array | None) -> tuple[dict[int, Message], Array | None]:
         return self.search.solve(inbox, most)
 
@@ -134,10 +138,6 @@ class TreeQuery(SearchQuery):
         super().start(batch)
         slots = self.slots()
         self.begin_search(slots, None if self.aim is None else [self.aim] * self.groups(slots))
-
-    def width(self, group: int) -> int:
-        """How many of the group's lanes are in use."""
-        return min(self.lanes, len(self.batch.sources) - group * self.lanes)
 
     def label(self, group: int) -> Array | None:
         """Label the group's targets. Return the ranks of those that got a label, unless all did."""

@@ -15,7 +15,7 @@ import numpy as np
 from spray.graph.bits import lowest_bit, mark
 from spray.graph.grouping import frozen, group_by, keys_of, offsets_of
 from spray.graph.labels import Arcs, Labels, write_label
-from spray.kernel import Array, kernel
+from spray.kernel import Array, kernel, wide
 
 
 class Components(NamedTuple):
@@ -65,7 +65,7 @@ def rule_out(
     for component in range(len(reach)):
         for arc in range(components.first_arc[component], components.first_arc[component + 1]):
             reach[component] |= reach[components.head[arc]]
-        blocked = in_use & ~np.int64(reach[component])
+        blocked = in_use & ~wide(reach[component])
         if blocked:
             for rank in components.member[components.first_member[component] : components.first_member[component + 1]]:
                 mark(marks, rank)
@@ -90,7 +90,7 @@ def _tarjan(first: Array, head: Array, found_at: Array, calls: Array, open_: Arr
                 depth, opened = depth + 1, opened + 1
             tail, arc, low = calls[depth - 1, 0], calls[depth - 1, 1], calls[depth - 1, 2]
             if arc < first[tail + 1]:
-                vertex, calls[depth - 1, 1] = np.int64(head[arc]), arc + 1
+                vertex, calls[depth - 1, 1] = wide(head[arc]), arc + 1
                 if found_at[vertex] != 0:
                     calls[depth - 1, 2] = min(low, found_at[vertex])
                 continue

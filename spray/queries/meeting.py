@@ -6,13 +6,11 @@ hundred vertices of a road graph. Pairs come sorted by their near end, whose cli
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from spray.compress.sweep import begin_at, spread
 from spray.compress.unpack import reverse, walk_back
 from spray.graph.bits import is_marked, last_marked, unmark
 from spray.graph.labels import Arcs, Labels, extend, tie_at, unreached
-from spray.kernel import Array, inline, kernel
+from spray.kernel import Array, inline, kernel, wide
 
 
 class Side(NamedTuple):
@@ -41,19 +39,19 @@ def meet(
     The near end is the source, unless `turned`. Return how many pairs were done before `arcs` filled.
     `limit` holds the cutoff, and room for a second number.
     """
-    size, count, bound = len(is_ghost), np.int64(0), limit[1:]
+    size, count, bound = len(is_ghost), wide(0), limit[1:]
     for pair in range(len(distance)):
         if count + 2 * size > len(arcs):
             return pair
         if pair == 0 or near.ranks[pair] != near.ranks[pair - 1]:
             for word in range(len(near.marks)):
                 near.marks[word] = 0
-            rank = np.int64(near.ranks[pair])
-            begin_at(near.labels, near.marks, rank, np.int64(0))
+            rank = wide(near.ranks[pair])
+            begin_at(near.labels, near.marks, rank, wide(0))
             while rank >= 0:
                 spread(near.labels, near.marks, near.arcs, limit, rank)
                 rank = last_marked(near.marks, 0, rank)
-        distance[pair], top = _climb_to_meet(near, far, np.int64(far.ranks[pair]), limit, bound)
+        distance[pair], top = _climb_to_meet(near, far, wide(far.ranks[pair]), limit, bound)
         if top >= 0:
             first, second = (far, near) if turned else (near, far)
             middle = _walk(first.labels.tie, first.before, top, is_ghost, arcs, count)
@@ -67,7 +65,7 @@ def meet(
 def _climb_to_meet(near: Side, far: Side, rank: int, limit: Array, bound: Array) -> tuple[Any, int]:
     """The best distance over the vertices in both climbs, and that vertex; -1 if there is none."""
     best, fewest, top, bound[0] = unreached(bound), 0, -1, limit[0]
-    begin_at(far.labels, far.marks, rank, np.int64(0))
+    begin_at(far.labels, far.marks, rank, wide(0))
     while rank >= 0:
         unmark(far.marks, rank)
         if is_marked(near.marks, rank):

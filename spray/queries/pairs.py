@@ -7,6 +7,7 @@ candidates that can reach its far ends, and stops at those.
 
 import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -28,8 +29,19 @@ from spray.queries.rows import label_columns
 #: Room for traced arcs, beyond what the longest route could need.
 _TRACE_ROOM = 2**20
 
-#: Some pairs' places in the batch, whether each was reached, their columns so far, and their last legs.
-Answers = tuple[Array, Array, dict[str, pa.Array], list[Legs]]
+
+class Answers(NamedTuple):
+    pair: Array  # places in the batch
+    reached: Array
+    columns: dict[str, pa.Array]
+    legs: Legs | None  # the last of each route, if routes are traced
+
+
+class _Traced(NamedTuple):
+    pair: Array
+    arcs: Array  # of the hierarchy, one pair's after another's
+    lengths: Array
+    origin: Array  # the rank that each pair's arcs start from
 
 
 class PairsConductor(Conductor):
@@ -40,22 +52,21 @@ class PairsConductor(Conductor):
     def merge(self, team: Team, batch: Batch) -> Iterator[pa.RecordBatch]:
         """Trace the routes back from shard to shard."""
         answers: list[Answers] = team.ask_all("answer")
-        legs = [some for answer in answers for some in answer[3]]
-        latest = {shard: answer[3] for shard, answer in enumerate(answers)}
+        latest = {shard: answer.legs for shard, answer in enumerate(answers) if answer.legs}
+        legs: list[Legs] = []
         while latest:
+            legs += latest.values()
             requests: dict[int, list[tuple[int, Array, Array]]] = {}
-            for sender, some in ((sender, some) for sender, own in latest.items() for some in own):
-                for shard in np.unique(some.shard[some.shard >= 0]).tolist():
-                    rows = some.shard == shard
-                    requests.setdefault(shard, []).append((sender, some.pair[rows], some.link[rows]))
+            for sender, own in latest.items():
+                for shard in np.unique(own.shard[own.shard >= 0]).tolist():
+                    rows = own.shard == shard
+                    requests.setdefault(shard, []).append((sender, own.pair[rows], own.link[rows]))
             latest = team.ask("trace_on", {shard: (own,) for shard, own in requests.items()})
-            legs += [some for own in latest.values() for some in own]
-        order = np.argsort(np.concatenate([answer[0] for answer in answers]))
-        columns = {
-            name: take(pa.concat_arrays([answer[2][name] for answer in answers]), order) for name in answers[0][2]
-        }
-        reached = np.concatenate([answer[1] for answer in answers])[order]
-        yield _rows(self.job, batch, (np.arange(len(order)), reached, columns, legs))
+        order = np.argsort(np.concatenate([answer.pair for answer in answers]))
+        pieces = {name: [answer.columns[name] for answer in answers] for name in answers[0].columns}
+        columns = {name: take(pa.concat_arrays(own), order) for name, own in pieces.items()}
+        reached = np.concatenate([answer.reached for answer in answers])[order]
+        yield _rows(self.job, batch, Answers(np.arange(len(order)), reached, columns, None), legs)
 
 
 class Pairs(SearchQuery):
@@ -66,10 +77,9 @@ class Pairs(SearchQuery):
         search, hierarchy = self.search, index.hierarchy
         self.traces = job.question.follows_arcs or (job.meets and job.question.needs_ties)
         self.arcs = np.empty(2 * search.size + _TRACE_ROOM, np.uint32)
-        self.before, self.after = (
-            frozen(hierarchy.tail),
-            hierarchy.head if self.traces else frozen(hierarchy.tail),
-        )
+        self.before = self.after = frozen(hierarchy.tail)
+        if self.traces:  # otherwise neither is read
+            self.after = hierarchy.head
         if job.turned:
             self.before, self.after = self.after, self.before
         if job.meets:
@@ -93,38 +103,27 @@ class Pairs(SearchQuery):
             self.begin_search(slots, self.aims)
 
     def rows(self) -> Iterator[pa.RecordBatch]:
-        yield _rows(self.job, self.batch, self.answer())
+        answers = self.answer()
+        yield _rows(self.job, self.batch, answers, [answers.legs] if answers.legs else [])
 
     def answer(self) -> Answers:
         """The pairs whose far end is in this shard."""
         search, count = self.search, len(self.own)
         distance, tie = np.empty(count, search.limits.dtype), np.zeros(count, np.int64)
-        legs = self._meet(distance) if self.job.meets else self._search(distance, tie)
+        traced = self._meet(distance) if self.job.meets else self._search(distance, tie)
         reached = distance <= search.limits[0]
         distance = distance if distance.dtype == np.float64 else distance.astype(np.int64)
-        names = ("distance", *self.question.columns)
-        return (
-            self.own,
-            reached,
-            label_columns(
-                self.index,
-                self.job.types,
-                names,
-                distance,
-                tie * reached,
-                self.index.hierarchy.vertex[self.far],
-                reached,
-            ),
-            legs,
-        )
+        names, vertex = ("distance", *self.question.columns), self.index.hierarchy.vertex[self.far]
+        columns = label_columns(self.index, self.job.types, names, distance, tie * reached, vertex, reached)
+        return Answers(self.own, reached, columns, self._legs(traced) if self.traces else None)
 
-    def trace_on(self, requests: list[tuple[int, Array, Array]]) -> list[Legs]:
+    def trace_on(self, requests: list[tuple[int, Array, Array]]) -> Legs:
         """The legs that end at some exits. A request is a shard, pairs, and their links with that shard."""
         exits = self.search.outlets
         pair = np.concatenate([pair for _, pair, _ in requests])
         vertex = np.concatenate([exits.vertex[exits.span(sender)][link] for sender, _, link in requests])
         order = np.argsort(pair)
-        pair, ranks, found = pair[order], self.index.hierarchy.rank[vertex[order]], []
+        pair, ranks, found = pair[order], self.index.hierarchy.rank[vertex[order]], list[_Traced]()
         for group, span in enumerate(self._by_group(self.slot[pair])):
             if span.start < span.stop:
                 self.search.settle(group)
@@ -136,12 +135,12 @@ class Pairs(SearchQuery):
         return [slice(start, end) for start, end in itertools.pairwise(bounds)]
 
     def _keep_to_candidates(self, group: int) -> None:
-        search, in_use = self.search, (1 << min(self.lanes, len(self.batch.sources) - group * self.lanes)) - 1
+        search, in_use = self.search, (1 << self.width(group)) - 1
         goals = self.aims[group].goals
         rule_out(self.components, goals, self.exits, in_use, search.labels, search.marks, search.fresh, self.reach)
 
-    def _search(self, distance: Array, tie: Array) -> list[Legs]:
-        labels, found = self.search.labels, []
+    def _search(self, distance: Array, tie: Array) -> list[_Traced]:
+        labels, found = self.search.labels, list[_Traced]()
         for group, span in enumerate(self.spans):
             if span.start == span.stop:
                 continue
@@ -154,19 +153,20 @@ class Pairs(SearchQuery):
             if self.traces:
                 reached = distance[span] <= self.search.limits[0]
                 found += self._trace(self.own[span][reached], ranks[reached])
-        return self._legs(found)
+        return found
 
-    def _trace(self, pair: Array, ranks: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
-        """Pairs of the labelled group, each with its arcs, how many those are, and where they start."""
+    def _trace(self, pair: Array, ranks: Array) -> Iterator[_Traced]:
+        """Trace some pairs of the group that is labelled."""
         ranks, lanes = frozen(ranks, np.uint32), frozen(self.slot[pair] % self.lanes, np.int64)
         tie, found = self.search.labels.tie, np.empty((len(pair), 2), np.int64)
+        assert tie is not None
         while len(pair):
             done = trace(tie, ranks, lanes, self.before, self.index.is_ghost, self.job.turned, self.arcs, found)
             ends, origins = found[:done].T.copy()
-            yield pair[:done], self.arcs[: ends[-1]].copy(), np.diff(ends, prepend=0), origins
+            yield _Traced(pair[:done], self.arcs[: ends[-1]].copy(), np.diff(ends, prepend=0), origins)
             pair, ranks, lanes = pair[done:], ranks[done:], lanes[done:]
 
-    def _meet(self, distance: Array) -> list[Legs]:
+    def _meet(self, distance: Array) -> list[_Traced]:
         search, index, found = self.search, self.index, []
         near_ranks = frozen(index.hierarchy.rank[self.batch.sources.vertex[self.slot]])
         ends, start = np.empty(len(distance), np.int64), 0
@@ -176,21 +176,20 @@ class Pairs(SearchQuery):
             limit = np.repeat(search.limits, 2)
             done = meet(near, far, self.job.turned, limit, index.is_ghost, distance[start:], self.arcs, ends)
             pair = np.arange(start, start + done)
-            found.append((pair, self.arcs[: ends[done - 1]].copy(), np.diff(ends[:done], prepend=0), self.far[pair]))
+            arcs, lengths = self.arcs[: ends[done - 1]].copy(), np.diff(ends[:done], prepend=0)
+            found.append(_Traced(pair, arcs, lengths, near.ranks[:done]))
             start += done
-        return self._legs(found)
+        return found
 
-    def _legs(self, found: list[tuple[Array, Array, Array, Array]]) -> list[Legs]:
-        if not self.traces:
-            return []
+    def _legs(self, found: list[_Traced]) -> Legs:
         nothing = (np.empty(0, np.int64), self.arcs[:0], np.empty(0, np.int64), np.empty(0, np.int64))
         pair, arcs, lengths, origins = (np.concatenate(parts) for parts in zip(nothing, *found, strict=True))
-        return [legs_of(self.index, self.question, pair, arcs, np.cumsum(lengths), origins)]
+        return legs_of(self.index, self.question, pair, arcs, np.cumsum(lengths), origins)
 
 
-def _rows(job: Job, batch: Batch, answers: Answers) -> pa.RecordBatch:
+def _rows(job: Job, batch: Batch, answers: Answers, legs: list[Legs]) -> pa.RecordBatch:
     assert batch.pair is not None and batch.slot is not None and batch.ends is not None
-    own, reached, columns, legs = answers
+    own, reached, columns, _ = answers
     sources, targets = take(batch.sources.ids, batch.slot[own]), take(batch.ends.ids, own)
     if job.turned:
         sources, targets = targets, sources

@@ -16,7 +16,7 @@ from spray.graph.grouping import frozen
 from spray.graph.ids import decode
 from spray.graph.labels import Labels, LabelTypes, tie_at
 from spray.graph.lanes import load, prefetch, within
-from spray.kernel import Array, inline, kernel
+from spray.kernel import Array, inline, kernel, wide
 from spray.queries.base import check_exact
 from spray.queries.index import Index
 
@@ -166,7 +166,7 @@ def _copy(
     """`rows` holds where each lane's rows begin."""
     whole, some, picks, picked = scratch
     for start in range(0, len(reached), _BLOCK):
-        size, everywhere = np.int64(0), lanes
+        size, everywhere = wide(0), lanes
         for place in range(np.uint64(start), np.uint64(min(start + _BLOCK, len(reached)))):
             listed = reached[place] if len(out.reached) == 0 else lanes
             if listed:  # without those that no lane reached, most lanes have all the rest
@@ -188,7 +188,7 @@ def _copy(
                 at = picks[lane, step]
                 some.place[step], some.rank[step] = whole.place[at], whole.rank[at]
                 some.code[step], some.slot_base[step] = whole.code[at], whole.slot_base[at]
-            run, count = (whole, size) if everywhere >> lane & 1 else (some, np.int64(picked[lane]))
+            run, count = (whole, size) if everywhere >> lane & 1 else (some, wide(picked[lane]))
             _copy_run(labels, np.uint64(lane), run, count, reached, tables, sources, out, np.uint64(rows[lane]))
             rows[lane] += count
 

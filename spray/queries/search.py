@@ -6,6 +6,7 @@ turn comes. With more, all the groups' cores are parked and solved together, exc
 a group's turn only fetches its core back.
 """
 
+import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 from spray.compress.sweep import climb, descend, list_needed, sweep
 from spray.graph.bits import new_marks
 from spray.graph.grouping import frozen
-from spray.graph.labels import TOO_FAR, UNREACHED, Labels, rows_of
+from spray.graph.labels import UNREACHED, Labels, rows_of
 from spray.kernel import Array, kernel
 from spray.queries.exchange import Message, Parking, blanked, copy_core
 from spray.queries.index import Index
@@ -35,10 +36,7 @@ class Aim(NamedTuple):
 
 def limit_of(cutoff: float | None, distance_type: str) -> float:
     """The greatest distance that counts as reached."""
-    if distance_type == "float64":
-        most = float(np.finfo(np.float64).max)
-    else:
-        most = min(UNREACHED[distance_type] - 1, TOO_FAR)
+    most = sys.float_info.max if distance_type == "float64" else UNREACHED[distance_type] - 1
     return most if cutoff is None else min(cutoff, most)
 
 

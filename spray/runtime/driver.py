@@ -8,7 +8,7 @@ import uuid
 from collections import Counter, deque
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyarrow as pa
 
@@ -40,7 +40,7 @@ class Finished:
     parts: list[tuple[Part, str, int]] = field(default_factory=list)
 
 
-Event = pa.RecordBatch | Finished
+Event: TypeAlias = pa.RecordBatch | Finished
 
 
 class Driver:

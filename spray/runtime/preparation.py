@@ -75,7 +75,8 @@ class Ingest:
         manifest = self._manifest(tally, method, facts)
         if manifest.cut_arcs > max(_HEAVY_CUT * manifest.arcs, _HANDFUL):
             _log.warning(
-                "the partition cuts %.0f%% of the arcs, so exchanges between shards will dominate; use fewer --shards%s",
+                "the partition cuts %.0f%% of the arcs, so exchanges between shards will dominate; "
+                "use fewer --shards%s",
                 100 * manifest.cut_arcs / manifest.arcs,
                 "" if method == "metis" else ", or --partition metis",
             )
@@ -101,7 +102,7 @@ class Ingest:
         dealt = list(self._each_piece(building.deal, shards))
         if len(self.lone):
             dealt.append(self._first(building.deal, self.recipe, self.lone, shards))
-        total, parcels = Tally(), defaultdict(list)
+        total, parcels = Tally(), defaultdict[int, list[Any]](list)
         for tally, handles in dealt:
             total.add(tally)
             for shard, own in handles.items():

@@ -7,7 +7,7 @@ them. Compression waits for the first query, which tells the planner how much of
 import contextlib
 import logging
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -44,7 +44,7 @@ class Session:
     def __init__(self, source: Any, options: GraphOptions, run: RunOptions, folder: Place | None = None) -> None:
         """Shards are written to `folder`, if one is given."""
         self.options, self.run, self._folder = options, run, folder
-        self.seconds: Counter[str] = Counter()
+        self.seconds: dict[str, float] = defaultdict(float)
         self._closing = contextlib.ExitStack()
         self._pools: dict[str, Any] = {}
         self._budget: Budget | None = None

@@ -16,7 +16,7 @@ import numpy as np
 from spray.graph.bits import count_bits, lowest_bit, mark, new_marks, unmark
 from spray.graph.labels import Arcs, Labels
 from spray.graph.lanes import along, better, least, load, prefetch, store, within
-from spray.kernel import Array, inline, routine
+from spray.kernel import Array, inline, routine, wide
 from spray.solvers.group import Group, tighten
 from spray.solvers.search import ARCS_READ, LABELS_IMPROVED
 
@@ -48,7 +48,7 @@ def solve_group(space: Workspace, arcs: Arcs, labels: Labels, group: Group) -> N
             if not within(row, group.limits):
                 continue
             start, end = arcs.first[tail], arcs.first[tail + 1]
-            read += np.int64(end - start)
+            read += wide(end - start)
             for arc in range(start, end):
                 # Origins ascend, so the arcs after this vertex's are mostly the next to be read.
                 prefetch(labels, arcs.other[min(arc + np.uint64(_AHEAD), last)])
@@ -57,7 +57,7 @@ def solve_group(space: Workspace, arcs: Arcs, labels: Labels, group: Group) -> N
                 offered, held = along(labels, row, arcs, arc), load(labels, head)
                 lanes = better(offered, held)
                 store(labels, head, least(held, offered))
-                space.changed[head >> 6] |= np.int64(lanes != 0) << (head & 63)
+                space.changed[head >> 6] |= wide(lanes != 0) << (head & 63)
                 improved += count_bits(lanes)
         # Looking at the goals costs about as much as reading as many arcs in each lane.
         if len(group.goals) > 0 and read - tightened_at > len(group.goals) * len(labels.lanes):

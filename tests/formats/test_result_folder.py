@@ -61,8 +61,9 @@ def test_only_a_missing_or_broken_part_is_redone(job, out, harm):
 
 @pytest.mark.parametrize(
     "change",
-    [["--reverse"], ["--undirected"], ["--unweighted"], ["--cutoff", 5], ["--targets", "1,2"], ["--columns", "distance"],
-     ["--unreachable"], ["--layout", "arrays"], ["--sum", "weight"], ["--vertices", "99"], ["--sources", "1,2"]],
+    [["--reverse"], ["--undirected"], ["--unweighted"], ["--cutoff", 5], ["--targets", "1,2"],
+     ["--columns", "distance"], ["--unreachable"], ["--layout", "arrays"], ["--sum", "weight"],
+     ["--vertices", "99"], ["--sources", "1,2"]],
     ids=str,
 )  # fmt: skip
 def test_an_option_that_changes_the_answer_is_another_run(job, out, change):

@@ -42,8 +42,8 @@ SAVED_AS = {
     "UTF-16 LE, no mark": CLEAN.encode("utf-16-le"),
     "UTF-16 BE, no mark": CLEAN.encode("utf-16-be"),
     "UTF-32": CLEAN.encode("utf-32"),
-    "gzip": gzip.compress(CLEAN.encode()),
-    "gzip in two members": gzip.compress(CLEAN[:20].encode()) + gzip.compress(CLEAN[20:].encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
+    "gzip in two members": gzip.compress(CLEAN[:20].encode(), mtime=0) + gzip.compress(CLEAN[20:].encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
     "zstd": pa.compress(CLEAN.encode(), "zstd", asbytes=True),
@@ -166,7 +166,7 @@ def test_an_unclear_file_names_the_flag_that_settles_it(tmp_path, content, words
         ("src,dst\né,".encode() + b"\xe9\n", ["line 2", "--encoding"]),
         ("", ["is empty"]),
         ("# nothing\n\n", ["is empty"]),
-        (gzip.compress(CLEAN.encode())[:-9], ["gzip", "truncated"]),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], ["gzip", "truncated"]),
         (CLEAN.encode("utf-16")[:-1], ["damaged"]),
         (b"PK\x03\x04" + bytes(40), ["spreadsheet"]),
         (b"\x89PNG\r\n", ["image"]),
@@ -190,7 +190,7 @@ def test_a_bad_option_is_refused(tmp_path, options):
     assert next(iter(options)) in refusal(saved(tmp_path, CLEAN), **options)
 
 
-@pytest.mark.parametrize("pack", [bytes, lambda data: gzip.compress(data, 1)])
+@pytest.mark.parametrize("pack", [bytes, lambda data: gzip.compress(data, 1, mtime=0)])
 def test_a_line_past_the_limit_is_refused(tmp_path, pack):
     assert "limit" in refusal(saved(tmp_path, pack(b"x" * (MAX_LINE_BYTES + 1))))
 
@@ -232,7 +232,7 @@ def test_a_column_that_starts_empty_is_not_overlooked(tmp_path):
 
 def test_a_folder_of_text_is_typed_as_one(tmp_path):
     saved(tmp_path, "dst,weight\n2,3\n", "src=7/part-0.csv")
-    saved(tmp_path, gzip.compress(b"weight,dst\n0.5,007\n"), "src=8/part-0.csv.gz")
+    saved(tmp_path, gzip.compress(b"weight,dst\n0.5,007\n", mtime=0), "src=8/part-0.csv.gz")
     saved(tmp_path, "", "src=8/part-1.csv")
     same(rows(tmp_path), [("7", "2", 3.0), ("8", "007", 0.5)])
 

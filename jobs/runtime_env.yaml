@@ -5,7 +5,6 @@
 # The list is that of pyproject.toml, less Ray, which must stay the cluster's own.
 pip:
   - click
-  - filelock
   - numba
   - numpy
   - psutil

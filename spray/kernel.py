@@ -4,6 +4,8 @@ A kernel fills arrays that its caller owns and allocates nothing. That lets it r
 reference counts, which cost more than the work in a tight loop, and without the GIL.
 """
 
+import contextlib
+import fcntl
 import functools
 import hashlib
 import logging
@@ -47,7 +49,7 @@ def kernel(function: Function) -> Function:
     finally:  # the program's own kernels are cached as before
         config.CACHE_LOCATOR_CLASSES = theirs
     _load_lightly(compiled._cache)
-    compiled.compile = _one_process_at_a_time(compiled.compile)
+    compiled.compile = _one_process_at_a_time(compiled.compile, Path(compiled.stats.cache_path, f"{function.__name__}.lock"))
     return cast(Function, compiled)
 
 
@@ -138,18 +140,14 @@ def _stamp(module: str) -> str:
     return digest.hexdigest()[:16]
 
 
-@functools.cache
-def _compile_lock() -> Any:
-    from filelock import FileLock
-
-    return FileLock(cache_folder() / "compile.lock")
-
-
-def _one_process_at_a_time(compile_: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def _one_process_at_a_time(compile_: Callable[[Any], Any], lock: Path) -> Callable[[Any], Any]:
     """Workers that need a kernel together queue up: the first compiles, and the rest load its work."""
 
     def compile_once(signature: Any) -> Any:
-        with global_compiler_lock, _compile_lock():
+        lock.parent.mkdir(parents=True, exist_ok=True)
+        with global_compiler_lock, lock.open("a") as held:
+            with contextlib.suppress(OSError):  # a file system without locks only costs time
+                fcntl.flock(held, fcntl.LOCK_EX)
             return compile_(signature)
 
     return compile_once

@@ -14,7 +14,9 @@ class Option(click.Option):
 def option(name: str, text: str, metavar: str | None = None, **settings: Any) -> Option:
     """An option that takes a value, or without a `metavar` a flag."""
     shown = isinstance(settings.get("default"), str)
-    return Option([name], help=text, metavar=metavar, is_flag=metavar is None, show_default=shown, **settings)
+    if metavar is None:
+        settings["is_flag"] = True
+    return Option([name], help=text, metavar=metavar, show_default=shown, **settings)
 
 
 def argument(name: str, metavar: str) -> click.Argument:

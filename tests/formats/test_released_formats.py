@@ -1,0 +1,58 @@
+"""Folders that released versions wrote still open, whole. Never make these samples again: add new ones."""
+
+import json
+import shutil
+
+import pyarrow as pa
+import pyarrow.csv
+import pytest
+
+import spray as api
+from tests.oracle import Oracle
+from tests.running import ROOT, listing, read_result, spray
+
+SAMPLES = ROOT / "tests" / "fixtures" / "format-1"
+
+
+def edges_of(name):
+    return pa.csv.read_csv(SAMPLES / f"{name}.csv")
+
+
+def oracle_of(name):
+    return Oracle([tuple(row.values())[:3] for row in edges_of(name).to_pylist()])
+
+
+@pytest.mark.parametrize("name", ["integers", "strings"])
+def test_a_prepared_graph_answers(name):
+    oracle = oracle_of(name)
+    with api.load(SAMPLES / f"{name}-graph") as graph:
+        rows = graph.paths("all", columns="distance,parent,edge", sum="toll").to_table().to_pylist()
+        routes = graph.pairs([(row["source"], row["target"]) for row in rows], routes=True).to_table()
+        assert graph.mst().to_table().sort_by("edge") == api.load(edges_of(name)).mst().to_table().sort_by("edge")
+    for source in oracle.vertices:
+        oracle.check_tree([row for row in rows if row["source"] == source], [source])
+    for route in routes.to_pylist():
+        oracle.check_route(route)
+
+
+@pytest.mark.parametrize("name", ["integers", "strings"])
+def test_a_result_is_described_verified_left_alone_and_resumed(name, tmp_path):
+    out = shutil.copytree(SAMPLES / f"{name}-trees", tmp_path / "out")
+    assert json.loads(spray("info", out, "--json"))["finished"]
+    spray("verify", out, "--graph", SAMPLES / f"{name}.csv")
+    expected, before = read_result(out), listing(out)
+    job = "paths", SAMPLES / f"{name}.csv", "--sources", "all", "--out", out
+    assert "nothing was done" in spray(*job)
+    assert listing(out) == before
+    (out / "_SUCCESS").unlink()
+    max(out.glob("*.parquet")).unlink()
+    assert "resuming" in spray(*job)
+    assert read_result(out).drop_columns("distance") == expected.drop_columns("distance")
+    spray("verify", out)
+
+
+def test_a_result_of_pairs_is_verified_and_left_alone(tmp_path):
+    out = shutil.copytree(SAMPLES / "integers-routes", tmp_path / "out")
+    spray("verify", out, "--graph", SAMPLES / "integers-graph")
+    job = "pairs", SAMPLES / "integers-graph", "--pairs", SAMPLES / "pairs.csv", "--routes", "--sum", "toll"
+    assert "nothing was done" in spray(*job, "--out", out)

@@ -49,7 +49,9 @@ def kernel(function: Function) -> Function:
     finally:  # the program's own kernels are cached as before
         config.CACHE_LOCATOR_CLASSES = theirs
     _load_lightly(compiled._cache)
-    compiled.compile = _one_process_at_a_time(compiled.compile, Path(compiled.stats.cache_path, f"{function.__name__}.lock"))
+    compiled.compile = _one_process_at_a_time(
+        compiled.compile, Path(compiled.stats.cache_path, f"{function.__name__}.lock")
+    )
     return cast(Function, compiled)
 
 

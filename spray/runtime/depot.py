@@ -10,6 +10,7 @@ import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from spray.formats.arrays import Stored, read_arrays, write_arrays
@@ -40,7 +41,7 @@ class Depot:
     def take_piece(self, file: Stored, offset: int, piece: pa.Buffer) -> None:
         if offset == 0:
             self._carried[file.name] = pa.allocate_buffer(file.size)
-        pa.FixedSizeBufferWriter(self._carried[file.name].slice(offset)).write(piece)
+        np.frombuffer(self._carried[file.name], np.uint8)[offset : offset + len(piece)] = np.frombuffer(piece, np.uint8)
 
     def give_piece(self, file: Stored, offset: int) -> bytes:
         content = self._carried[file.name] if offset + _PIECE_BYTES < file.size else self._carried.pop(file.name)

@@ -48,7 +48,19 @@ def test_a_submitted_job(cluster, second, long_job, undisturbed, tmp_path):
 def test_a_graph_is_prepared_across_nodes(cluster, second, long_job, undisturbed):
     graph, out = cluster.hidden / "graph", cluster.hidden / "prepared"
     with on(
-        cluster, "prepare", long_job[1], "--shards", 3, "--partition", "range", "--compress", "chains", "--out", graph
+        cluster,
+        "prepare",
+        long_job[1],
+        "--workers",
+        2,
+        "--shards",
+        3,
+        "--partition",
+        "range",
+        "--compress",
+        "chains",
+        "--out",
+        graph,
     ) as job:
         job.finish()
     spray("paths", graph, *long_job[2:6], "--out", out)

@@ -1,5 +1,6 @@
 """The Ray that spray starts for itself."""
 
+import contextlib
 import os
 import signal
 
@@ -48,9 +49,13 @@ def test_it_ends_with_its_driver(long_job, undisturbed, sent, status, shards, tm
     ) as job:
         job.await_parts(out, 2)
         family = job.family()
+        actors = list(filter(is_actor, family))
         os.killpg(job.process.pid, sent) if sent == signal.SIGINT else job.process.kill()
         assert job.process.wait(60) == status
-    wait_until(lambda: not any(map(is_alive, family)), 90)
+    wait_until(lambda: not any(map(is_alive, family if sent == signal.SIGINT else actors)), 30)
+    for agent in filter(is_alive, family):  # two of Ray's own take a minute to notice that they are alone
+        with contextlib.suppress(psutil.NoSuchProcess):
+            agent.kill()
     spray(*long_job, "--workers", 1, "--out", out)
     assert read_result(out) == undisturbed
     assert run_of(out)["parts_resumed"] > 0

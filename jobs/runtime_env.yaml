@@ -4,11 +4,11 @@
 #
 # The list is that of pyproject.toml, less Ray, which must stay the cluster's own.
 pip:
-  - click
-  - numba
-  - numpy
-  - psutil
-  - pyarrow
-  - pymetis
-  - rich
-  - xxhash
+  - click>=8.2.1
+  - numba>=0.62.1
+  - numpy>=2.1.3
+  - psutil>=6.1.1
+  - pyarrow>=21.0.0
+  - pymetis>=2025.2.2
+  - rich>=13.9.4
+  - xxhash>=3.5.0

@@ -11,8 +11,8 @@ from spray.graph.labels import LabelTypes
 
 LANES = 16
 
-#: Starting a worker process, and what it weighs before it holds anything.
-START_SECONDS, PROCESS_BYTES = 1.2, 200_000_000
+#: Starting a worker process.
+START_SECONDS = 1.2
 #: A row of the result: making it, writing it as Parquet, and carrying it to another process.
 ROW_SECONDS, WRITE_SECONDS, CARRY_SECONDS = 8e-9, 50e-9, 20e-9
 #: The most that one step of preparation holds for each arc of a shard.
@@ -78,10 +78,11 @@ def compressed(manifest: Manifest, strength: str) -> tuple[float, Shape]:
 def share_within(manifest: Manifest, cutoff: float | None) -> float:
     """A guess at how much of the graph lies within a cutoff of a source."""
     whole = Shape.whole(manifest)
-    if cutoff is None or not whole.is_wide or manifest.weight_bound == 0:
+    weight = min(shard.typical_weight for shard in manifest.shards)
+    if cutoff is None or not whole.is_wide or weight <= 0:
         return 1.0
-    hops = cutoff / (manifest.weight_bound / whole.vertices)
-    return min(1.0, 4 * min(hops / whole.breadth, 1.0) ** 2 + 10 / whole.vertices)
+    hops = cutoff / weight
+    return min(1.0, 2 * min(hops / whole.breadth, 1.0) ** 2 + 10 / whole.vertices)
 
 
 def holding_bytes(manifest: Manifest, shard: int, types: LabelTypes, solver: str) -> int:

@@ -14,6 +14,10 @@ class InputError(SprayError):
     """The input or an option is wrong. The message names the place and the cure."""
 
 
+class PastTheLimit(InputError):
+    """A sum of integer weights turned out too large, so the job has no answer."""
+
+
 def printable(text: object) -> str:
     """`text` with its control characters spelled out, so that a terminal cannot act on them."""
     return _CONTROL.sub(lambda found: found.group().encode("unicode_escape").decode(), str(text))

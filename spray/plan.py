@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from spray import costs
+from spray.budget import Budget
 from spray.costs import LANES, Shape
 from spray.errors import InputError
 from spray.formats.manifest import Manifest
@@ -18,6 +19,8 @@ from spray.solvers.table import uses_lanes
 
 #: A batch is the most that a failure can lose, and what one part holds.
 _BATCH_SECONDS = 1.0
+#: A very long job has longer batches, so that its result is not a flood of small files.
+_MOST_BATCHES = 4096
 _MOST_IN_A_BATCH = 2**17
 _MOST_PARKED_BYTES = 2**26
 _MOST_ROUTE_ARCS = 2**23
@@ -25,37 +28,6 @@ _MOST_ROUTE_ARCS = 2**23
 _CACHED_CORE = 20_000
 #: In a graph this small idle lanes cost nothing, and one width for all jobs saves compiling another.
 _SMALL = 2_000
-
-
-@dataclass(frozen=True)
-class Budget:
-    """What a job may use."""
-
-    workers: int
-    #: For all the workers together.
-    memory: int
-    #: Whether the user chose the number of workers.
-    fixed: bool
-    #: Whether the workers share one machine, so that fewer of them have more memory each.
-    pooled: bool
-    #: Whether the driver's own process can be the one worker.
-    local: bool
-
-    def room(self, workers: int) -> int:
-        """The memory for each of so many workers."""
-        return self.memory // (workers if self.pooled else self.workers)
-
-    def refusal(self, what: str, needed: float, cure: str) -> InputError:
-        """`needed` is for one worker."""
-        return InputError(
-            f"{what} needs about {shown_size(needed)} in one worker, which may use {shown_size(self.room(1))}; {cure}"
-        )
-
-    def workers_for(self, what: str, needed: float, most: int) -> int:
-        """How many workers, up to `most`, can each have so much memory."""
-        if needed > self.room(1):
-            raise self.refusal(what, needed, "raise --memory or --shards")
-        return max(1, min(most, self.workers, int(self.memory // max(needed, 1)) if self.pooled else most))
 
 
 @dataclass(frozen=True)
@@ -99,11 +71,16 @@ def choose_compression(manifest: Manifest, searches: float, cutoff: float | None
     return min(strengths[strengths.index(manifest.compress) if manifest.compress in strengths else 0 :], key=seconds)
 
 
-def searches_in(request: Request) -> float:
+def searches_in(request: Request, shards: int) -> float:
     """About how many whole searches of the graph a request comes to."""
     if request.question.kind == "pairs":
-        return 0.7 * min(request.distinct)
+        return 0.7 * request.distinct[_is_turned(request, shards)]
     return request.total
+
+
+def _is_turned(request: Request, shards: int) -> bool:
+    """Whether to search from the pairs' targets. A route can be traced between shards only forwards."""
+    return request.shares_targets and (shards == 1 or not request.question.follows_arcs)
 
 
 def make_plan(
@@ -115,49 +92,46 @@ def make_plan(
         job = Job(question, schema, shards, "ptrie", LabelTypes("int64", None, 0, 1), 0)
         return Plan(job, workers, workers, 1, "Jarník-Prim runs on it")
 
-    core, searches = Shape.core(manifest), searches_in(request)
-    why = "as asked"
-    if solver == "auto":
-        solver, why = _choose_solver(core, searches)
-    names_parent = bool({"parent", "edge"} & set(question.columns))
-    meets = question.kind == "pairs" and shards == 1 and core.vertices == 0 and not names_parent
-    turned = request.shares_targets and not names_parent and (shards == 1 or not question.follows_arcs)
-    targets = manifest.vertices if request.targets is None else len(request.targets)
-
+    core, searches = Shape.core(manifest), searches_in(request, shards)
+    solver, why = _choose_solver(core, searches) if solver == "auto" else (solver, "as asked")
+    meets = question.kind == "pairs" and shards == 1 and core.vertices == 0 and not question.names_last_arc
     is_large = core.vertices > max(_CACHED_CORE, manifest.vertices / 10)
     one_lane = meets or (searches <= 1 and manifest.vertices > _SMALL) or (is_large and not uses_lanes(solver))
-    for lanes in (1,) if one_lane else (LANES, 1):
-        types = _label_types(manifest, request, lanes)
-        holding = [costs.holding_bytes(manifest, shard, types, solver) for shard in range(shards)]
-        parking = costs.parking_bytes(manifest, types) if shards > 1 else 0
-        crew_size = min(budget.workers, shards)
-        needed = max(sum(holding[worker::crew_size]) for worker in range(crew_size)) + parking // crew_size
-        if needed <= budget.room(crew_size):
-            break
-    else:
-        raise InputError(
-            f"the job needs about {shown_size(needed * crew_size)} on {crew_size} worker(s), and may use "
-            f"{shown_size(budget.room(crew_size) * crew_size)}; raise --memory, or spread more --shards over more "
-            "--workers on a Ray cluster"
-        )
-    job = Job(question, schema, shards, solver, types, targets, turned, meets)
+    types, crew_size, needed = _fit(manifest, request, solver, budget, (1,) if one_lane else (LANES, 1))
+    targets = manifest.vertices if request.targets is None else len(request.targets)
+    job = Job(question, schema, shards, solver, types, targets, _is_turned(request, shards), meets)
 
     computing, rows = _estimate(manifest, request, job)
     each = computing + rows * (costs.WRITE_SECONDS if writes else 0)
-    crews = budget.workers // crew_size
-    if not budget.fixed:
-        crews = budget.workers_for("the job", needed, budget.workers) // crew_size
-        carrying = 0 if writes else rows * costs.CARRY_SECONDS
-        together = costs.START_SECONDS + request.total * (carrying + each / (crews * crew_size))
-        if budget.local and together > 0.8 * request.total * each:
-            crews = crew_size = 1
-    elif needed > budget.room(crews * crew_size):
+    crews = max(1, budget.workers_for("the job", needed, budget.workers) // crew_size)
+    if budget.fixed and crews < budget.workers // crew_size:
         raise InputError(
-            f"{crews * crew_size} workers need about {shown_size(needed)} each, and the job may use "
+            f"{budget.workers} workers need about {shown_size(needed)} each, and the job may use "
             f"{shown_size(budget.memory)} in all; lower --workers, or raise --memory or --shards"
         )
-    batch_size = _batch_size(manifest, request, job, each, crews, parking)
-    return Plan(job, crews * crew_size, crew_size, batch_size, why)
+    if budget.local and not budget.fixed:
+        carrying = 0 if writes else rows * costs.CARRY_SECONDS
+        together = costs.START_SECONDS + request.total * (carrying + each / (crews * crew_size))
+        if together > 0.8 * request.total * each:
+            crews = crew_size = 1
+    spare = (budget.room(crews * crew_size) - needed) * crew_size
+    return Plan(job, crews * crew_size, crew_size, _batch_size(manifest, request, job, each, crews, spare), why)
+
+
+def _fit(
+    manifest: Manifest, request: Request, solver: str, budget: Budget, widths: tuple[int, ...]
+) -> tuple[LabelTypes, int, int]:
+    """The widest labels that one copy of the graph has room for, its workers, and the bytes that each needs."""
+    shards = len(manifest.shards)
+    crew_size = budget.workers_for("the job", 0, shards)
+    for lanes in widths:
+        types = _label_types(manifest, request, lanes)
+        holding = [costs.holding_bytes(manifest, shard, types, solver) for shard in range(shards)]
+        needed = max(sum(holding[worker::crew_size]) for worker in range(crew_size))
+        needed += costs.parking_bytes(manifest, types) // crew_size if shards > 1 else 0
+        if needed <= budget.room(crew_size):
+            return types, crew_size, needed
+    raise budget.too_small(needed, crew_size)
 
 
 def _choose_solver(core: Shape, searches: float) -> tuple[str, str]:
@@ -194,7 +168,7 @@ def _label_types(manifest: Manifest, request: Request, lanes: int) -> LabelTypes
 
 def _estimate(manifest: Manifest, request: Request, job: Job) -> tuple[float, float]:
     """The seconds that one source or pair takes, and its rows."""
-    question, core, searches = job.question, Shape.core(manifest), searches_in(request)
+    question, core, searches = job.question, Shape.core(manifest), searches_in(request, job.shards)
     share = costs.share_within(manifest, question.cutoff)
     solving = core.lanes_seconds(searches) if uses_lanes(job.solver) else core.queue_seconds()
     solving = solving * share * (1 if job.shards == 1 else 3) + 20e-6 * job.shards
@@ -211,12 +185,13 @@ def _route_hops(manifest: Manifest) -> float:
     return 2 * Shape.whole(manifest).breadth + 1
 
 
-def _batch_size(manifest: Manifest, request: Request, job: Job, seconds: float, crews: int, parking: int) -> int:
+def _batch_size(manifest: Manifest, request: Request, job: Job, seconds: float, crews: int, spare: int) -> int:
+    """`seconds` is for one source or pair, and `spare` the memory that a crew has left."""
     lanes, total = job.types.lanes, max(request.total, 1)
-    size = min(_BATCH_SECONDS / seconds, _MOST_IN_A_BATCH)
-    if parking:
+    size = min(max(_BATCH_SECONDS / seconds, total / _MOST_BATCHES), _MOST_IN_A_BATCH)
+    if job.shards > 1:
         # For pairs this errs on the small side, since each may have a near end of its own.
-        size = min(size, max(1, _MOST_PARKED_BYTES // parking) * lanes)
+        size = min(size, max(1, min(spare, _MOST_PARKED_BYTES) // costs.parking_bytes(manifest, job.types)) * lanes)
     if job.question.kind == "pairs" and job.question.needs_ties:
         size = min(size, _MOST_ROUTE_ARCS / _route_hops(manifest))
     # Equal batches, and enough that no crew is left waiting long for another at the end.

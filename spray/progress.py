@@ -107,11 +107,7 @@ def _bar() -> Any:
     from rich import progress
     from rich.console import Console
 
-    columns = (
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TextColumn("{task.description},"),
-    )
+    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TextColumn("{task.description},"))
     left = (progress.TimeRemainingColumn(), progress.TextColumn("left"))
     console = Console(stderr=True, markup=False, highlight=False, emoji=False)
     return progress.Progress(*columns, *left, console=console, transient=True)

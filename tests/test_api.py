@@ -151,3 +151,16 @@ def test_auto_compresses_further_when_a_query_repays_it(roads, tmp_path):
 def test_a_bad_option_is_named(options):
     with pytest.raises(spray.InputError, match=f"--{list(options)[-1]}"):
         spray.load(EDGES, **options)
+
+
+def test_string_ids_come_in_pieces(monkeypatch, tmp_path):
+    edges = edge_table([(f"v{src}", f"v{dst}", weight) for src, dst, weight in grid_edges(5)])
+    graph = spray.load(edges, shards=2)
+    results = [graph.mst(), graph.nearest(["v1", "v20"], sum="toll"), graph.paths("all", sum="toll")]
+    expected = [in_order(result.to_table()) for result in results]
+    monkeypatch.setattr("spray.graph.ids._PIECE_ROWS", 7)
+    for result, rows in zip(results, expected, strict=True):
+        assert max(batch.num_rows for batch in result.to_batches()) <= 7 * 16
+        result.write(tmp_path, overwrite=True)
+        assert read_result(tmp_path) == rows
+    assert pq.read_table(tmp_path / "_meta" / "sources.parquet").num_rows == 25

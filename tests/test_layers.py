@@ -5,8 +5,9 @@ import ast
 from tests.running import ROOT
 
 LAYERS = [
-    "__main__", "cli", "tools", "__init__", "api", "result", "runtime", "plan", "costs", "options", "progress",
-    "queries", "formats", "compress", "solvers", "graph", "columns", "kernel", "errors", "limits", "version",
+    "__main__", "cli", "tools", "__init__", "api", "result", "runtime", "plan", "budget", "costs", "options",
+    "progress", "queries", "formats", "compress", "solvers", "graph", "columns", "kernel", "errors", "limits",
+    "version",
 ]  # fmt: skip
 
 

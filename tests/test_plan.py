@@ -79,3 +79,27 @@ def test_a_container_limits_the_defaults(membership, files, tmp_path, monkeypatc
     monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
     monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "membership")
     assert (machine.usable_cores(), machine.usable_memory()) == (1, int(1_000_000 * machine.SAFE_SHARE))
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_long_path_is_deep_whichever_way_it_runs(step, tmp_path):
+    vertices = list(range(30_000))[::step]
+    graph = api.load(pa.table({"src": vertices[:-1], "dst": vertices[1:]}), compress="none")
+    for solver, used in (("auto", "dijkstra"), ("bellman-ford", "bellman-ford")):
+        graph.summary(vertices[:16], solver=solver).write(tmp_path, overwrite=True)
+        assert run_of(tmp_path)["solver"] == used
+        assert sorted(read_result(tmp_path)["reached"].to_pylist()) == list(range(29_985, 30_001))
+
+
+def test_pairs_that_cannot_share_a_search_count_in_full(roads, tmp_path):
+    pairs = [(source, 7) for source in range(2000)]
+    for columns, compress in (("distance", "none"), ("distance,parent", "full")):
+        api.load(roads, workers=1).pairs(pairs, columns=columns).write(tmp_path, overwrite=True)
+        assert run_of(tmp_path)["compress"] == compress
+
+
+def test_many_small_queries_repay_compression(roads):
+    graph = api.load(roads)
+    for source in range(100):
+        graph.summary([source]).to_table()
+    assert "compress=none" not in repr(graph)

@@ -10,10 +10,7 @@ _QUIET = option("--quiet", "No progress or report.")
 
 
 @command(
-    "info edges.parquet --json",
-    argument("path", "PATH"),
-    option("--json", "Print one JSON object."),
-    *READING.values(),
+    "info edges.parquet --json", argument("path", "PATH"), option("--json", "Print one JSON object."), *READING.values()
 )
 def info(path: str, json: bool, **reading: Any) -> None:
     """Describe an edge list, a prepared graph or a result."""

@@ -19,11 +19,16 @@ def depth_first(first: Array, other: Array, roots: Array, children_first: bool) 
 
 
 def breadth(first: Array, other: Array, size: int) -> int:
-    """A rough diameter of the first `size` vertices: the layers of a search from the busiest."""
+    """A rough diameter of the first `size` vertices: the layers of a search from the busiest.
+
+    What that misses is searched from the next vertex not yet found, which joins on one layer past its
+    nearest neighbour. So a deep graph counts as deep whichever way its arcs run.
+    """
     if size == 0:
         return 0
-    start, queue = int(np.argmax(np.diff(first[: size + 1]))), np.empty(size, np.uint32)
-    return _count_layers(frozen(first), frozen(other), start, np.zeros(size, np.bool_), queue)
+    start, layer = int(np.argmax(np.diff(first[: size + 1]))), np.zeros(size, np.int32)
+    _number_layers(frozen(first), frozen(other), start, layer, np.empty(size, np.uint32))
+    return int(layer.max())
 
 
 @kernel
@@ -53,15 +58,21 @@ def _visit(
 
 
 @kernel
-def _count_layers(first: Array, other: Array, start: int, seen: Array, queue: Array) -> int:
-    seen[start], queue[0] = True, start
-    taken, found, layers = 0, 1, 0
-    while taken < found:
-        layer = queue[taken:found]
-        taken, layers = found, layers + 1
-        for vertex in layer:
+def _number_layers(first: Array, other: Array, start: int, layer: Array, queue: Array) -> None:
+    for turn in range(-1, len(layer)):
+        root = start if turn < 0 else turn
+        if layer[root] > 0:
+            continue
+        nearest = 0
+        for neighbour in other[first[root] : first[root + 1]]:
+            if layer[neighbour] > 0 and (nearest == 0 or layer[neighbour] < nearest):
+                nearest = layer[neighbour]
+        layer[root], queue[0] = nearest + 1, root
+        taken, found = 0, 1
+        while taken < found:
+            vertex = queue[taken]
+            taken += 1
             for neighbour in other[first[vertex] : first[vertex + 1]]:
-                if not seen[neighbour]:
-                    seen[neighbour], queue[found] = True, neighbour
+                if layer[neighbour] == 0:
+                    layer[neighbour], queue[found] = layer[vertex] + 1, neighbour
                     found += 1
-    return layers

@@ -10,8 +10,6 @@ from spray.graph.grouping import group_by, inverse, offsets_of
 from spray.graph.shard import Shard
 from spray.kernel import Array
 
-STRENGTHS = ("none", "chains", "full")
-
 #: A float weight below this share of the longest possible distance may be lost in rounding.
 _LIGHT = 2.0**-38
 
@@ -75,13 +73,7 @@ def _remove_vertices(tail: Array, head: Array, weight: Array, pinned: Array, str
     hops, last = (overlay.tie[made] >> HOP_SHIFT).astype(np.uint32), overlay.tie[made].astype(np.uint32)
     removed = overlay.order[: overlay.tally[REMOVED]]
     return _Shrunk(
-        overlay.tail[made],
-        overlay.head[made],
-        overlay.weight[made],
-        hops,
-        last,
-        overlay.halves[made],
-        removed,
+        overlay.tail[made], overlay.head[made], overlay.weight[made], hops, last, overlay.halves[made], removed
     )
 
 

@@ -17,14 +17,7 @@ from spray.kernel import Array, inline, kernel, wide
 
 @kernel
 def climb(
-    labels: Labels,
-    marks: Array,
-    core: int,
-    up: Arcs,
-    limits: Array,
-    starts: Array,
-    lanes: Array,
-    fresh: Array,
+    labels: Labels, marks: Array, core: int, up: Arcs, limits: Array, starts: Array, lanes: Array, fresh: Array
 ) -> None:
     """Forget the last group, start each of `starts` in its lane, and follow the up arcs.
 

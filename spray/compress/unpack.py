@@ -33,14 +33,7 @@ def reverse(arcs: Array, start: int, end: int) -> None:
 
 @kernel
 def trace(
-    tie: Array,
-    ranks: Array,
-    lanes: Array,
-    before: Array,
-    is_ghost: Array,
-    turned: bool,
-    arcs: Array,
-    found: Array,
+    tie: Array, ranks: Array, lanes: Array, before: Array, is_ghost: Array, turned: bool, arcs: Array, found: Array
 ) -> int:
     """List the arcs behind each label, in the order of travel, until `arcs` might overflow.
 

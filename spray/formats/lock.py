@@ -11,12 +11,13 @@ import json
 import os
 import socket
 import threading
+import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import psutil
 
-from spray.errors import InputError, printable
+from spray.errors import InputError, SprayError, printable
 from spray.formats.storage import Place
 
 _LEASE = "_lease-"
@@ -24,8 +25,8 @@ _RENEW_SECONDS, _VOID_SECONDS = 10, 60
 
 
 @contextlib.contextmanager
-def locked(folder: Place) -> Iterator[None]:
-    """Make the folder, and hold it."""
+def locked(folder: Place) -> Iterator[Callable[[], None]]:
+    """Make the folder, and hold it. Gives a function that raises if the hold has been lost."""
     try:
         folder.make_folder()
     except OSError as error:
@@ -33,9 +34,8 @@ def locked(folder: Place) -> Iterator[None]:
     if folder.is_local and not os.access(folder.path, os.W_OK | os.X_OK):
         raise InputError(f"{folder} cannot be written to; give another --out")
     with contextlib.ExitStack() as held:
-        if not folder.is_local or not _lock_locally(folder, held):
-            held.enter_context(_leased(folder))
-        yield
+        is_locked = folder.is_local and _lock_locally(folder, held)
+        yield (lambda: None) if is_locked else held.enter_context(_leased(folder))
 
 
 def _lock_locally(folder: Place, held: contextlib.ExitStack) -> bool:
@@ -51,14 +51,26 @@ def _lock_locally(folder: Place, held: contextlib.ExitStack) -> bool:
 
 
 @contextlib.contextmanager
-def _leased(folder: Place) -> Iterator[None]:
+def _leased(folder: Place) -> Iterator[Callable[[], None]]:
     lease, done = folder / f"{_LEASE}{uuid.uuid4().hex}", threading.Event()
     holder = json.dumps({"machine": _machine(), "pid": os.getpid()}).encode()
 
+    renewed = time.time()  # which, unlike the monotonic clock, runs on while the machine sleeps
+
+    def is_held() -> bool:
+        return time.time() - renewed < _VOID_SECONDS - _RENEW_SECONDS
+
     def renew() -> None:
-        while not done.wait(_RENEW_SECONDS):
+        nonlocal renewed
+        while not done.wait(_RENEW_SECONDS) and is_held():
             with contextlib.suppress(OSError):
+                began = time.time()
                 lease.write(holder)
+                renewed = began
+
+    def check_held() -> None:
+        if not is_held():
+            raise SprayError(f"this run could not renew its hold on {folder} in time; the same command resumes it")
 
     renewing = threading.Thread(target=renew, daemon=True)
     lease.write(holder)
@@ -74,7 +86,7 @@ def _leased(folder: Place) -> Iterator[None]:
                         f"If that run was killed, try again in {_VOID_SECONDS} seconds"
                     )
                 other.remove()
-        yield
+        yield check_held
     finally:
         done.set()
         renewing.join()

@@ -27,6 +27,8 @@ class ShardFacts:
     thin_vertices: int
     #: The layers of a breadth-first search.
     breadth: int
+    #: The median of a sample.
+    typical_weight: float
     #: The sum of each vertex's heaviest arc in. No path within the shard is longer.
     weight_bound: float
 

@@ -27,7 +27,7 @@ from spray.graph.shard import Links, Shard
 from spray.kernel import Array
 
 _SHARD_FILE = re.compile(r"shard-\d{4}\.(arcs|none|chains|full)\.arrays")
-_DRAFT = "_draft-"
+_DRAFT = re.compile(r"_draft-[0-9a-f]{12}")
 _SHARD_ARRAYS = ("first_in", "tail", "weight", "origin")
 _HIERARCHY_ARRAYS = ("vertex", "first_in", "tail", "weight", "hops", "last")
 
@@ -48,7 +48,7 @@ def is_prepared(place: Place) -> bool:
     if not place.is_folder():
         return False
     names = [entry.base_name for entry in place.entries()]
-    if any(_SHARD_FILE.fullmatch(name) or name.startswith(_DRAFT) for name in names):
+    if any(_SHARD_FILE.fullmatch(name) or _DRAFT.fullmatch(name) for name in names):
         return True
     return MANIFEST in names and read_versioned(place / MANIFEST, FORMAT, FORMAT_VERSION) is not None
 
@@ -68,9 +68,9 @@ def drafting(folder: Place) -> Iterator[Place]:
     is_new = not folder.exists()
     with locked(folder):
         for entry in folder.entries():
-            if entry.base_name.startswith(_DRAFT):
+            if _DRAFT.fullmatch(entry.base_name):
                 (folder / entry.base_name).remove()
-        draft = folder / f"{_DRAFT}{uuid.uuid4().hex[:12]}"
+        draft = folder / f"_draft-{uuid.uuid4().hex[:12]}"
         try:
             draft.make_folder()
             yield draft

@@ -6,14 +6,15 @@ place by the driver, so a worker that outlives its driver can publish nothing.
 
 import contextlib
 import json
+import re
 import uuid
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pyarrow as pa
 
-from spray.errors import InputError
+from spray.errors import InputError, PastTheLimit, SprayError
 from spray.formats.lock import locked
 from spray.formats.manifest import MANIFEST, read_versioned
 from spray.formats.parts import Part, count_rows, write_part
@@ -23,7 +24,7 @@ FORMAT, FORMAT_VERSION = "spray-result", 1
 META, RUN, SUCCESS = "_meta", "run.json", "_SUCCESS"
 #: The lists of ids that a result keeps under `_meta`, as `NAME.parquet`.
 LISTS = ("sources", "targets", "pairs")
-_DRAFT = "draft-"
+_DRAFT = re.compile(r"draft-[0-9a-f]{12}")
 
 
 def is_result(place: Place) -> bool:
@@ -63,9 +64,12 @@ def _complete(parts: list[Part]) -> list[Part]:
 class ResultFolder:
     """A folder that this run holds. Nothing in it changes until `begin`."""
 
-    def __init__(self, place: Place, identity: str, total: int, overwrite: bool) -> None:
+    def __init__(
+        self, place: Place, identity: str, total: int, overwrite: bool, check_held: Callable[[], None]
+    ) -> None:
+        self._check_held = check_held
         self.place, self.identity, self.meta = place, identity, place / META
-        self.drafts = self.meta / f"{_DRAFT}{uuid.uuid4().hex[:12]}"
+        self.drafts = self.meta / f"draft-{uuid.uuid4().hex[:12]}"
         self.earlier = read_versioned(self.meta / RUN, FORMAT, FORMAT_VERSION)
         self._check_owner(overwrite)
         was_finished = (place / SUCCESS).exists()
@@ -99,6 +103,7 @@ class ResultFolder:
 
     def begin(self, run: dict[str, Any], lists: dict[str, pa.Table]) -> None:
         """Clear away all that this run cannot keep, and describe the run."""
+        self._check_held()
         self.begun = True
         self._clear(keep=set(self.rows))
         self.drafts.make_folder()
@@ -108,10 +113,12 @@ class ResultFolder:
             (self.drafts / name).move(self.meta / f"{name}.parquet")
 
     def publish(self, part: Part, draft: str, rows: int) -> None:
+        self._check_held()
         (self.drafts / draft).move(self.place / part.name)
         self.rows[part] = rows
 
     def finish(self, run: dict[str, Any]) -> dict[str, Any]:
+        self._check_held()
         self.drafts.remove()
         run = self._describe(
             run | {"rows": sum(self.rows.values()), "parts": len(self.rows), "parts_resumed": self.resumed}
@@ -132,7 +139,7 @@ class ResultFolder:
             if part not in keep:
                 (self.place / part.name).remove()
         for entry in self.meta.entries():
-            if entry.base_name.startswith(_DRAFT) or entry.base_name.removesuffix(".parquet") in LISTS:
+            if _DRAFT.fullmatch(entry.base_name) or entry.base_name.removesuffix(".parquet") in LISTS:
                 (self.meta / entry.base_name).remove()
 
     def _describe(self, run: dict[str, Any]) -> dict[str, Any]:
@@ -147,13 +154,15 @@ def claim(place: Place, identity: str, total: int, overwrite: bool) -> Iterator[
     if place.exists() and not place.is_folder():
         raise InputError(f"{place} is a file; give --out a folder")
     is_new = not place.exists()
-    with locked(place):
-        folder = ResultFolder(place, identity, total, overwrite)
+    with locked(place) as check_held:
+        folder = ResultFolder(place, identity, total, overwrite, check_held)
         try:
             yield folder
-        except InputError:
-            if folder.begun and not folder.resumed:
+        except InputError as error:
+            if folder.begun and (isinstance(error, PastTheLimit) or not folder.rows):
                 folder.discard()
+            elif folder.begun:  # something changed under a run that has work to keep
+                raise SprayError(f"{error}. The same command then resumes {place}") from None
             raise
         finally:
             with contextlib.suppress(OSError):

@@ -85,13 +85,7 @@ def _uncommented(line: str, delimiter: str) -> Row:
 
 
 def _tagged_rows(
-    name: str,
-    lines: Lines,
-    is_comment: Array,
-    is_tagged: Array,
-    delimiter: str,
-    wanted: Wanted,
-    notices: list[str],
+    name: str, lines: Lines, is_comment: Array, is_tagged: Array, delimiter: str, wanted: Wanted, notices: list[str]
 ) -> list[int]:
     """The lines that start with `#` or `%` and yet are rows: they look like one, and ids are text."""
     if not is_tagged.any():

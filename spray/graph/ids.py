@@ -1,6 +1,6 @@
 """The user's ids: numbering them, finding them, and hashing them. None ever passes through a float."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -10,20 +10,21 @@ from spray.columns import to_arrow, to_numpy, whole
 from spray.graph.grouping import frozen, inverse
 from spray.kernel import Array, kernel
 
-ID_TYPES = {
-    "int64": pa.int64(),
-    "uint64": pa.uint64(),
-    "string": pa.large_string(),
-    "binary": pa.large_binary(),
-}
+ID_TYPES = {"int64": pa.int64(), "uint64": pa.uint64(), "string": pa.large_string(), "binary": pa.large_binary()}
 
 #: Integer ids are numbered through a table while it is at most this many times as long as they are.
 _DENSE = 2
+_PIECE_ROWS = 2**22
 
 
 def outward_type(id_type: pa.DataType) -> pa.DataType:
     """The type of an id in a result. Strings are "large" only inside spray."""
     return {pa.large_string(): pa.string(), pa.large_binary(): pa.binary()}.get(id_type, id_type)
+
+
+def pieces(count: int) -> Iterator[slice]:
+    """Cuts so many rows into pieces, at least one, whose strings fit a result's 32-bit offsets."""
+    return (slice(start, start + _PIECE_ROWS) for start in range(0, count or 1, _PIECE_ROWS))
 
 
 def number_ids(columns: Sequence[Sequence[pa.Array]], id_type: pa.DataType) -> tuple[pa.Array, list[Array]]:
@@ -43,6 +44,16 @@ def find_ids(wanted: pa.Array, ids: pa.Array) -> Array:
         values, sought = to_numpy(ids), to_numpy(wanted)
         place = np.minimum(np.searchsorted(values, sought), len(ids) - 1)
         return np.where((values[place] == sought) & to_numpy(wanted.is_valid()), place, -1)
+    if len(wanted) >= len(ids):
+        return _index_in(wanted, ids)
+    # Only the shorter side goes into a hash table.
+    few = pc.unique(wanted.drop_null())
+    among, place = _index_in(ids, few), np.full(len(few) + 1, -1)
+    place[among[among >= 0]] = np.flatnonzero(among >= 0)
+    return place[_index_in(wanted, few)]
+
+
+def _index_in(wanted: pa.Array, ids: pa.Array) -> Array:
     found = pc.index_in(wanted, value_set=ids)
     return np.where(to_numpy(found.is_valid()), to_numpy(found).astype(np.int64), -1)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from spray.errors import InputError
+from spray.errors import PastTheLimit
 from spray.graph.grouping import frozen
 from spray.kernel import Array
 from spray.limits import MAX_DISTANCE
@@ -151,7 +151,7 @@ class TreeQuery(SearchQuery):
 def check_exact(distances: Array, what: str = "a distance") -> None:
     """Refuse integers that stopped at the limit."""
     if distances.dtype == np.int64 and len(distances) and distances.max() > MAX_DISTANCE:
-        raise InputError(
+        raise PastTheLimit(
             f"{what} is past {MAX_DISTANCE:,}, the limit for integer weights; "
             "give the weights in a larger unit, or as floats"
         )

@@ -35,12 +35,7 @@ def find_components(arcs: Arcs, core: int) -> Components:
     tail, head = component[keys_of(first)], component[other]
     between = tail != head
     between = np.unique(tail[between].astype(np.int64) << 32 | head[between])
-    arrays = (
-        component,
-        *group_by(component, count),
-        offsets_of(between >> 32, count),
-        between.astype(np.uint32),
-    )
+    arrays = (component, *group_by(component, count), offsets_of(between >> 32, count), between.astype(np.uint32))
     return Components(*map(frozen, arrays))
 
 

@@ -25,14 +25,7 @@ class Side(NamedTuple):
 
 @kernel
 def meet(
-    near: Side,
-    far: Side,
-    turned: bool,
-    limit: Array,
-    is_ghost: Array,
-    distance: Array,
-    arcs: Array,
-    ends: Array,
+    near: Side, far: Side, turned: bool, limit: Array, is_ghost: Array, distance: Array, arcs: Array, ends: Array
 ) -> int:
     """Give each pair its `distance`. If there are ties, list its route in `arcs`, and where that `ends`.
 

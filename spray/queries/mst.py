@@ -7,11 +7,13 @@ the answer.
 
 from collections.abc import Iterator
 
+import numpy as np
 import pyarrow as pa
 
-from spray.columns import to_arrow, to_numpy, whole
-from spray.graph.ids import number_ids, take
+from spray.columns import to_arrow, to_numpy
+from spray.graph.ids import ID_TYPES, number_ids, outward_type, pieces, take
 from spray.graph.shard import Shard
+from spray.kernel import Array
 from spray.queries.base import Conductor, Query
 from spray.queries.question import Batch, Job, Team
 from spray.solvers.prim import spanning_forest
@@ -27,10 +29,15 @@ class MstConductor(Conductor):
         return 0
 
     def merge(self, team: Team, batch: Batch) -> Iterator[pa.RecordBatch]:
-        edges = pa.Table.from_batches([rows[0] for rows in team.ask_all("next_rows")])
-        ids, (one, other) = number_ids([edges["src"].chunks, edges["dst"].chunks], edges["src"].type)
-        kept = spanning_forest(len(ids), one, other, to_numpy(edges["weight"]), to_numpy(edges["edge"]))
-        yield self.job.rows({name: take(whole(edges[name]), kept) for name in edges.column_names})
+        forests = []
+        while some := [rows for own in team.ask_all("next_rows") for rows in own]:
+            forests += some
+        edges = pa.Table.from_batches(forests)
+        id_type = next(type_ for type_ in ID_TYPES.values() if outward_type(type_) == edges["src"].type)
+        ends = [[chunk.cast(id_type) for chunk in edges[name].chunks] for name in ("src", "dst")]
+        ids, (src, dst) = number_ids(ends, id_type)
+        weight, edge = to_numpy(edges["weight"]), to_numpy(edges["edge"])
+        return _forest(self.job, ids, src, dst, weight, edge)
 
 
 class Mst(Query):
@@ -41,9 +48,13 @@ class Mst(Query):
         self.shard = shard
 
     def rows(self) -> Iterator[pa.RecordBatch]:
-        shard, heads = self.shard, self.shard.heads()
-        kept = spanning_forest(shard.size, shard.tail, heads, shard.weight, shard.origin >> 1)
-        src, dst, turned = shard.tail[kept], heads[kept], shard.origin[kept] & 1 == 1
-        src[turned], dst[turned] = dst[turned], src[turned]
-        ends = {"src": take(shard.ids, src), "dst": take(shard.ids, dst)}
-        yield self.job.rows({**ends, "weight": to_arrow(shard.weight[kept]), "edge": to_arrow(shard.origin[kept] >> 1)})
+        shard, heads, turned = self.shard, self.shard.heads(), self.shard.origin & 1 == 1
+        src, dst = np.where(turned, heads, shard.tail), np.where(turned, shard.tail, heads)
+        yield from _forest(self.job, shard.ids, src, dst, shard.weight, shard.origin >> 1)
+
+
+def _forest(job: Job, ids: pa.Array, src: Array, dst: Array, weight: Array, edge: Array) -> Iterator[pa.RecordBatch]:
+    kept = spanning_forest(len(ids), src, dst, weight, edge)
+    for rows in (kept[piece] for piece in pieces(len(kept))):
+        ends = {"src": take(ids, src[rows]), "dst": take(ids, dst[rows])}
+        yield job.rows({**ends, "weight": to_arrow(weight[rows]), "edge": to_arrow(edge[rows])})

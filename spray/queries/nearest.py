@@ -11,6 +11,7 @@ from spray.kernel import Array
 from spray.queries.paths import Paths
 from spray.queries.question import Batch, Job
 from spray.queries.rows import Columns
+from spray.queries.search import limit_of
 from spray.queries.sums import Hanging, TreeSums
 
 
@@ -20,8 +21,7 @@ class Nearest(Paths):
 
     @staticmethod
     def search_cutoff(job: Job) -> float | None:
-        # Rounding can put a parent just past a cutoff that its child is within.
-        return None if job.types.distance == "float64" else job.question.cutoff
+        return _past_cutoff(job, 2)
 
     def slots(self) -> Array:
         return np.zeros(len(self.batch.sources), np.int64)
@@ -35,10 +35,7 @@ class Nearest(Paths):
     def start(self, batch: Batch) -> None:
         super().start(batch)
         assert self.sums is not None
-        own, roots = (
-            np.flatnonzero(batch.sources.shard == self.index.number),
-            np.zeros(self.search.size, np.int64),
-        )
+        own, roots = (np.flatnonzero(batch.sources.shard == self.index.number), np.zeros(self.search.size, np.int64))
         roots[self.index.hierarchy.rank[batch.sources.vertex[own]]] = own
         self.sums.at_sources[len(self.question.sums)] = roots
 
@@ -50,10 +47,18 @@ class Nearest(Paths):
 
     def hang_exits(self) -> Hanging:
         assert self.sums is not None
-        return self.sums.hang_exits(self.label)
+        limits = np.full_like(self.limits, limit_of(_past_cutoff(self.job, 1), self.job.types.distance))
+        return self.sums.hang_exits(self.label, limits)
 
     def sum_names(self) -> list[str]:
         return [*super().sum_names(), "root"]
 
     def sources_of(self, copied: Columns, columns: dict[str, pa.Array]) -> pa.Array:
         return self.batch.sources.ids.take(columns["root"])
+
+
+def _past_cutoff(job: Job, margins: int) -> float | None:
+    """Rounding can put a parent just past a cutoff that its child is within, so the walks back start from
+    a little farther out, and the search goes farther still."""
+    cutoff = job.question.cutoff
+    return cutoff * (1 + margins * 1e-9) if isinstance(cutoff, float) else cutoff

@@ -84,7 +84,7 @@ class Pairs(SearchQuery):
             self.before, self.after = self.after, self.before
         if job.meets:
             self.far_labels, self.far_marks = job.types.allocate(search.size), new_marks(search.size)
-        elif search.core:
+        elif search.core and job.question.cutoff is None:  # marking could cost more than a search that is cut off
             if job.turned not in index.components:
                 index.components[job.turned] = find_components(search.up, search.core)
             self.components, self.exits = index.components[job.turned], hierarchy.rank[search.outlets.vertex]

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from spray.columns import to_arrow, to_lists
 from spray.graph.grouping import frozen, inverse
-from spray.graph.ids import codes_of, decode
+from spray.graph.ids import codes_of, decode, pieces
 from spray.kernel import Array
 from spray.queries.base import Conductor, TreeQuery
 from spray.queries.index import Index
@@ -38,12 +38,12 @@ class PathsConductor(Conductor):
         sizes = np.bincount(shards, minlength=self.job.shards)
         first = np.cumsum(sizes) - sizes
         place = inverse(np.argsort(shards, kind="stable")) - first[shards]
-        while pieces := [rows[0] for rows in team.ask_all("next_rows") if rows]:
-            count = pieces[0].num_rows
+        while lists := [rows[0] for rows in team.ask_all("next_rows") if rows]:
+            count = lists[0].num_rows
             order = to_arrow((count * first[shards] + place + np.arange(count)[:, None] * sizes[shards]).ravel())
-            columns = {"source": pieces[0]["source"]}
+            columns = {"source": lists[0]["source"]}
             for name in self.job.schema.names[1:]:
-                values = pa.concat_arrays([piece[name].flatten() for piece in pieces]).take(order)
+                values = pa.concat_arrays([own[name].flatten() for own in lists]).take(order)
                 columns[name] = to_lists(np.arange(count + 1) * len(shards), values)
             yield self.job.rows(columns)
 
@@ -68,7 +68,7 @@ class Paths(TreeQuery):
 
     def hang_exits(self) -> Hanging:
         assert self.sums is not None
-        return self.sums.hang_exits(self.search.settle)
+        return self.sums.hang_exits(self.search.settle, self.search.limits)
 
     def take_ghost_sums(self, sums: list[Array]) -> None:
         assert self.sums is not None
@@ -104,7 +104,8 @@ class Paths(TreeQuery):
             step = CHUNK_ROWS // width
             return ((range(width), slice(start, start + step)) for start in range(0, targets, step))
         step = max(1, CHUNK_ROWS // max(self.job.targets, 1))
-        return ((range(start, min(start + step, width)), slice(None)) for start in range(0, width, step))
+        chunks = [slice(None)] if self.question.layout == "arrays" else list(pieces(targets))
+        return ((range(start, min(start + step, width)), chunk) for start in range(0, width, step) for chunk in chunks)
 
     def values(self, group: int, copied: Columns, counts: Array) -> dict[str, pa.Array]:
         """The columns that describe the paths."""

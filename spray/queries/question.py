@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import pyarrow as pa
 
+from spray.errors import SprayError
 from spray.graph.ids import outward_type, take
 from spray.graph.labels import LabelTypes
 from spray.kernel import Array
@@ -28,6 +29,10 @@ class Question:
     def follows_arcs(self) -> bool:
         """Whether labels must be traced back along the arcs that made them."""
         return bool(self.sums) or self.routes or self.kind == "nearest"
+
+    @property
+    def names_last_arc(self) -> bool:
+        return "parent" in self.columns or "edge" in self.columns
 
     @property
     def needs_ties(self) -> bool:
@@ -78,7 +83,10 @@ class Job:
     def rows(self, columns: dict[str, pa.Array]) -> pa.RecordBatch:
         """A batch of the result, of those `columns` that belong in it."""
         arrays = [columns[field.name] for field in self.schema]
-        arrays = [a if a.type == f.type else a.cast(f.type) for a, f in zip(arrays, self.schema, strict=True)]
+        try:
+            arrays = [a if a.type == f.type else a.cast(f.type) for a, f in zip(arrays, self.schema, strict=True)]
+        except pa.ArrowInvalid:
+            raise SprayError("the ids in one batch of rows pass 2 GB; use shorter ids, or --layout rows") from None
         return pa.RecordBatch.from_arrays(arrays, schema=self.schema)
 
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from spray.columns import to_arrow
 from spray.graph.fingerprint import digest, hash_list, hash_rows
-from spray.graph.ids import number_ids, outward_type
+from spray.graph.ids import number_ids, outward_type, pieces, take
 from spray.kernel import Array
 from spray.queries.question import Batch, Located, Question
 
@@ -39,13 +39,13 @@ class Request:
         """Pairs that share an end come together, on whichever side more of them do."""
         numbered = [number_ids([[side.ids]], side.ids.type) for side in (sources, ends)]
         distinct = len(numbered[0][0]), len(numbered[1][0])
-        order = np.argsort(numbered[_shares_targets(distinct)][1][0], kind="stable")
+        order = np.argsort(numbered[_shares_targets(question, distinct)][1][0], kind="stable")
         sources, ends = sources.select(order), ends.select(order)
         return Request(question, sources, pair=pair[order], ends=ends, distinct=distinct, skipped=skipped)
 
     @property
     def shares_targets(self) -> bool:
-        return _shares_targets(self.distinct)
+        return _shares_targets(self.question, self.distinct)
 
     @property
     def total(self) -> int:
@@ -73,25 +73,20 @@ class Request:
     def lists(self) -> dict[str, pa.Table]:
         """The ids, for a result to keep."""
         if self.pair is not None and self.ends is not None:
-            columns = {
-                "pair": to_arrow(self.pair),
-                "source": _outward(self.sources),
-                "target": _outward(self.ends),
-            }
-            return {"pairs": _table(columns)}
-        lists = {} if self.question.kind == "mst" else {"sources": _table({"source": _outward(self.sources)})}
-        return lists | (
-            {"targets": _table({"target": _outward(self.listed_targets)})} if self.listed_targets is not None else {}
-        )
+            return {"pairs": _table(pair=to_arrow(self.pair), source=self.sources.ids, target=self.ends.ids)}
+        lists = {} if self.question.kind == "mst" else {"sources": _table(source=self.sources.ids)}
+        return lists if self.listed_targets is None else lists | {"targets": _table(target=self.listed_targets.ids)}
 
 
-def _shares_targets(distinct: tuple[int, int]) -> bool:
-    return 1.25 * distinct[1] < distinct[0]
+def _shares_targets(question: Question, distinct: tuple[int, int]) -> bool:
+    """A search from the target cannot tell which arc enters it, so that rules `parent` and `edge` out."""
+    return 1.25 * distinct[1] < distinct[0] and not question.names_last_arc
 
 
-def _outward(located: Located) -> pa.Array:
-    return located.ids.cast(outward_type(located.ids.type))
-
-
-def _table(columns: dict[str, pa.Array]) -> pa.Table:
-    return pa.Table.from_arrays(list(columns.values()), names=list(columns))
+def _table(**columns: pa.Array) -> pa.Table:
+    rows = np.arange(len(next(iter(columns.values()))))
+    chunked = [
+        pa.chunked_array([take(ids, rows[piece]).cast(outward_type(ids.type)) for piece in pieces(len(rows))])
+        for ids in columns.values()
+    ]
+    return pa.Table.from_arrays(chunked, names=list(columns))

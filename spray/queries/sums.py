@@ -68,15 +68,15 @@ class TreeSums:
                 column[rows] += at_ghosts[link[rows], group * self.search.types.lanes + lanes[rows]]
         return sums
 
-    def hang_exits(self, label: Callable[[int], object]) -> Hanging:
-        """`label` makes a group's labels ready to be walked back."""
+    def hang_exits(self, label: Callable[[int], object], limits: Array) -> Hanging:
+        """`label` makes a group's labels ready to be walked back from within the `limits`."""
         search, width = self.search, self.search.types.lanes
         exits = search.index.hierarchy.rank[search.outlets.vertex]
         shape = (len(exits), search.groups * width)
         anchor, sums = np.full(shape, -1, np.int64), [np.zeros(shape, column.dtype) for column in self.values]
         for group in range(search.groups if len(exits) else 0):
             label(group)
-            lanes, rows = np.nonzero((search.labels.distance[exits] <= search.limits).T)
+            lanes, rows = np.nonzero((search.labels.distance[exits] <= limits).T)
             found, anchors = self._within_shard(exits[rows], lanes)
             anchor[rows, group * width + lanes] = search.index.ghost_link[anchors]
             for column, values in zip(sums, found, strict=True):
@@ -86,10 +86,7 @@ class TreeSums:
     def _within_shard(self, ranks: Array, lanes: Array) -> tuple[list[Array], Array]:
         ranks, lanes = frozen(ranks, np.uint32), frozen(lanes, np.int64)
         tie, is_ghost = self.search.labels.tie, self.search.index.is_ghost
-        sums, anchor = (
-            [np.empty(len(ranks), column.dtype) for column in self.values],
-            np.empty(len(ranks), np.int64),
-        )
+        sums, anchor = ([np.empty(len(ranks), column.dtype) for column in self.values], np.empty(len(ranks), np.int64))
         for number, (values, column) in enumerate(zip(self.values, sums, strict=True)):
             memo = _Memo(self._memo, self._memo.view(values.dtype), self._stack, self._epoch)
             _add_back(tie, ranks, lanes, self.before, values, is_ghost, memo, column, anchor)  # type: ignore[arg-type]

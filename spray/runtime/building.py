@@ -132,6 +132,7 @@ def build(worker: Worker, folder: Place | None, recipe: Recipe, number: int, han
     heaviest = np.maximum.reduceat(shard.weight, shard.first_in[:-1][entering > 0]) if len(shard.tail) else shard.weight
     with np.errstate(over="ignore"):
         weight_bound = min(float(heaviest.sum(dtype=np.float64)), 1e300)
+    weights = np.sort(shard.weight[:: len(shard.weight) // 1000 + 1])
     return ShardFacts(
         file=worker.save(folder, file_name(number, "arcs"), shard_arrays(shard)),
         vertices=shard.size - len(shard.ghosts.vertex),
@@ -141,6 +142,7 @@ def build(worker: Worker, folder: Place | None, recipe: Recipe, number: int, han
         most_arcs_in=int(entering.max(initial=0)),
         thin_vertices=int(np.count_nonzero(entering <= 2)),
         breadth=breadth(shard.first_in, shard.tail, shard.size),
+        typical_weight=float(weights[len(weights) // 2]) if len(weights) else 0.0,
         weight_bound=weight_bound,
     )
 

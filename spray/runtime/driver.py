@@ -22,7 +22,7 @@ from spray.queries.table import query_class
 from spray.runtime.crew import Crew
 from spray.runtime.depot import all_share
 from spray.runtime.local import InProcess
-from spray.runtime.pool import Pool, WorkerLost, note_loss
+from spray.runtime.pool import Pool, WorkerLost, note_loss, persist
 
 #: Rows come from another process about this many bytes at a time.
 _PULL_BYTES = 2**24
@@ -44,23 +44,24 @@ Event: TypeAlias = pa.RecordBatch | Finished
 
 
 class Driver:
-    """One run of a job. With a folder for `drafts` its rows are written there; otherwise they are yielded."""
+    """One run of a job, over some spans of its sources or pairs."""
 
-    def __init__(self, pool: Pool, prepared: Prepared, request: Request, plan: Plan, drafts: Place | None) -> None:
-        self.pool, self.request, self.job, self.drafts = pool, request, plan.job, drafts
-        self.workers = range(plan.workers)
-        starts = range(0, plan.workers, plan.crew_size)
-        self.crews = [Crew(pool, self.workers[start : start + plan.crew_size], prepared) for start in starts]
+    def __init__(self, pool: Pool, prepared: Prepared, request: Request, plan: Plan, spans: list[range]) -> None:
+        self.pool, self.request, self.job, size = pool, request, plan.job, plan.batch_size
+        self._waiting = deque(span[start : start + size] for span in spans for start in range(0, len(span) or 1, size))
+        self.left = sum(map(len, spans))
+        starts = range(0, plan.workers, plan.crew_size)[: len(self._waiting)]
+        self.crews = [Crew(pool, range(start, start + plan.crew_size), prepared) for start in starts]
         self.conductor = query_class(plan.job.question.kind).conductor(plan.job, request.listed_targets)
         self.key, self._stop = uuid.uuid4().hex, threading.Event()
-        self._batch_size = plan.batch_size
 
-    def run(self, spans: list[range]) -> Generator[Event, None, None]:
-        """Do the sources, or pairs, of some spans."""
-        size = self._batch_size
-        self._waiting = deque(span[start : start + size] for span in spans for start in range(0, len(span) or 1, size))
-        crews = self.crews[: len(self._waiting)]
-        self.pool.start(self.workers[: sum(len(crew.workers) for crew in crews)])
+    def start(self) -> None:
+        """Start the workers, all at once."""
+        persist(lambda: self.pool.start([worker for crew in self.crews for worker in crew.workers]))
+
+    def run(self, drafts: Place | None) -> Generator[Event, None, None]:
+        """With a folder for `drafts` the rows are written there; otherwise they are yielded."""
+        self.drafts, crews = drafts, self.crews
         try:
             yield from self._work(crews[0]) if len(crews) == 1 else self._together(crews)
         except KeyboardInterrupt:

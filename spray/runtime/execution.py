@@ -38,11 +38,10 @@ class Execution:
         self._graph = digest(manifest.fingerprint, *sums)
 
     def stream(self) -> Generator[pa.RecordBatch, None, None]:
-        with (
-            failures_explained(),
-            contextlib.closing(self._run(self._plan(False), [range(self.request.total)], None)) as events,
-        ):
-            yield from (event for event in events if isinstance(event, pa.RecordBatch) and event.num_rows)
+        with failures_explained():
+            driver = self._start(self._plan(False), [range(self.request.total)])
+            with contextlib.closing(self._run(driver, None)) as events:
+                yield from (event for event in events if isinstance(event, pa.RecordBatch) and event.num_rows)
 
     def write(self, place: Place, overwrite: bool) -> None:
         identity = digest(self._graph, self.request.fingerprint)
@@ -57,11 +56,9 @@ class Execution:
         run, counts = self._describe(plan), Counter[str]()
         if folder.resumed:
             _log.info("resuming: %s part(s) are there already", f"{folder.resumed:,}")
+        driver = self._start(plan, folder.missing)  # first, since a cluster may have no room for it
         folder.begin(run, self.request.lists())
-        with (
-            session.timed("query"),
-            contextlib.closing(self._run(plan, folder.missing, folder.drafts)) as events,
-        ):
+        with session.timed("query"), contextlib.closing(self._run(driver, folder.drafts)) as events:
             for finished in events:
                 assert isinstance(finished, Finished)
                 for part in finished.parts:
@@ -79,19 +76,26 @@ class Execution:
         if digest(manifest.fingerprint, *(manifest.sums[name].fingerprint for name in question.sums)) != self._graph:
             raise SprayError("the edges have changed since this query was made; load the graph again")
         if question.kind != "mst":
-            session.need_hierarchies(searches_in(self.request), question.cutoff)
+            session.need_hierarchies(searches_in(self.request, len(manifest.shards)), question.cutoff)
         plan = make_plan(session.manifest, self.request, self.schema, self.solver, session.budget, writes)
         if self.solver == "auto":
             _log.info("solver: %s, as %s", plan.job.solver, plan.why_solver)
+        if session.budget.fixed and plan.workers < session.budget.workers and question.kind != "mst":
+            _log.info("using %d workers, since they work in crews of one for each shard", plan.workers)
         return plan
 
-    def _run(self, plan: Plan, spans: list[range], drafts: Place | None) -> Generator[Event, None, None]:
+    def _start(self, plan: Plan, spans: list[range]) -> Driver:
+        driver = Driver(self.session.pool(plan.workers), self.session.prepared, self.request, plan, spans)
+        with self.session.timed("start"):
+            driver.start()
+        return driver
+
+    def _run(self, driver: Driver, drafts: Place | None) -> Generator[Event, None, None]:
         request = self.request
-        driver = Driver(self.session.pool(plan.workers), self.session.prepared, request, plan, drafts)
         unit = {"pairs": "pairs", "nearest": "search", "mst": "forest"}.get(request.question.kind, "sources")
         with (
-            tracking(request.total, request.total - sum(map(len, spans)), unit) as advance,
-            contextlib.closing(driver.run(spans)) as events,
+            tracking(request.total, request.total - driver.left, unit) as advance,
+            contextlib.closing(driver.run(drafts)) as events,
         ):
             for event in events:
                 if isinstance(event, Finished):

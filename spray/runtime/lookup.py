@@ -38,10 +38,7 @@ def lone_vertices(edges: EdgeList, spec: Any) -> pa.Array:
 class Lookup:
     def __init__(self, crew: Crew, skip_missing: bool) -> None:
         self.crew, self.skip_missing, self.skipped = crew, skip_missing, 0
-        self.vertices, self.id_type = (
-            crew.prepared.manifest.vertices,
-            ID_TYPES[crew.prepared.manifest.id_type],
-        )
+        self.vertices, self.id_type = (crew.prepared.manifest.vertices, ID_TYPES[crew.prepared.manifest.id_type])
 
     def request(self, question: Question, sources: Any, targets: Any = None) -> Request:
         """For pairs, `sources` holds both ends."""
@@ -77,8 +74,7 @@ class Lookup:
         located = self._locate(asked, role)
         unknown = located.select(np.flatnonzero(located.shard < 0)).ids
         self._skip(
-            unknown.null_count + len(distinct(unknown.drop_null())) if len(unknown) else 0,
-            f"{role}(s) that are",
+            unknown.null_count + len(distinct(unknown.drop_null())) if len(unknown) else 0, f"{role}(s) that are"
         )
         located = located.select(np.flatnonzero(located.shard >= 0))
         return located.select(_first_of_each(located.ids))

@@ -130,22 +130,11 @@ class Ingest:
         edges, options = self.edges, self.options
         id_type = next(name for name, type_ in ID_TYPES.items() if type_ == edges.id_type)
         direction = "both" if options.undirected else "reverse" if options.reverse else "forward"
-        flags = (
-            "unweighted",
-            "undirected",
-            "reverse",
-            "drop_invalid",
-            "encoding",
-            "delimiter",
-            "decimal",
-            "header",
-        )
+        flags = ("unweighted", "undirected", "reverse", "drop_invalid", "encoding", "delimiter", "decimal", "header")
         read_as = {"src": edges.src, "dst": edges.dst, "weight": edges.weight}
         sums = {
             name: SumFacts(
-                floats,
-                digest(floats, tally.sum_fingerprints.get(name, 0)),
-                min(tally.sum_bounds.get(name, 0), 1e300),
+                floats, digest(floats, tally.sum_fingerprints.get(name, 0)), min(tally.sum_bounds.get(name, 0), 1e300)
             )
             for name, floats in edges.float_sums.items()
         }

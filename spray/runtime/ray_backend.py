@@ -11,17 +11,17 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from spray.budget import Budget
 from spray.errors import InputError, SprayError, printable
 from spray.formats.storage import Place
 from spray.kernel import COMPILING
-from spray.plan import Budget
 from spray.runtime.machine import SAFE_SHARE, usable_cores, usable_memory
 from spray.runtime.pool import CLOSED, Call, WorkerLost
 from spray.runtime.ray_connection import CONNECTION
 from spray.runtime.worker import Worker
 
 #: How long actors may wait for CPUs that no node has free, and how long while nodes are being added.
-_PATIENCE_SECONDS, _LONGEST_WAIT_SECONDS = 15, 1200
+_PATIENCE_SECONDS, _REPLACING_SECONDS, _LONGEST_WAIT_SECONDS = 15, 8, 1200
 
 _log = logging.getLogger("spray")
 
@@ -42,7 +42,7 @@ class ObjectPost:
 
 class Actors:
     def __init__(self, address: str | None, workers: int | None) -> None:
-        self._claims = not CONNECTION.is_private
+        self._is_first = not CONNECTION.is_private
         CONNECTION.open(address, workers or usable_cores())
         self.shares_disk = CONNECTION.is_private
         self._actors: dict[int, Any] = {}
@@ -58,6 +58,10 @@ class Actors:
         nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
         each = min((node["memory"] / node["CPU"] for node in nodes if node.get("CPU")), default=usable_memory())
         count = workers or max(1, int(ray.available_resources().get("CPU", 0)))
+        if not workers:
+            _log.info(
+                "using the cluster's %d free CPU(s); ask for more --workers to make an autoscaler add nodes", count
+            )
         return Budget(count, memory or int(SAFE_SHARE * each * count), bool(workers), False, False)
 
     def start(self, workers: Sequence[int]) -> None:
@@ -68,38 +72,38 @@ class Actors:
             wanted = [worker for worker in workers if worker not in self._actors]
             if not wanted:
                 return
-            # A replacement must not wait for a node that is gone for good, nor a second graph for a
-            # private Ray that was sized for the first. These claim no CPU, and share one if none is free.
-            new = {worker: _new_actor(int(self._claims and worker not in self._placed_before)) for worker in wanted}
-            try:
-                if not all(self._await(new)):
-                    _log.info(COMPILING)
-            except BaseException:
-                _kill(new.values())
-                raise
+            # A replacement asks for a CPU, so that an autoscaler replaces a lost node, but shares one rather
+            # than wait for a node that is not coming. So does a second graph on a private Ray.
+            may_share = CONNECTION.is_private or self._placed_before.issuperset(wanted)
+            cpus = int(not CONNECTION.is_private or (self._is_first and self._placed_before.isdisjoint(wanted)))
+            new = self._place(wanted, cpus, _REPLACING_SECONDS if may_share else _PATIENCE_SECONDS)
+            new = new or (self._place(wanted, 0, _PATIENCE_SECONDS) if may_share else None)
+            if new is None:
+                raise _no_room(len(wanted) + len(self._actors))
             self._actors |= new
             self._placed_before |= new.keys()
 
-    def _await(self, actors: dict[int, Any]) -> list[bool]:
-        """Wait for new actors to be placed. Return whether each one's node has compiled kernels."""
+    def _place(self, workers: list[int], cpus: int, patience: float) -> dict[int, Any] | None:
+        """New actors; or None if the cluster has had no room for them, and none on the way, for so long."""
         import ray
 
+        actors = {worker: _new_actor(cpus) for worker in workers}
         greetings = [actor.is_warm.remote() for actor in actors.values()]
         began = hopeful = time.monotonic()
-        with _as_losses():
-            while waiting := ray.wait(greetings, num_returns=len(greetings), timeout=1)[1]:
+        with contextlib.ExitStack() as unplaced, _as_losses():
+            unplaced.callback(_kill, actors.values())
+            while ray.wait(greetings, num_returns=len(greetings), timeout=1)[1]:
                 now = time.monotonic()
                 if self._aborted.is_set():
                     raise WorkerLost("the job was stopped")
                 if CONNECTION.is_private or not _is_starved():
                     hopeful = now
-                if now - hopeful > _PATIENCE_SECONDS or now - began > _LONGEST_WAIT_SECONDS:
-                    raise InputError(
-                        f"the cluster cannot place {len(waiting)} of the {len(actors) + len(self._actors)} workers: "
-                        f"each needs a free CPU, and its nodes have {ray.cluster_resources().get('CPU', 0):.0f} in "
-                        "all; lower --workers, or add nodes"
-                    )
-            return list(ray.get(greetings))
+                if now - hopeful > patience or now - began > _LONGEST_WAIT_SECONDS:
+                    return None
+            if not all(ray.get(greetings)):
+                _log.info(COMPILING)
+            unplaced.pop_all()
+        return actors
 
     def run(self, calls: dict[int, Call]) -> dict[int, Any]:
         import ray
@@ -142,6 +146,15 @@ def _new_actor(cpus: int) -> Any:
 
     home = os.environ.get("HOME") if CONNECTION.is_private else None
     return ray.remote(Worker).options(num_cpus=cpus, scheduling_strategy="SPREAD").remote(alone=True, home=home)
+
+
+def _no_room(workers: int) -> InputError:
+    import ray
+
+    return InputError(
+        f"the cluster cannot place {workers} workers: each needs a free CPU, and its nodes have "
+        f"{ray.cluster_resources().get('CPU', 0):.0f} in all; lower --workers, or add nodes"
+    )
 
 
 def _kill(actors: Iterable[Any]) -> None:

@@ -5,23 +5,26 @@ them. Compression waits for the first query, which tells the planner how much of
 """
 
 import contextlib
+import functools
 import logging
+import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import pyarrow as pa
 
 from spray import costs
+from spray.budget import Budget
 from spray.errors import InputError, SprayError, quoted
 from spray.formats.edges import EdgeList, ReadOptions, open_edges, reusable
 from spray.formats.manifest import Manifest, read_manifest
 from spray.formats.prepared import Prepared, is_prepared
 from spray.formats.storage import Place
 from spray.graph.shard import check_size
-from spray.options import GraphOptions, RunOptions
-from spray.plan import Budget, choose_compression, choose_shards
+from spray.options import COMPRESSIONS, GraphOptions, RunOptions
+from spray.plan import choose_compression, choose_shards
 from spray.runtime import preparation
 from spray.runtime.crew import Crew
 from spray.runtime.local import InProcess, Processes
@@ -31,6 +34,7 @@ from spray.runtime.pool import CLOSED, Pool, persist
 from spray.runtime.scratch import Scratch
 
 Answer = TypeVar("Answer")
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 #: The searches that a graph prepared for later is taken to get.
 KEPT = 10**9
@@ -38,6 +42,17 @@ KEPT = 10**9
 _WORTH_PROCESSES = 2_000_000
 
 _log = logging.getLogger("spray")
+
+
+def _in_turn(method: Method) -> Method:
+    """Threads may read results at once, but only one at a time may change what the workers hold."""
+
+    @functools.wraps(method)
+    def taking_turns(session: "Session", *arguments: Any, **options: Any) -> Any:
+        with session._turn:
+            return method(session, *arguments, **options)
+
+    return cast(Method, taking_turns)
 
 
 class Session:
@@ -49,6 +64,7 @@ class Session:
         self._pools: dict[str, Any] = {}
         self._budget: Budget | None = None
         self._prepared: Prepared | None = None
+        self._searches, self._turn = 0.0, threading.RLock()
         self._negative: str | None = None
         self._keeps_negative = self.is_closed = False
         self.stored = prepared_at(source)
@@ -82,10 +98,12 @@ class Session:
         """Whether the shards hold a negative weight."""
         return self._negative is not None and self._keeps_negative
 
+    @_in_turn
     def pool(self, workers: int) -> Pool:
         """Where so many workers run."""
         return self._pool("ray" if self.run.backend == "ray" else "here" if workers == 1 else "processes")
 
+    @_in_turn
     def need_arcs(self, sums: tuple[str, ...] = (), negatives: bool | None = False) -> None:
         """See that the shards are built, and hold these edge columns.
 
@@ -106,18 +124,16 @@ class Session:
         if self.has_negatives and negatives is False:
             raise InputError(self._negative)
 
+    @_in_turn
     def need_hierarchies(self, searches: float, cutoff: float | None = None) -> None:
         """See that the shards are compressed: as was asked, or else as far as so many searches repay."""
         manifest, strength = self.manifest, self.options.compress
         if self.stored:
             return
-        largest = max(shard.arcs for shard in manifest.shards)
+        self._searches += searches  # many small queries repay as much as one large one
+        searches, largest = self._searches, max(shard.arcs for shard in manifest.shards)
         if strength == "auto":
-            fitting = [
-                name
-                for name in ("none", "chains", "full")
-                if largest * costs.PREPARE_BYTES[name] <= self.budget.room(1)
-            ]
+            fitting = [name for name in COMPRESSIONS[1:] if largest * costs.PREPARE_BYTES[name] <= self.budget.room(1)]
             strength = choose_compression(manifest, searches, cutoff, fitting or ["none"])
         if strength != manifest.compress:
             if self.options.compress == "auto":
@@ -133,10 +149,15 @@ class Session:
             self.need_hierarchies(KEPT)
         self.with_crew(lambda crew: None)
 
+    @_in_turn
     def with_crew(self, use: Callable[[Crew], Answer]) -> Answer:
         """Ask something of workers that hold the shards."""
         workers = 1 if self.budget.local else self.budget.workers
         crew = Crew(self.pool(workers), range(workers), self.prepared)
+        each = sum(file.size for file in self.manifest.files()) / len(crew.workers)
+        is_mapped = self.prepared.folder.is_local and self.budget.pooled
+        if not is_mapped and each > self.budget.room(len(crew.workers)):
+            raise self.budget.too_small(each, len(crew.workers))
 
         def ask() -> Answer:
             crew.hold(with_hierarchies=self.manifest.compress is not None)
@@ -217,11 +238,7 @@ class Session:
             method = "metis" if metis_needs <= self.budget.room(1) else "range"
             if method == "range":
                 _log.warning("the graph is too large for METIS on one worker, so it is cut by ranges of ids")
-        return (
-            shards,
-            method,
-            self._preparers(shards, edges.rows, arcs / shards * costs.PREPARE_BYTES["arcs"]),
-        )
+        return (shards, method, self._preparers(shards, edges.rows, arcs / shards * costs.PREPARE_BYTES["arcs"]))
 
     def _preparers(self, shards: int, arcs: int, bytes_each: float) -> int:
         workers = self.budget.workers_for("preparing a shard", bytes_each, shards)
@@ -244,7 +261,9 @@ def _check_fixed(prepared: Prepared, options: GraphOptions) -> None:
     asked = {name: getattr(options, name) for name in fixed if getattr(options, name) != getattr(defaults, name)}
     differing = [name for name, value in asked.items() if str(value).casefold() != str(fixed[name]).casefold()]
     differing += ["vertices"] * (options.vertices is not None)
-    differing += ["partition"] * (options.method not in ("auto", manifest.partition) and len(manifest.shards) > 1)
+    differing += ["partition"] * (
+        options.method == "file" or (len(manifest.shards) > 1 and options.method not in ("auto", manifest.partition))
+    )
     if differing:
         flag = "--" + differing[0].replace("_", "-")
         raise InputError(

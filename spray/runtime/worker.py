@@ -48,20 +48,27 @@ class Worker(Depot):
 
     def lacks(self, holdings: Holdings) -> list[Stored]:
         """The files that `hold` would have to read."""
-        held = {file for file, _ in (*self._shards.values(), *self._indexes.values())}
-        wanted = [file for arcs, facts in holdings.values() for file in (arcs, facts and facts.file) if file]
-        return [file for file in wanted if file not in held]
+        self._keep_only(holdings)
+        files = [arcs for number, (arcs, _) in holdings.items() if number not in self._shards]
+        return files + [facts.file for number, (_, facts) in holdings.items() if facts and number not in self._indexes]
 
     def hold(self, folder: Place, holdings: Holdings) -> None:
         """Hold these shards and no others."""
-        self._shards = {at: held for at, held in self._shards.items() if at in holdings and holdings[at][0] == held[0]}
-        self._indexes = {at: held for at, held in self._indexes.items() if at in self._shards}
+        self._keep_only(holdings)
         for number, (file, facts) in holdings.items():
             if number not in self._shards:
                 self._shards[number] = file, shard_of(self.read(folder, file))
-            if facts and (number not in self._indexes or self._indexes[number][0] != facts.file):
+            if facts and number not in self._indexes:
                 hierarchy = hierarchy_of(self.read(folder, facts.file), facts.core_vertices)
                 self._indexes[number] = facts.file, Index(number, self.shard(number), hierarchy)
+
+    def _keep_only(self, holdings: Holdings) -> None:
+        for number, (file, _) in list(self._shards.items()):
+            arcs, facts = holdings.get(number, (None, None))
+            if arcs != file:
+                del self._shards[number]
+            if number in self._indexes and (arcs != file or (facts and facts.file != self._indexes[number][0])):
+                del self._indexes[number]
 
     def shard(self, number: int) -> Shard:
         if number not in self._shards:

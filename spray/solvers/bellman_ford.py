@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spray.graph.bits import count_bits, lowest_bit, mark, new_marks, unmark
+from spray.graph.bits import count_bits, is_marked, lowest_bit, mark, new_marks, unmark
 from spray.graph.labels import Arcs, Labels
 from spray.graph.lanes import along, better, least, load, prefetch, store, within
 from spray.kernel import Array, inline, routine, wide
@@ -42,6 +42,7 @@ def solve_group(space: Workspace, arcs: Arcs, labels: Labels, group: Group) -> N
     read = improved = tightened_at = 0
     count = _list_origins(space, group.marks)
     while count > 0:
+        read_before = read
         for tail in space.origins[:count]:
             unmark(space.changed, tail)
             row = load(labels, tail)
@@ -63,7 +64,10 @@ def solve_group(space: Workspace, arcs: Arcs, labels: Labels, group: Group) -> N
         if len(group.goals) > 0 and read - tightened_at > len(group.goals) * len(labels.lanes):
             tighten(labels, group.goals, group.limits)
             tightened_at = read
-        count = _list_origins(space, group.marks)
+        if 8 * (read - read_before) < len(space.changed):  # on a long path, looking at every mark would be quadratic
+            count = _list_changed_heads(space, count, arcs, group)
+        else:
+            count = _list_origins(space, group.marks)
     group.counts[ARCS_READ] += read
     group.counts[LABELS_IMPROVED] += improved
 
@@ -79,3 +83,20 @@ def _list_origins(space: Workspace, marks: Array) -> int:
             space.origins[count] = (at << 6) + lowest_bit(word)
             count, word = count + 1, word & (word - 1)
     return count
+
+
+@inline
+def _list_changed_heads(space: Workspace, count: int, arcs: Arcs, group: Group) -> int:
+    """The same vertices, found among the heads of the last `count` origins."""
+    heads, found = group.scratch[0], 0
+    for tail in space.origins[:count]:
+        for head in arcs.other[arcs.first[tail] : arcs.first[tail + 1]]:
+            if is_marked(space.changed, head):
+                unmark(space.changed, head)
+                heads[found] = head
+                found += 1
+    for at in range(found):
+        space.origins[at] = heads[at]
+        mark(space.changed, heads[at])
+        mark(group.marks, heads[at])
+    return found

@@ -17,15 +17,7 @@ from spray.graph.bits import lowest_bit
 from spray.kernel import routine
 from spray.solvers.heap import Heap, least, new_heap, pop, push
 from spray.solvers.keys import key_of
-from spray.solvers.search import (
-    ARCS_READ,
-    LABELS_IMPROVED,
-    Search,
-    count_final_goals,
-    hops_at,
-    improve,
-    prefetch_arcs,
-)
+from spray.solvers.search import ARCS_READ, LABELS_IMPROVED, Search, count_final_goals, hops_at, improve, prefetch_arcs
 
 
 class Workspace(NamedTuple):

@@ -36,10 +36,7 @@ def spanning_forest(vertices: int, one: Array, other: Array, weight: Array, edge
         return np.empty(0, np.int64)
     ends = 2 * len(edge)
     incidence = _Incidence(
-        np.zeros(vertices + 1, np.int64),
-        np.empty(ends, np.uint32),
-        np.empty(ends, np.int64),
-        np.empty(ends, np.int64),
+        np.zeros(vertices + 1, np.int64), np.empty(ends, np.uint32), np.empty(ends, np.int64), np.empty(ends, np.int64)
     )
     _group(one.astype(np.uint32), other.astype(np.uint32), _edge_keys(weight, edge), incidence)
     lightest = np.full(vertices, -1, np.int64)

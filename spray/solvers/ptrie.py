@@ -17,15 +17,7 @@ from spray.kernel import routine
 from spray.solvers.key_list import holds, is_empty, key_at, minimum
 from spray.solvers.keys import key_of
 from spray.solvers.ptrie_queue import PTrie, insert, new_ptrie, remove
-from spray.solvers.search import (
-    ARCS_READ,
-    LABELS_IMPROVED,
-    Search,
-    count_final_goals,
-    hops_at,
-    improve,
-    prefetch_arcs,
-)
+from spray.solvers.search import ARCS_READ, LABELS_IMPROVED, Search, count_final_goals, hops_at, improve, prefetch_arcs
 
 
 class Workspace(NamedTuple):

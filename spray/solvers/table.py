@@ -14,12 +14,7 @@ from spray.solvers import bellman_ford, contest, dijkstra, ptrie
 from spray.solvers.group import Group
 from spray.solvers.search import Search
 
-SOLVERS: dict[str, Any] = {
-    "dijkstra": dijkstra,
-    "ptrie": ptrie,
-    "contest": contest,
-    "bellman-ford": bellman_ford,
-}
+SOLVERS: dict[str, Any] = {"dijkstra": dijkstra, "ptrie": ptrie, "contest": contest, "bellman-ford": bellman_ford}
 
 
 def uses_lanes(solver: str) -> bool:

@@ -70,13 +70,7 @@ def test_a_spark_folder(tmp_path):
     parquet(tmp_path, "year=2024/part-0.snappy.parquet", weight=[1], dst=pa.array([2], "int8"), src=[1])
     parquet(tmp_path, "year=2023/part-0.snappy.parquet", src=pa.nulls(0), dst=pa.array([], "string"))
     parquet(tmp_path, "_temporary/0/part-0.parquet", src=[9], dst=[9], weight=[9])
-    for name in (
-        "_SUCCESS",
-        "year=2024/.part-0.snappy.parquet.crc",
-        "_committed_1",
-        "README.md",
-        "notes.txt",
-    ):
+    for name in ("_SUCCESS", "year=2024/.part-0.snappy.parquet.crc", "_committed_1", "README.md", "notes.txt"):
         saved(tmp_path, "x", name)
     saved(tmp_path, "", "year=2023/part-1.parquet")
     same(rows(tmp_path), [(1, 2, 1.0), (2**40, 3, 0.5)])

@@ -80,7 +80,7 @@ def test_what_prepare_fixed_stays_fixed(graph, tmp_path):
 
 
 def test_preparing_again(edges, graph, tmp_path):
-    (graph / "notes.txt").write_text("mine")
+    (graph / "_draft-notes").write_text("mine")
     before = listing(graph)
     assert "nothing was done" in spray("prepare", edges, "--shards", 2, "--sum", "toll", "--out", graph)
     assert "--overwrite" in spray("prepare", edges, "--undirected", "--out", graph, status=2)
@@ -89,7 +89,7 @@ def test_preparing_again(edges, graph, tmp_path):
     spray("prepare", edges, "--compress", "none", "--out", graph, "--overwrite")
     assert {path.name for path in graph.iterdir()} == {
         "graph.json",
-        "notes.txt",
+        "_draft-notes",
         "shard-0000.arcs.arrays",
         "shard-0000.none.arrays",
     }

@@ -183,8 +183,7 @@ def test_a_bad_file_is_refused_by_place_and_cause(tmp_path, content, words):
 
 
 @pytest.mark.parametrize(
-    "options",
-    [{"encoding": "nonesuch"}, {"encoding": "hex"}, {"delimiter": "ab"}, {"decimal": ";"}, {"header": "no"}],
+    "options", [{"encoding": "nonesuch"}, {"encoding": "hex"}, {"delimiter": "ab"}, {"decimal": ";"}, {"header": "no"}]
 )
 def test_a_bad_option_is_refused(tmp_path, options):
     assert next(iter(options)) in refusal(saved(tmp_path, CLEAN), **options)

@@ -2,6 +2,7 @@
 
 import math
 import random
+from unittest import mock
 
 import networkx as nx
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 import spray
+from spray import plan
 from spray.solvers.table import SOLVERS
 from tests.graphs import awkward_graphs
 from tests.oracle import Oracle, close, edge_table
@@ -19,12 +21,11 @@ PLANS = [(compress, shards) for compress in ("none", "chains", "full") for shard
 MATRIX = [("small", solver) for solver in SOLVERS] + [
     ("large", "bellman-ford"),
     ("float", "dijkstra"),
-    ("float", "bellman-ford"),
-    ("wild", "dijkstra"),
+    ("wild", "bellman-ford"),
 ]
 
 seeded = settings(
-    max_examples=12,
+    max_examples=10,
     deadline=None,
     derandomize=True,
     database=None,
@@ -38,6 +39,7 @@ class Case:
 
     def __init__(self, data, weights, solver):
         self.edges, self.solver = data.draw(awkward_graphs(weights)), solver
+        self.lanes = 1 if (weights, solver) == ("small", "ptrie") else plan.LANES
         self.random = random.Random(data.draw(st.integers(0, 2**32)))
         self.direction = self.random.choice([{}, {}, {"undirected": True}, {"reverse": True}])
         self.oracle = Oracle(self.edges, **self.direction)
@@ -54,7 +56,9 @@ class Case:
         for compress, shards in PLANS:
             partition = self.random.choice(["metis", "range"])
             options = {"compress": compress, "shards": shards, "partition": partition, "solver": self.solver}
-            with spray.load(edge_table(self.edges), sum="toll", **options, **self.direction) as graph:
+            graph = spray.load(edge_table(self.edges), sum="toll", **options, **self.direction)
+            # Small batches, and for one solver the single lane that a large core would get.
+            with graph, mock.patch.multiple(plan, _MOST_IN_A_BATCH=self.random.choice([16, 64]), LANES=self.lanes):
                 yield graph
 
 

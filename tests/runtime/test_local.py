@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 
+import psutil
 import pytest
 
 import spray as api
@@ -20,8 +21,6 @@ def scratch(tmp_path):
 
 
 def children():
-    import psutil
-
     return [child for child in psutil.Process().children() if "spray.runtime.local" in child.cmdline()]
 
 
@@ -201,3 +200,16 @@ def test_workers_start_from_a_notebook_kernel(roads):
         manager.shutdown_kernel(now=True)
     assert reply["content"]["status"] == "ok", reply["content"]
     assert "".join(printed) == "began\n64\n"
+
+
+def test_a_graph_that_vanishes_in_mid_run_costs_no_finished_part(long_job, undisturbed, tmp_path):
+    graph, out = tmp_path / "graph", tmp_path / "out"
+    api.prepare(long_job[1], graph, compress="none")
+    with Running("paths", graph, *long_job[2:], "--workers", 2, "--out", out) as job:
+        job.await_parts(out)
+        graph.rename(tmp_path / "moved")
+        job.family()[0].kill()
+        assert "is missing" in job.finish(status=1)
+    spray(*long_job, "--workers", 1, "--out", out)
+    assert read_result(out) == undisturbed
+    assert run_of(out)["parts_resumed"] > 0

@@ -1,6 +1,7 @@
 """Input, prepared graphs and results on S3, served by moto on loopback."""
 
 import json
+import socket
 import subprocess
 import sys
 
@@ -8,7 +9,7 @@ import pyarrow.fs as pafs
 import pyarrow.parquet as pq
 import pytest
 
-from spray.errors import InputError
+from spray.errors import InputError, SprayError
 from spray.formats.lock import locked
 from spray.formats.storage import Place
 from tests.running import Running, in_order, spray, wait_until
@@ -19,8 +20,6 @@ pytestmark = [pytest.mark.s3, pytest.mark.xdist_group("s3")]
 
 @pytest.fixture(scope="module")
 def s3(roads):
-    import socket
-
     port = free_port()
     command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as server, pytest.MonkeyPatch.context() as patch:
@@ -83,3 +82,11 @@ def test_what_is_not_there_is_a_message(s3, roads):
         "paths", "s3://bucket/nothing", "--sources", 1, "--out", "s3://bucket/x", status=2
     )
     assert "s3://no-bucket/x" in spray("paths", roads, "--sources", 1, "--out", "s3://no-bucket/x", status=2)
+
+
+def test_a_run_that_slept_past_its_lease_stops(s3, monkeypatch):
+    with locked(Place.of("s3://bucket/slept")) as check_held:
+        check_held()
+        monkeypatch.setattr("spray.formats.lock._VOID_SECONDS", 0)
+        with pytest.raises(SprayError, match="could not renew"):
+            check_held()

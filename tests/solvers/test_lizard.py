@@ -92,9 +92,7 @@ TestLizard.settings = SETTINGS
 
 
 @pytest.mark.parametrize(
-    "key",
-    [lambda at: at, lambda at: -at, lambda at: (-1) ** at * (5000 - at)],
-    ids=["rising", "falling", "closing in"],
+    "key", [lambda at: at, lambda at: -at, lambda at: (-1) ** at * (5000 - at)], ids=["rising", "falling", "closing in"]
 )
 def test_ordered_keys_leave_the_tree_shallow(key):
     lizard = new_lizard(2048)

@@ -4,7 +4,7 @@
 #: and any two of them add up without overflow.
 MAX_DISTANCE = 2**62 - 3
 
-#: A shard numbers its vertices and its arcs, shortcuts included, in 32 bits.
+#: A shard numbers its vertices and its arcs in 32 bits, and these leave room for its shortcuts.
 MAX_SHARD_VERTICES = 2**30
 MAX_SHARD_ARCS = 2**29
 

@@ -40,6 +40,8 @@ class Subject:
         self.matrix = csr_array((self.weight, (self.tail, self.head)), shape=(self.size, self.size))
 
     def places(self, ids: pa.Array | pa.ChunkedArray) -> Array:
+        if pa.types.is_integer(ids.type):
+            return np.searchsorted(self.ids.to_numpy(), np.asarray(ids.fill_null(0)))
         return np.asarray(pc.index_in(ids, self.ids).fill_null(-1)).astype(np.int64)
 
     def draw(self, count: int, seed: int = 0) -> Array:
@@ -76,7 +78,7 @@ class Subject:
             target, found = self.places(own["target"]), np.full(self.size, np.inf)
             found[target] = own["distance"].to_numpy()
             self.check_distances(source, found[targets], targets, cutoff)
-            if len(own) != np.isfinite(found[targets]).sum():
+            if self.named(target) != own["target"].combine_chunks() or len(own) != np.isfinite(found[targets]).sum():
                 raise AssertionError(f"{self.name}: surplus rows for vertex {source}")
             if "parent" in own.column_names and len(own) > 1:
                 parent, child = self.places(own["parent"])[target != source], target[target != source]

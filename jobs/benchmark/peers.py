@@ -169,11 +169,11 @@ def _compare(bench: Bench, subject: Subject) -> Iterator[Figure]:
         # Only two of them can do less than a whole tree, and pandarm can do no more than pairs.
         work: dict[tuple[str, str], Any] = {(name, TREES): None for name in names if name != "pandarm"}
         work |= {(name, MATRIX): targets for name in names if name in ("spray", "pandarm")}
-        peaks = {
-            name: peers[name].submit(_run, sources, wanted, False).result()[2] for (name, _), wanted in work.items()
-        }
+        peaks: dict[str, int] = {}
         for (name, _), wanted in work.items():
-            _check(subject, name, sources, wanted, peers[name].submit(_run, sources, wanted, True).result()[1])
+            _, found, peak = peers[name].submit(_run, sources, wanted, True).result()
+            _check(subject, name, sources, wanted, found)
+            peaks.setdefault(name, peak)
         contenders = {
             f"{name} {table}": lambda name=name, wanted=wanted: (
                 peers[name].submit(_run, sources, wanted, False).result()[0]

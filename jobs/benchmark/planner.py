@@ -15,6 +15,8 @@ TABLE = "`auto`'s time against the best fixed plan's, preparation included"
 
 #: A plan that is expected to be this much slower than another is not timed in full.
 _HOPELESS = 1.5
+#: `contest` is left out, as the slowest in the solvers' section.
+_SOLVERS = ("dijkstra", "ptrie", "bellman-ford")
 _CHEAP_SECONDS = 60
 
 
@@ -56,7 +58,7 @@ def _rough_costs(subject: Subject) -> Iterator[tuple[tuple[str, str], tuple[floa
         began = time.perf_counter()
         with spray.load(subject.path, compress=compress, workers=1) as graph:
             fixed, quickest = time.perf_counter() - began, math.inf
-            for solver in ("dijkstra", "ptrie", "bellman-ford"):
+            for solver in _SOLVERS if graph._session.manifest.core_vertices else _SOLVERS[:1]:
                 one, many = (graph.paths(subject.named(subject.draw(count)), solver=solver) for count in (1, 16))
                 subject.check_rows(one.to_table(), subject.draw(1))
                 alone = seconds_of(functools.partial(drain, one))

@@ -1,5 +1,6 @@
 """What every query is: an object in each shard's worker, and the driver's side that goes with it."""
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,7 +16,7 @@ from spray.queries.question import Batch, Job, Located, Team
 from spray.queries.search import Aim, ShardSearch
 from spray.solvers.search import COUNT_NAMES
 
-#: Under a cutoff, a search follows the down arcs unless the targets depend on less than this share.
+#: A share of a shard that is quicker to visit by following arcs than by sweeping all of it.
 _FEW = 1 / 20
 
 
@@ -117,15 +118,22 @@ class TreeQuery(SearchQuery):
         super().__init__(job, index, self.search_cutoff(job))
         self.targets = frozen(np.flatnonzero(index.shard.is_own) if targets is None else targets, np.uint32)
         self.ranks = frozen(index.hierarchy.rank[self.targets])
-        self.aim = self.wanted = None
+        self.aim = None
         swept = index.hierarchy.size
         if targets is not None and self.restricts:
             self.aim = self.search.aim_at(self.ranks, np.full(len(targets), 2**self.lanes - 1))
             swept = len(self.aim.ranks) + len(targets)
-        is_cut_off = self.search_cutoff(job) is not None and not job.question.lists_unreached
-        if is_cut_off and swept > _FEW * index.hierarchy.size:
-            self.wanted = np.zeros(index.shard.size, np.bool_)
-            self.wanted[self.ranks] = True
+        self._few, lists_unreached = _FEW * index.hierarchy.size, job.question.lists_unreached
+        self._is_cut_off = self.search_cutoff(job) is not None and not lists_unreached and swept > self._few
+        self._heeds_reach = targets is None and not lists_unreached
+        self._reach = float(index.hierarchy.size)
+
+    @functools.cached_property
+    def wanted(self) -> Array:
+        """By rank, whether a vertex is a target."""
+        wanted = np.zeros(self.index.shard.size, np.bool_)
+        wanted[self.ranks] = True
+        return wanted
 
     @staticmethod
     def search_cutoff(job: Job) -> float | None:
@@ -142,10 +150,19 @@ class TreeQuery(SearchQuery):
     def label(self, group: int) -> Array | None:
         """Label the group's targets. Return the ranks of those that got a label, unless all did."""
         self.search.settle(group)
-        if self.wanted is not None:
+        if self._is_cut_off or self._reach < self._few:
             return self.search.descend(self.wanted)
         self.search.sweep(group)
         return None
+
+    def note_reach(self, reached: int) -> None:
+        """Learn how many targets a group reached, over all its lanes.
+
+        In a hierarchy, a river network or a heap of small components, most sources reach next to nothing.
+        After a few such groups in a row, the next ones are labelled as under a cutoff.
+        """
+        if self._heeds_reach:
+            self._reach = max(reached, self._reach / 4)
 
 
 def check_exact(distances: Array, what: str = "a distance") -> None:

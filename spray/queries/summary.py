@@ -40,9 +40,7 @@ class Summary(TreeQuery):
 
     def __init__(self, job: Job, index: Index, targets: Array | None) -> None:
         super().__init__(job, index, targets)
-        wanted = np.zeros(index.shard.size, np.bool_)
-        wanted[self.ranks] = True
-        self.ranks = frozen(np.flatnonzero(wanted), np.uint32)  # in the order that they lie in memory
+        self.ranks = frozen(np.flatnonzero(self.wanted), np.uint32)  # in the order that they lie in memory
 
     def rows(self) -> Iterator[pa.RecordBatch]:
         shape = (self.search.groups, self.lanes)
@@ -52,6 +50,7 @@ class Summary(TreeQuery):
             labelled = self.label(group)
             ranks = self.ranks if labelled is None else labelled
             _add_up(self.search.labels, self.search.limits, ranks, reached[group], total[group], farthest[group])
+            self.note_reach(int(reached[group].sum()))
         count = len(self.batch.sources)
         yield _rows(self.job, self.batch, reached.ravel()[:count], total.ravel()[:count], farthest.ravel()[:count])
 

@@ -1,11 +1,14 @@
-"""A query does only the work that its answer needs, by the solver's own count of arcs read."""
+"""A query does only the work that its answer needs, mostly by the solver's own count of arcs read."""
+
+from collections import defaultdict
 
 import pytest
 
 import spray
+from spray.queries.search import ShardSearch
 from spray.solvers.table import SOLVERS
-from tests.graphs import grid_edges
-from tests.oracle import edge_table
+from tests.graphs import awkward_edges, grid_edges
+from tests.oracle import Oracle, close, edge_table
 from tests.running import run_of
 
 EDGES = grid_edges(60)
@@ -47,3 +50,32 @@ def test_pairs_search_only_the_candidates(tmp_path):
     """The grid lies close to the source, and has no way out to the target."""
     graph = spray.load(edge_table([*EDGES, (-1, 0, 1), (-1, -2, 10**6)]), compress="none", solver="dijkstra")
     assert arcs_read(graph.pairs([(-1, -2), (-2, -2)]), tmp_path) < 10
+
+
+@pytest.mark.parametrize("plan", [{"compress": "full"}, {"compress": "chains", "shards": 2}], ids=str)
+@pytest.mark.parametrize("weights", ["small", "float"])
+def test_sources_that_reach_little_skip_the_sweep(weights, plan, monkeypatch):
+    """The grid's vertices come in the middle of the sources, so the sweep is dropped, taken up and dropped."""
+    islands = [
+        (start + src, start + dst, weight)
+        for start in range(-20_000, 20_000, 10)
+        if not 0 <= start < 1000
+        for src, dst, weight in awkward_edges(start, 5, weights)
+    ]
+    edges = islands + grid_edges(30)
+    oracle, graph = Oracle(edges), spray.load(edge_table(edges), workers=1, **plan)
+    sources = [id_ for id_ in sorted(oracle.vertices) if -400 < id_ < 20 or 1000 <= id_ < 1600]
+    steps = []
+    for name in ("sweep", "descend"):
+        step = getattr(ShardSearch, name)
+        monkeypatch.setattr(ShardSearch, name, lambda *given, step=step: steps.append(step.__name__) or step(*given))
+
+    trees = defaultdict(list)
+    for row in graph.paths(sources, sum="toll").to_table().to_pylist():
+        trees[row["source"]].append(row)
+    assert steps.count("descend") > steps.count("sweep") > 0
+    for source in sources:
+        oracle.check_tree(trees[source], [source])
+    for row in graph.summary(sources).to_table().to_pylist():
+        assert row["reached"] == len(trees[row["source"]])
+        assert close(row["total_distance"], sum(each["distance"] for each in trees[row["source"]]))

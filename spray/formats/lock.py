@@ -8,6 +8,7 @@ sees the other. A lease is renewed while its run lives, and is void once it is n
 import contextlib
 import fcntl
 import json
+import logging
 import os
 import socket
 import threading
@@ -22,6 +23,10 @@ from spray.formats.storage import Place
 
 _LEASE = "_lease-"
 _RENEW_SECONDS, _VOID_SECONDS = 10, 60
+#: Where Ray unpacks a submitted job's working directory.
+_RAY_COPIES = "/runtime_resources/working_dir_files/"
+
+_log = logging.getLogger("spray")
 
 
 @contextlib.contextmanager
@@ -33,6 +38,12 @@ def locked(folder: Place) -> Iterator[Callable[[], None]]:
         raise InputError(f"cannot make the folder {folder} ({printable(error)}); give another --out") from None
     if folder.is_local and not os.access(folder.path, os.W_OK | os.X_OK):
         raise InputError(f"{folder} cannot be written to; give another --out")
+    if folder.is_local and _RAY_COPIES in folder.path:
+        _log.warning(
+            "the output goes to %s, in a copy of the working directory that Ray may delete after the job; "
+            "move it soon, or give --out a URI or an absolute path",
+            printable(folder.path),
+        )
     with contextlib.ExitStack() as held:
         is_locked = folder.is_local and _lock_locally(folder, held)
         yield (lambda: None) if is_locked else held.enter_context(_leased(folder))

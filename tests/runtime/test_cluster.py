@@ -1,7 +1,9 @@
 """Two real Ray nodes. Where the system allows, the second cannot see the driver's files."""
 
+import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -33,14 +35,26 @@ def on(cluster, *arguments):
     return Running(*arguments, "--address", cluster.address, env=environment)
 
 
-def test_a_submitted_job(cluster, second, long_job, undisturbed, tmp_path):
+def submit(cluster, checkout, *job):
+    """Run a job from a copy of the code in `checkout`, and return its log."""
     for folder in ("spray", "jobs"):
-        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__"))
-    edges, out = shutil.copy(long_job[1], cluster.hidden), cluster.hidden / "submitted"
-    job = ["python", "jobs/paths.py", edges, *long_job[2:6], "--compress", "chains", "--shards", "2", "--out", out]
-    submit = [*RAY, "job", "submit", "--address", cluster.dashboard, "--working-dir", ".", "--"]
-    ran = subprocess.run([*submit, *job], cwd=tmp_path, env=cluster.environment, capture_output=True, text=True)
+        shutil.copytree(ROOT / folder, checkout / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    command = [*RAY, "job", "submit", "--address", cluster.dashboard, "--working-dir", ".", "--", "python", *job]
+    ran = subprocess.run(command, cwd=checkout, env=cluster.environment, capture_output=True, text=True)
     assert ran.returncode == 0, ran.stdout + ran.stderr
+    return ran.stdout
+
+
+def test_a_submitted_job_says_where_a_relative_path_leads(cluster, long_job, tmp_path):
+    said = submit(cluster, tmp_path, "jobs/prepare.py", long_job[1], "--compress", "none", "--out", "graph")
+    folder = re.search(r"the output goes to (\S+), in a copy", said)[1]
+    assert (Path(folder) / "graph.json").is_file()
+
+
+def test_a_submitted_job(cluster, second, long_job, undisturbed, tmp_path):
+    edges, out = shutil.copy(long_job[1], cluster.hidden), cluster.hidden / "submitted"
+    job = ["jobs/paths.py", edges, *long_job[2:6], "--compress", "chains", "--shards", "2", "--out", out]
+    assert "in a copy" not in submit(cluster, tmp_path, *job)
     assert read_result(out) == undisturbed
     assert [run_of(out)[name] for name in ("backend", "workers", "shards")] == ["ray", 2, 2]
 

@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass
 
 from spray.formats.manifest import Manifest
-from spray.graph.labels import LabelTypes
+from spray.graph.labels import LIGHT, LabelTypes
 
 LANES = 16
 
@@ -65,14 +65,25 @@ def compressed(manifest: Manifest, strength: str) -> tuple[float, Shape]:
     whole = Shape.whole(manifest)
     if strength == "none":
         return whole.arcs * 0.25e-6, whole
+    if is_mostly_pinned(manifest):
+        return whole.arcs * 0.47e-6, whole
     gone = 0.95 * sum(shard.thin_vertices for shard in manifest.shards)
     chains = Shape(max(whole.vertices - gone, 0), max(whole.arcs - 2 * gone, 0), whole.breadth)
     if strength == "chains":
         return 0.003 + whole.arcs * 0.47e-6, chains
     seconds = 0.01 + whole.arcs * 0.47e-6 + chains.arcs * 4.5e-6
     if whole.is_wide:
-        return seconds, Shape(2 * manifest.ghosts, 20 * manifest.ghosts, 2)
+        # Roads vanish. With more than four arcs a vertex, as in meshes and rasters, ever more stays.
+        left = min(max(chains.arcs / max(chains.vertices, 1) / 4 - 1, 0), 0.9)
+        vertices, arcs = 0.4 * left * chains.vertices, left * chains.arcs
+        return seconds, Shape(vertices + 2 * manifest.ghosts, arcs + 20 * manifest.ghosts, 2 + left * whole.breadth)
     return seconds, Shape(0.6 * chains.vertices, chains.arcs, whole.breadth)
+
+
+def is_mostly_pinned(manifest: Manifest) -> bool:
+    """Whether some float weights so dwarf the others that compression must leave most vertices alone."""
+    typical = max(shard.typical_weight for shard in manifest.shards)
+    return manifest.float_weights and 0 < typical <= manifest.weight_bound * LIGHT
 
 
 def share_within(manifest: Manifest, cutoff: float | None) -> float:

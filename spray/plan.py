@@ -71,6 +71,11 @@ def choose_compression(manifest: Manifest, searches: float, cutoff: float | None
     return min(strengths[strengths.index(manifest.compress) if manifest.compress in strengths else 0 :], key=seconds)
 
 
+def repays_contracting(manifest: Manifest, searches: float) -> bool:
+    """Whether so many searches of the core take far longer than contracting the graph again."""
+    return searches * Shape.core(manifest).seconds(searches) > 10 * costs.compressed(manifest, "full")[0]
+
+
 def searches_in(request: Request, shards: int) -> float:
     """About how many whole searches of the graph a request comes to."""
     if request.question.kind == "pairs":

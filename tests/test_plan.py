@@ -1,12 +1,16 @@
 """The planner's choices, and its refusals."""
 
+import math
+
+import numpy as np
 import pyarrow as pa
 import pytest
 
 import spray as api
 from spray.runtime import machine
 from spray.tools.generate import generate
-from tests.running import read_result, run_of, spray
+from tests.graphs import grid_edges
+from tests.running import in_order, read_result, run_of, spray, write_edges
 
 
 def test_the_solver_follows_the_shape(roads, tmp_path):
@@ -103,3 +107,29 @@ def test_many_small_queries_repay_compression(roads):
     for source in range(100):
         graph.summary([source]).to_table()
     assert "compress=none" not in repr(graph)
+
+
+def test_auto_contracts_only_as_far_as_the_job_repays(tmp_path):
+    """A lattice in three dimensions contracts ever more slowly."""
+    cells = np.arange(22**3).reshape(22, 22, 22)
+    src = np.concatenate([cells.swapaxes(0, axis)[:-1].ravel() for axis in range(3)])
+    dst = np.concatenate([cells.swapaxes(0, axis)[1:].ravel() for axis in range(3)])
+    edges = pa.table({"src": src, "dst": dst, "weight": np.random.default_rng(0).integers(1, 1000, len(src))})
+    with api.load(edges, undirected=True, workers=1) as graph:
+        first = graph.paths(range(1500), targets=range(0, 22**3, 500))
+        started = first.to_batches()
+        rows = [next(started)]
+        cores = []
+        for sources in (range(1), *["all"] * 4):
+            graph.paths(sources, targets=[0]).write(tmp_path, overwrite=True)
+            assert run_of(tmp_path)["compress"] == "full"
+            cores.append(run_of(tmp_path)["core_vertices"])
+        assert cores[0] > cores[-1]
+        assert in_order(pa.Table.from_batches([*rows, *started])) == in_order(first.to_table())
+
+
+def test_huge_float_weights_get_a_warning(tmp_path):
+    for closed, warns in ((1e30, True), (math.inf, False)):
+        write_edges(tmp_path / "edges.parquet", [*grid_edges(5, weights=[0.5, 2.0]), (0, 24, closed)])
+        said = spray("prepare", tmp_path / "edges.parquet", "--overwrite", "--out", tmp_path / "graph")
+        assert ("give a closed edge the weight inf" in said) == warns

@@ -7,8 +7,9 @@ takes witness searches, so it is checked only when the vertex comes to the front
 vertex still belongs there, the shortcuts just found are used.
 
 Road graphs vanish altogether. Around hubs and in random graphs each removal adds more arcs than the
-last, so contraction stops when the arcs left begin to grow, or the work budget is spent. What
-remains is the core.
+last, so contraction stops when the arcs left begin to grow, or the work budget is spent. In rasters
+and meshes it goes on ever more slowly, so for a job of known size it also stops when it no longer pays.
+What remains is the core.
 """
 
 from typing import Any, NamedTuple
@@ -20,12 +21,18 @@ from spray.compress.witness import ALLOWANCE, MOST_BRIDGES, MOST_READ, READ, Wit
 from spray.kernel import Array, inline, kernel, wide
 from spray.solvers.heap import Heap, least, new_heap, pop, push
 
-#: The arcs that witness searches may read, for each arc of the shard.
-_WORK_AN_ARC = 1000
+#: The arcs that witness searches may read, for each arc of the shard: at most, and without having to
+#: pay for themselves. Road graphs need less than either.
+_WORK_AN_ARC, _FREE_WORK_AN_ARC = 1000, 300
+#: What a vertex of the core costs a query, in arcs.
+_ARCS_A_VERTEX = 6
 #: The kernel returns after this much work, so that Python can notice Ctrl-C and judge the searches.
 _WORK_A_CALL = 2_000_000
 #: Searches are cut shorter while they read more arcs than this for each shortcut that they spare.
 _READ_TO_SPARE = 400
+#: Nor does one read more than this, times the square of the average degree. Beside a ferry or a rail
+#: link it would otherwise search a whole town in vain.
+_READ_NEARBY = 12
 #: The terms of a priority. Small whole numbers leave many priorities equal, and equals go in order of
 #: vertex, which is an order of locality.
 _A_LEVEL, _AN_ARC, _A_RATIO, _SLACK = 3, 2, 8, 4
@@ -42,20 +49,32 @@ class _Queue(NamedTuple):
     state: Array
 
 
-def contract(overlay: Overlay) -> None:
-    size = len(overlay.removed)
-    state = np.array([-1, overlay.tally[LIVE_ARCS]], np.int64)
+def contract(overlay: Overlay, queries: float) -> None:
+    """`queries` is how many searches of the core are to come."""
+    size, arcs = len(overlay.removed), int(overlay.tally[LIVE_ARCS])
     level, cost, queued_at = np.zeros((3, size), np.int32)
-    queue = _Queue(new_heap(size), level, cost, queued_at, state)
-    space = new_witnesses(overlay)
-    budget = _WORK_AN_ARC * int(overlay.tally[LIVE_ARCS]) + 10 * _WORK_A_CALL
-    before = space.work.copy()
-    while space.work[READ] < budget and _contract_some(overlay, space, queue):
+    queue = _Queue(new_heap(size), level, cost, queued_at, np.array([-1, arcs], np.int64))
+    space, allowance = new_witnesses(overlay), float(MOST_READ)
+    budget, free = (each * arcs + 10 * _WORK_A_CALL for each in (_WORK_AN_ARC, _FREE_WORK_AN_ARC))
+    stretch_began, core_before = 0, _core_cost(overlay)
+    while space.work[READ] < budget:
+        average_degree = overlay.tally[LIVE_ARCS] / max(size - overlay.tally[REMOVED], 1)
+        space.work[ALLOWANCE] = max(min(allowance, _READ_NEARBY * average_degree**2), 16)
+        before = space.work.copy()
+        if not _contract_some(overlay, space, queue):
+            return
         # In a random graph the searches are long and find next to nothing.
         read, spared, _ = space.work - before
-        change = 0.5 if read > _READ_TO_SPARE * spared else 2
-        space.work[ALLOWANCE] = min(max(space.work[ALLOWANCE] * change, 16), MOST_READ)
-        before = space.work.copy()
+        allowance = space.work[ALLOWANCE] / 2 if read > _READ_TO_SPARE * spared else min(2 * allowance, MOST_READ)
+        if (stretch := space.work[READ] - stretch_began) > free / 5:
+            if space.work[READ] > free and queries * (core_before - _core_cost(overlay)) < stretch:
+                return
+            stretch_began, core_before = space.work[READ], _core_cost(overlay)
+
+
+def _core_cost(overlay: Overlay) -> float:
+    """What one search of all that is left would take, in arcs read."""
+    return float(overlay.tally[LIVE_ARCS] + _ARCS_A_VERTEX * (len(overlay.removed) - overlay.tally[REMOVED]))
 
 
 @kernel

@@ -7,11 +7,9 @@ import numpy as np
 from spray.compress.hierarchy import Adjacency, Hierarchy
 from spray.compress.ordering import depth_first
 from spray.graph.grouping import group_by, inverse, offsets_of
+from spray.graph.labels import LIGHT
 from spray.graph.shard import Shard
 from spray.kernel import Array
-
-#: A float weight below this share of the longest possible distance may be lost in rounding.
-_LIGHT = 2.0**-38
 
 
 class _Shrunk(NamedTuple):
@@ -26,8 +24,8 @@ class _Shrunk(NamedTuple):
     removed: Array
 
 
-def shrink(shard: Shard, strength: str, distance_bound: float) -> Hierarchy:
-    """`distance_bound` is no less than any finite distance in the whole graph."""
+def shrink(shard: Shard, strength: str, distance_bound: float, searches: float) -> Hierarchy:
+    """`distance_bound` is no less than any finite distance in the whole graph, and `searches` are those to come."""
     # Ids say nothing of who neighbours whom, so vertices are first put in an order that does.
     nearby = depth_first(shard.first_in, shard.tail, np.arange(shard.size), children_first=False)
     place = inverse(nearby)
@@ -36,7 +34,8 @@ def shrink(shard: Shard, strength: str, distance_bound: float) -> Hierarchy:
         hops, last = np.ones(arcs, np.uint32), np.arange(arcs, dtype=np.uint32)
         shrunk = _Shrunk(tail, head, shard.weight, hops, last, np.full((arcs, 2), -1, np.int32), place[:0])
     else:
-        shrunk = _remove_vertices(tail, head, shard.weight, _pinned(shard, distance_bound)[nearby], strength)
+        pinned = _pinned(shard, distance_bound)[nearby]
+        shrunk = _remove_vertices(tail, head, shard.weight, pinned, strength, searches)
     del tail, head
     order = _sweep_order(shrunk, shard.size)
     return _arrange(shrunk, nearby[order], inverse(order))
@@ -54,12 +53,12 @@ def _pinned(shard: Shard, distance_bound: float) -> Array:
     pinned[heads[pinned[shard.tail]]] = True
     pinned[shard.exits.vertex] = True
     if shard.weight.dtype == np.float64:
-        light = shard.weight <= distance_bound * _LIGHT
+        light = shard.weight <= distance_bound * LIGHT
         pinned[np.intersect1d(shard.tail[light], heads[light])] = True
     return pinned
 
 
-def _remove_vertices(tail: Array, head: Array, weight: Array, pinned: Array, strength: str) -> _Shrunk:
+def _remove_vertices(tail: Array, head: Array, weight: Array, pinned: Array, strength: str, searches: float) -> _Shrunk:
     from spray.compress.chains import remove_chains
     from spray.compress.overlay import ARCS_MADE, HOP_SHIFT, REMOVED, new_overlay
 
@@ -68,7 +67,7 @@ def _remove_vertices(tail: Array, head: Array, weight: Array, pinned: Array, str
     if strength == "full":
         from spray.compress.contraction import contract
 
-        contract(overlay)
+        contract(overlay, searches)
     made = slice(overlay.tally[ARCS_MADE])
     hops, last = (overlay.tie[made] >> HOP_SHIFT).astype(np.uint32), overlay.tie[made].astype(np.uint32)
     removed = overlay.order[: overlay.tally[REMOVED]]

@@ -21,6 +21,8 @@ from spray.limits import MAX_DISTANCE
 
 TOO_FAR = MAX_DISTANCE + 1
 UNREACHED: dict[str, Any] = {"int32": 2**31 - 1, "int64": TOO_FAR + 1, "float64": np.inf}
+#: A float weight below this share of the longest possible distance may be lost in rounding.
+LIGHT = 2.0**-38
 
 
 class Arcs(NamedTuple):

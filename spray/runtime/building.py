@@ -1,5 +1,6 @@
 """The workers' steps in preparing a graph. Each takes the worker that performs it."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -147,12 +148,16 @@ def build(worker: Worker, folder: Place | None, recipe: Recipe, number: int, han
     )
 
 
-def compress(worker: Worker, folder: Place | None, number: int, strength: str, distance_bound: float) -> HierarchyFacts:
-    hierarchy = shrink(worker.shard(number), strength, distance_bound)
+def compress(
+    worker: Worker, folder: Place | None, number: int, strength: str, distance_bound: float, searches: float
+) -> HierarchyFacts:
+    hierarchy = shrink(worker.shard(number), strength, distance_bound, searches)
+    # A thorough contraction may follow a thrifty one, whose file an open result still needs.
+    content = strength if math.isinf(searches) else "thrifty"
     core, (first, other, _) = hierarchy.core, hierarchy.forward
     floats = hierarchy.weight.dtype == np.float64  # their labels have one width, and need no bound
     return HierarchyFacts(
-        file=worker.save(folder, file_name(number, strength), hierarchy_arrays(hierarchy)),
+        file=worker.save(folder, file_name(number, content), hierarchy_arrays(hierarchy)),
         core_vertices=core,
         core_arcs=int(first[core]),
         arcs=len(hierarchy.tail),

@@ -153,12 +153,12 @@ class Ingest:
         )
 
 
-def compress(pool: Pool, workers: int, prepared: Prepared, strength: str) -> Prepared:
-    """Compress the shards, each on the worker that will go on to hold it."""
+def compress(pool: Pool, workers: int, prepared: Prepared, strength: str, searches: float) -> Prepared:
+    """Compress the shards, each on the worker that will go on to hold it, no further than `searches` repay."""
     manifest = prepared.manifest
     crew = Crew(pool, range(workers), prepared)
     crew.hold(with_hierarchies=False)
-    calls = [(building.compress, shard, strength, manifest.weight_bound) for shard in range(len(manifest.shards))]
+    calls = [(building.compress, shard, strength, manifest.weight_bound, searches) for shard in crew.shards]
     facts = _save_each(pool, crew.workers, prepared.folder, calls)
     return Prepared(prepared.folder, dataclasses.replace(manifest, compress=strength, hierarchies=facts))
 

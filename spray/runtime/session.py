@@ -7,6 +7,7 @@ them. Compression waits for the first query, which tells the planner how much of
 import contextlib
 import functools
 import logging
+import math
 import threading
 import time
 from collections import defaultdict
@@ -24,7 +25,7 @@ from spray.formats.prepared import Prepared, is_prepared
 from spray.formats.storage import Place
 from spray.graph.shard import check_size
 from spray.options import COMPRESSIONS, GraphOptions, RunOptions
-from spray.plan import choose_compression, choose_shards
+from spray.plan import choose_compression, choose_shards, repays_contracting
 from spray.runtime import preparation
 from spray.runtime.crew import Crew
 from spray.runtime.local import InProcess, Processes
@@ -67,6 +68,8 @@ class Session:
         self._searches, self._turn = 0.0, threading.RLock()
         self._negative: str | None = None
         self._keeps_negative = self.is_closed = False
+        #: Whether contraction went only as far as the searches of the time repaid.
+        self._is_thrifty = False
         self.stored = prepared_at(source)
         if self.stored:
             self._prepared = Prepared(self.stored, read_manifest(self.stored))
@@ -135,13 +138,24 @@ class Session:
         if strength == "auto":
             fitting = [name for name in COMPRESSIONS[1:] if largest * costs.PREPARE_BYTES[name] <= self.budget.room(1)]
             strength = choose_compression(manifest, searches, cutoff, fitting or ["none"])
-        if strength != manifest.compress:
-            if self.options.compress == "auto":
-                _log.info("compression: %s, which should be the quickest for %s", strength, _searches(searches))
-            workers = self._preparers(len(manifest.shards), manifest.arcs, largest * costs.PREPARE_BYTES[strength])
-            pool = self.pool(workers)
-            with self.timed("compress"):
-                self._prepared = persist(lambda: preparation.compress(pool, workers, self.prepared, strength))
+        whole_searches = searches * costs.share_within(manifest, cutoff)
+        if strength == manifest.compress and not (self._is_thrifty and repays_contracting(manifest, whole_searches)):
+            return
+        if costs.is_mostly_pinned(manifest) and manifest.compress is None and self.options.compress != "none":
+            _log.warning(
+                "the weights could add up to %.0e, beside which most are lost in rounding, so the graph cannot "
+                "be compressed and searches will be slow; give a closed edge the weight inf, not a huge number",
+                manifest.weight_bound,
+            )
+        is_chosen = self.options.compress == "auto"
+        if is_chosen:
+            _log.info("compression: %s, which should be the quickest for %s", strength, _searches(searches))
+        is_thrifty = is_chosen and strength == "full" != manifest.compress and searches < KEPT
+        workers = self._preparers(len(manifest.shards), manifest.arcs, largest * costs.PREPARE_BYTES[strength])
+        pool, repaying = self.pool(workers), whole_searches if is_thrifty else math.inf
+        with self.timed("compress"):
+            self._prepared = persist(lambda: preparation.compress(pool, workers, self.prepared, strength, repaying))
+        self._is_thrifty = is_thrifty
 
     def warm_up(self) -> None:
         """Do now whatever does not depend on the queries to come."""

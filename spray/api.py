@@ -9,7 +9,7 @@ import weakref
 from collections.abc import Iterable, Iterator
 from typing import Any, Self
 
-from spray.errors import InputError, quoted
+from spray.errors import InputError, quoted, so_many
 from spray.formats.manifest import MANIFEST, Manifest, read_manifest
 from spray.formats.prepared import check_destination, drafting, publish, verify_files
 from spray.formats.storage import Place
@@ -276,8 +276,8 @@ def prepare(
             publish(session.prepared, folder)
             _log.info("%s", describe_sizes(session.manifest.sizes()))
             _log.info(
-                "wrote %s shard(s) to %s in %.1f s",
-                len(session.manifest.shards),
+                "wrote %s to %s in %.1f s",
+                so_many(len(session.manifest.shards), "shard"),
                 folder,
                 math.fsum(session.seconds.values()),
             )

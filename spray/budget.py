@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from spray.errors import InputError
+from spray.errors import InputError, so_many
 from spray.options import shown_size
 
 #: What a worker's process weighs before it holds anything.
@@ -36,7 +36,7 @@ class Budget:
     def too_small(self, needed: float, workers: int) -> InputError:
         """For a graph that so many workers cannot hold, since each would need so much."""
         return InputError(
-            f"the job needs about {shown_size(needed * workers)} on {workers} worker(s), and may use "
+            f"the job needs about {shown_size(needed * workers)} on {so_many(workers, 'worker')}, and may use "
             f"{shown_size(self.room(workers) * workers)}; raise --memory, or spread more --shards over more "
             "--workers on a Ray cluster"
         )

@@ -29,3 +29,8 @@ def quoted(value: object) -> str:
     if len(shown) > _LONGEST_VALUE:
         shown = shown[:_LONGEST_VALUE] + "..."
     return f"'{shown}'" if isinstance(value, str) else shown
+
+
+def so_many(count: float, noun: str) -> str:
+    """As in "1 part" and "2,500 searches"."""
+    return f"{count:,.0f} {noun}" + ("" if round(count) == 1 else "es" if noun.endswith("ch") else "s")

@@ -8,7 +8,7 @@ import pyarrow as pa
 from spray import costs
 from spray.budget import Budget
 from spray.costs import LANES, Shape
-from spray.errors import InputError
+from spray.errors import InputError, so_many
 from spray.formats.manifest import Manifest
 from spray.graph.labels import UNREACHED, LabelTypes
 from spray.limits import MAX_SHARD_ARCS, MAX_SHARDS
@@ -145,7 +145,7 @@ def _choose_solver(core: Shape, searches: float) -> tuple[str, str]:
     shape = f"the core has {core.vertices:,.0f} vertices in about {core.breadth:,.0f} layers"
     if core.lanes_seconds(searches) < core.queue_seconds():
         return "bellman-ford", f"{shape}, few enough to search in lanes"
-    return "dijkstra", f"{shape}, too many for {searches:,.0f} search(es) to share"
+    return "dijkstra", f"{shape}, too many for {so_many(searches, 'search')} to share"
 
 
 def _label_types(manifest: Manifest, request: Request, lanes: int) -> LabelTypes:

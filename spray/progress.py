@@ -11,6 +11,8 @@ from collections.abc import Callable, Iterator
 from datetime import timedelta
 from typing import Any
 
+from spray.errors import so_many
+
 _LINE_SECONDS = 5.0
 
 _log = logging.getLogger("spray")
@@ -75,20 +77,12 @@ def report(run: dict[str, Any], folder: object) -> None:
     """The closing report of a result."""
     seconds = ", ".join(f"{stage} {value:.1f}" for stage, value in run["seconds"].items() if stage != "total")
     resumed = f" ({run['parts_resumed']:,} resumed)" if run["parts_resumed"] else ""
-    exchanges = f", at most {run['rounds']} exchanges a batch" if run["shards"] > 1 else ""
+    exchanges = f", at most {so_many(run['rounds'], 'exchange')} a batch" if run["shards"] > 1 else ""
     _log.info("%s", describe_sizes(run))
-    _log.info(
-        "plan: %s, %s shard(s), %s %s worker(s)%s",
-        run["solver"],
-        run["shards"],
-        run["workers"],
-        run["backend"],
-        exchanges,
-    )
-    _log.info(
-        "wrote %s rows in %s part(s)%s to %s in %.1f s (%s)",
-        *(f"{run['rows']:,}", f"{run['parts']:,}", resumed, folder, run["seconds"]["total"], seconds),
-    )
+    workers = so_many(run["workers"], f"{run['backend']} worker")
+    _log.info("plan: %s, %s, %s%s", run["solver"], so_many(run["shards"], "shard"), workers, exchanges)
+    written = f"{so_many(run['rows'], 'row')} in {so_many(run['parts'], 'part')}{resumed}"
+    _log.info("wrote %s to %s in %.1f s (%s)", written, folder, run["seconds"]["total"], seconds)
 
 
 def describe_sizes(sizes: dict[str, Any]) -> str:

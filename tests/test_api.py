@@ -93,7 +93,7 @@ def test_vertices_and_missing_ids(shards, caplog):
     with pytest.raises(spray.InputError, match="target 5 is not in the graph, nor are 1 more"):
         graph.paths([1], targets=[5, 2, 6])
     assert graph.paths([1, 5, 5], targets=[6, 3], skip_missing=True).to_table()["distance"].to_pylist() == [6]
-    assert "skipped 1 source(s)" in caplog.text
+    assert "skipped 1 source" in caplog.text
     assert graph.pairs([(5, 1), (1, 3)], skip_missing=True).to_table()["pair"].to_pylist() == [1]
     assert graph.paths([1], targets=[]).to_table().num_rows == graph.pairs([]).to_table().num_rows == 0
     assert graph.nearest([], unreachable=True).to_table()["source"].null_count == 5

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 import pyarrow.fs as pafs
 
-from spray.errors import InputError, quoted
+from spray.errors import InputError, quoted, so_many
 from spray.formats.storage import Place
 
 PARQUET_SUFFIXES = frozenset({"parquet", "parq", "pq", "geoparquet"})
@@ -78,7 +78,7 @@ def _in_folder(folder: Place, notices: list[str]) -> list[Found]:
     if not data:
         raise InputError(f"{folder}: this folder has no Parquet, Arrow or text files; name the file to read")
     if others := [path for path in paths if path not in data]:
-        notices.append(f"{folder}: left out {len(others)} file(s) of other kinds, such as {quoted(others[0])}")
+        notices.append(f"{folder}: left out {so_many(len(others), 'file')} of other kinds, such as {quoted(others[0])}")
     return [Found(folder / path, keys_in(path)) for path in paths if path in data]
 
 

@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 
 from spray.columns import from_bytes, to_arrow
-from spray.errors import InputError
+from spray.errors import InputError, so_many
 from spray.formats import memory, parquet
 from spray.formats.folders import PARQUET_SUFFIXES, Found, find_files, keys_in, suffix
 from spray.formats.storage import Place
@@ -118,7 +118,7 @@ def _find_all(places: list[Place], notices: list[str]) -> list[Found]:
 def _open_files(files: list[Found], wanted: Wanted, notices: list[str]) -> list[Table]:
     tables = [_open_file(found.place, wanted) for found in files]
     if len(files) > 1 and (blank := [table.name for table in tables if not table.columns]):
-        notices.append(f"left out {len(blank)} empty file(s), such as {blank[0]}")
+        notices.append(f"left out {so_many(len(blank), 'empty file')}, such as {blank[0]}")
     is_text = any(table.delimiter is not None for table in tables if table.columns)
     for key in dict.fromkeys(key for found in files for key in found.keys):
         values = _key_values([found.keys.get(key) for found in files], is_text)

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spray.columns import from_bytes, to_numpy
-from spray.errors import InputError, quoted
+from spray.errors import InputError, quoted, so_many
 from spray.formats import dimacs, sniffing
 from spray.formats.decoding import decoded
 from spray.formats.fields import NO_DELIMITER, SPACES, Rows, split, without_padding
@@ -109,12 +109,12 @@ def _tagged_rows(
     else:
         are_rows = wanted.string_ids
     notices.append(
-        f"{name}: {len(found)} line(s) such as line {lines.numbers[found[0]]}, "
+        f"{name}: took {so_many(len(found), 'line')}, such as line {lines.numbers[found[0]]}, "
         f"{quoted(lines.text(found[0]))}, "
         + (
-            "are taken as rows; to make one a comment, put a space after its first character"
+            "as rows; to make one a comment, put a space after its first character"
             if are_rows
-            else "are taken as comments; to make one a row, quote its first field"
+            else "as comments; to make one a row, quote its first field"
         )
     )
     return found if are_rows else []

@@ -10,7 +10,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from spray.errors import SprayError, printable
+from spray.errors import SprayError, printable, so_many
 from spray.formats.parts import for_pandas
 from spray.formats.results import ResultFolder, claim
 from spray.formats.storage import Place
@@ -55,7 +55,7 @@ class Execution:
         session, plan = self.session, self._plan(True)
         run, counts = self._describe(plan), Counter[str]()
         if folder.resumed:
-            _log.info("resuming: %s part(s) are there already", f"{folder.resumed:,}")
+            _log.info("resuming, with %s there already", so_many(folder.resumed, "part"))
         driver = self._start(plan, folder.missing)  # first, since a cluster may have no room for it
         folder.begin(run, self.request.lists())
         with session.timed("query"), contextlib.closing(self._run(driver, folder.drafts)) as events:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from spray.columns import from_bytes, to_numpy, whole
-from spray.errors import InputError
+from spray.errors import InputError, so_many
 from spray.formats.edges import EdgeList
 from spray.formats.id_lists import AllIds, ListedIds, RandomIds, read_ids, read_pairs
 from spray.graph.ids import ID_TYPES, distinct, number_ids
@@ -60,7 +60,7 @@ class Lookup:
         listed = read_pairs(spec, self.id_type, self._has)
         sources, targets = (self._locate(side, role) for side, role in zip(listed, ("source", "target"), strict=True))
         rows = np.flatnonzero((sources.shard >= 0) & (targets.shard >= 0))
-        self._skip(len(sources) - len(rows), "pair(s) with an id that is")
+        self._skip(len(sources) - len(rows), "pair")
         return Request.of_pairs(question, rows, sources.select(rows), targets.select(rows), self.skipped)
 
     def _ids(self, spec: Any, role: str) -> Located:
@@ -73,9 +73,7 @@ class Lookup:
             return self.crew.locate(self.crew.draw(asked.count, asked.seed))
         located = self._locate(asked, role)
         unknown = located.select(np.flatnonzero(located.shard < 0)).ids
-        self._skip(
-            unknown.null_count + len(distinct(unknown.drop_null())) if len(unknown) else 0, f"{role}(s) that are"
-        )
+        self._skip(unknown.null_count + len(distinct(unknown.drop_null())) if len(unknown) else 0, role)
         located = located.select(np.flatnonzero(located.shard >= 0))
         return located.select(_first_of_each(located.ids))
 
@@ -91,10 +89,10 @@ class Lookup:
             )
         return located
 
-    def _skip(self, count: int, what: str) -> None:
+    def _skip(self, count: int, noun: str) -> None:
         self.skipped += count
         if count:
-            _log.warning("skipped %s %s not in the graph", f"{count:,}", what)
+            _log.warning("skipped %s with an id that is not in the graph", so_many(count, noun))
 
     def _has(self, text: str) -> bool:
         return bool(self.crew.locate(from_bytes([text.encode()], self.id_type)).shard[0] >= 0)

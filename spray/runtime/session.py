@@ -18,7 +18,7 @@ import pyarrow as pa
 
 from spray import costs
 from spray.budget import Budget
-from spray.errors import InputError, SprayError, quoted
+from spray.errors import InputError, SprayError, quoted, so_many
 from spray.formats.edges import EdgeList, ReadOptions, open_edges, reusable
 from spray.formats.manifest import Manifest, read_manifest
 from spray.formats.prepared import Prepared, is_prepared
@@ -232,7 +232,7 @@ class Session:
             self._prepared, self._negative = persist(lambda: ingest.run(folder, shards, method, keep_negative))
         self._keeps_negative = keep_negative
         if self.manifest.dropped_rows and is_first:
-            _log.warning("%s: dropped %s invalid row(s)", edges.name, f"{self.manifest.dropped_rows:,}")
+            _log.warning("%s: dropped %s", edges.name, so_many(self.manifest.dropped_rows, "invalid row"))
 
     def _cut(self, edges: EdgeList) -> tuple[int | None, str, int]:
         """The shards, the method of partition, and the workers, for an edge list."""
@@ -287,4 +287,4 @@ def _check_fixed(prepared: Prepared, options: GraphOptions) -> None:
 
 
 def _searches(count: float) -> str:
-    return "a graph that is kept" if count >= KEPT else f"{max(count, 1):,.0f} search(es)"
+    return "a graph that is kept" if count >= KEPT else so_many(max(count, 1), "search")

@@ -80,13 +80,13 @@ def test_each_query_has_its_columns(edges, tmp_path):
 def test_the_report_and_quiet(edges, tmp_path):
     said = spray("paths", edges, "--sources", 1, "--compress", "chains", "--out", tmp_path / "out")
     assert "degree of compression 100.0%" in said
-    assert "plan: dijkstra, 1 shard(s), 1 local worker(s)" in said
+    assert "plan: dijkstra, 1 shard, 1 local worker" in said
     assert spray("paths", edges, "--sources", 1, "--quiet", "--out", tmp_path / "quiet") == ""
 
 
 def test_dropped_rows_are_counted(tmp_path):
     edges = write_edges(tmp_path / "edges.parquet", [(1, 2, None), (1, 3, -1), (1, 4, 2)])
-    assert "dropped 2 invalid row(s)" in spray(
+    assert "dropped 2 invalid rows" in spray(
         "paths", edges, "--sources", 1, "--drop-invalid", "--columns", "edge", "--out", tmp_path / "out"
     )
     assert read_result(tmp_path / "out")["edge"].to_pylist() == [None, 2]

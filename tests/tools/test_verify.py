@@ -55,14 +55,14 @@ def test_right_results_of_every_kind_pass(tmp_path, seed, weights, ids):
 @pytest.mark.parametrize("zero", [0, 0.0])
 def test_cycles_of_weight_zero_pass(tmp_path, zero):
     out = make_result(tmp_path, grid_edges(5, weights=[zero, zero, zero + 1]), "paths", "all", columns=EVERYTHING)
-    assert "by certificate: all 25 source(s)" in verify(out)
+    assert "by certificate: all of 25 sources" in verify(out)
 
 
 def test_rows_and_columns_may_come_in_any_order(tmp_path):
     out = make_result(tmp_path, GRID, "paths", "all", loading={"shards": 2})
     for part in out.glob("*.parquet"):
         rewrite(part, lambda rows: random.Random(0).sample(rows, len(rows)), row_group_size=50)
-    assert "no fault in 1,296 row(s)" in verify(out)
+    assert "no fault in 1,296 rows" in verify(out)
 
 
 def test_the_command_says_how_much_it_checked(tmp_path, capsys):
@@ -97,7 +97,7 @@ def test_the_recorded_reading_options_are_used(tmp_path):
     with spray.load(tmp_path / "edges.txt", **reading) as graph:
         graph.paths(["a"], columns=EVERYTHING).write(tmp_path / "trees")
         graph.mst().write(tmp_path / "forest")
-    assert "in 3 row(s)" in verify(tmp_path / "trees") and "in 2 row(s)" in verify(tmp_path / "forest")
+    assert "in 3 rows" in verify(tmp_path / "trees") and "in 2 rows" in verify(tmp_path / "forest")
 
 
 def test_a_moved_graph_is_named_and_a_changed_one_refused(tmp_path, capsys):
@@ -152,4 +152,4 @@ def test_the_verifier_imports_nothing_of_the_search():
 def test_real_graphs_pass(tmp_path, name):
     with spray.load(DATA / f"{name}.parquet", compress="chains", workers=1) as graph:
         graph.paths("random:5").write(tmp_path)
-    assert verify(tmp_path).endswith("by certificate: all 5 source(s)")
+    assert verify(tmp_path).endswith("by certificate: all of 5 sources")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from spray.errors import InputError, SprayError, printable
+from spray.errors import InputError, SprayError, printable, so_many
 from spray.formats.parts import Part
 from spray.formats.results import META, RUN, SUCCESS, read_run
 from spray.formats.storage import Place
@@ -104,7 +104,7 @@ class Folder:
     def holder(self, slot: int) -> str:
         """The files in which the rows of a source or pair belong."""
         first, *others = next(parts for span, parts in self.batches.items() if slot in span)
-        return f"{self.place / first.name}" + f" and the {len(others)} other part(s) of its batch" * bool(others)
+        return f"{self.place / first.name}" + f" and {so_many(len(others), 'other part')} of its batch" * bool(others)
 
     def check_counts(self) -> None:
         for name, found in (("rows", self.rows), ("parts", len(self._parts))):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from spray.errors import so_many
 from spray.kernel import Array
 from spray.progress import tracking
 from spray.tools.verify.comparison import compare, far_from
@@ -48,7 +49,7 @@ def check_pairs(reader: Reader, searches: int) -> list[str]:
         _recompute(reader, rows.select(rows["source"] == root), Truth(reader.graph, np.array([root]), reader.limit))
     routes = ", and that its route is a chain of real edges that add up" * has_routes
     return [
-        f"by plain Dijkstra: {len(rows):,} of {folder.total:,} pairs, those from {len(chosen):,} source(s)",
+        f"by plain Dijkstra: {len(rows):,} of {folder.total:,} pairs, those from {so_many(len(chosen), 'source')}",
         f"in every row: that its pair is there exactly once{routes}",
     ]
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from spray.errors import so_many
 from spray.kernel import Array
 from spray.progress import tracking
 from spray.tools.verify.comparison import far_from
@@ -29,7 +30,7 @@ def check_summary(reader: Reader, searches: int) -> list[str]:
                 reader.check(one, _recomputed(reader, one, wanted))
             advance(len(span))
     return [
-        f"by plain Dijkstra: {len(chosen):,} of {folder.total:,} source(s)",
+        f"by plain Dijkstra: {len(chosen):,} of {so_many(folder.total, 'source')}",
         "in every row: that its source is there exactly once, and its figures are in range",
     ]
 

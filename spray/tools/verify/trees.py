@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from spray.columns import to_numpy
-from spray.errors import printable
+from spray.errors import printable, so_many
 from spray.kernel import Array
 from spray.progress import tracking
 from spray.tools.verify.certificate import Certifier, Runs
@@ -59,8 +59,8 @@ class Trees:
 
         def share(chosen: Array) -> str:
             if self.together:
-                return f"the one search from {len(self.sources):,} source(s)"
-            return f"all {total:,} source(s)" if chosen.all() else f"{chosen.sum():,} of {total:,} sources"
+                return f"the one search from {so_many(len(self.sources), 'source')}"
+            return ("all" if chosen.all() else f"{chosen.sum():,}") + f" of {so_many(total, 'source')}"
 
         if self.are_whole:
             sums = [f"by plain Dijkstra: the sums of {share(recomputed)}"] * has_sums

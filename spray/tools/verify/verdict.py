@@ -5,7 +5,7 @@ import os
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spray.errors import InputError, SprayError, printable, quoted
+from spray.errors import InputError, SprayError, printable, quoted, so_many
 from spray.formats.results import META, RUN
 from spray.formats.storage import Place
 from spray.options import counted
@@ -36,7 +36,7 @@ def verify(path: str | os.PathLike[str], sample: int | None = None, graph: str |
     except OSError as error:
         raise InputError(f"cannot check {place} ({printable(error)}); mend that") from None
     folder.check_counts()
-    return "\n  ".join([f"{place}: no fault in {folder.rows:,} row(s), checked against {edges.name}", *methods])
+    return "\n  ".join([f"{place}: no fault in {so_many(folder.rows, 'row')}, checked against {edges.name}", *methods])
 
 
 def _check(reader: Reader, sample: int | None) -> list[str]:
@@ -67,7 +67,8 @@ def _all_ids(folder: Folder, edges: EdgeRows) -> pa.Array:
         strangers += [_strangers(group.read(["target"])["target"], ids) for group in groups]
     lone = most_common(pa.chunked_array([chunk for some in strangers for chunk in some.chunks], ids.type), added)
     if lists_all and len(lone) < added:
-        raise Fault(f"{folder.holder(0)}: the rows of {added - len(lone):,} target(s) that no edge touches are missing")
+        targets = so_many(added - len(lone), "target")
+        raise Fault(f"{folder.holder(0)}: the rows of {targets} that no edge touches are missing")
     return pa.concat_arrays([ids, lone])
 
 

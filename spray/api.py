@@ -259,8 +259,8 @@ def prepare(
     holds the same graph already is left alone, and one that holds another needs `overwrite`.
     """
     options, run = _options(locals())
-    with speaking(quiet), failures_explained():
-        folder, sums = Place.of(out), names("sum", sum)
+    folder, sums = Place.of(out), names("sum", sum)
+    with speaking(quiet), failures_explained(folder):
         if prepared_at(edges):
             raise InputError(f"{Place.of(edges)} is prepared already; give the edge list")
         check_destination(folder)

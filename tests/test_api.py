@@ -90,7 +90,7 @@ def test_only_the_forest_takes_negative_weights():
 def test_vertices_and_missing_ids(shards, caplog):
     graph = spray.load(EDGES, vertices=[99, 1], shards=shards)
     assert graph.paths([99]).to_table().to_pylist() == [{"source": 99, "target": 99, "distance": 0, "parent": None}]
-    with pytest.raises(spray.InputError, match="target 5 is not in the graph, nor are 1 more"):
+    with pytest.raises(spray.InputError, match="target 5 is not in the graph, nor is 1 more"):
         graph.paths([1], targets=[5, 2, 6])
     assert graph.paths([1, 5, 5], targets=[6, 3], skip_missing=True).to_table()["distance"].to_pylist() == [6]
     assert "skipped 1 source" in caplog.text
@@ -164,3 +164,13 @@ def test_string_ids_come_in_pieces(monkeypatch, tmp_path):
         result.write(tmp_path, overwrite=True)
         assert read_result(tmp_path) == rows
     assert pq.read_table(tmp_path / "_meta" / "sources.parquet").num_rows == 25
+
+
+@pytest.mark.parametrize(
+    ("typed", "hint"),
+    [("Ko\u0308ln", "has 'Köln', which composes"), ("Zürich", "Unicode NFD"), ("fra", "has 'FRA', which differs")],
+)
+def test_an_unknown_id_is_shown_its_other_spelling(typed, hint):
+    graph = spray.load(pa.table({"src": ["Köln", "FRA"], "dst": ["FRA", "Zu\u0308rich"]}))
+    with pytest.raises(spray.InputError, match=hint):
+        graph.paths([typed])

@@ -45,7 +45,7 @@ class Execution:
 
     def write(self, place: Place, overwrite: bool) -> None:
         identity = digest(self._graph, self.request.fingerprint)
-        with failures_explained(place), claim(place, identity, self.request.total, overwrite) as folder:
+        with failures_explained(place, resumes=True), claim(place, identity, self.request.total, overwrite) as folder:
             if folder.is_finished:
                 _log.info("%s holds this result already, so nothing was done; --overwrite makes it again", place)
             else:
@@ -129,9 +129,9 @@ class Execution:
 
 
 @contextlib.contextmanager
-def failures_explained(out: Place | None = None) -> Iterator[None]:
+def failures_explained(out: Place | None = None, resumes: bool = False) -> Iterator[None]:
     """Turn what the system refuses into one message."""
-    then = f"; the same command then resumes {out}" if out else ""
+    then = f"; the same command then resumes {out}" if resumes else ""
     try:
         yield
     except MemoryError:

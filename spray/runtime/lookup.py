@@ -2,13 +2,14 @@
 
 import dataclasses
 import logging
+import unicodedata
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from spray.columns import from_bytes, to_numpy, whole
-from spray.errors import InputError, so_many
+from spray.errors import InputError, quoted, so_many
 from spray.formats.edges import EdgeList
 from spray.formats.id_lists import AllIds, ListedIds, RandomIds, read_ids, read_pairs
 from spray.graph.ids import ID_TYPES, distinct, number_ids
@@ -82,12 +83,27 @@ class Lookup:
         located = self.crew.locate(listed.ids)
         unknown = np.flatnonzero(located.shard < 0)
         if len(unknown) and not self.skip_missing:
-            others = f", nor are {len(unknown) - 1:,} more" if len(unknown) > 1 else ""
+            first = int(unknown[0])
+            others = f", nor {'is' if len(unknown) == 2 else 'are'} {len(unknown) - 1:,} more" * (len(unknown) > 1)
+            cure = self._look_alike(listed.ids[first].as_py()) or "check the id, add it with --vertices"
             raise InputError(
-                f"{role} {listed.describe(int(unknown[0]))} is not in the graph{others}; "
-                "check the id, add it with --vertices, or give --skip-missing"
+                f"{role} {listed.describe(first)} is not in the graph{others}; {cure}, or give --skip-missing"
             )
         return located
+
+    def _look_alike(self, id_: object) -> str | None:
+        """What to say if the graph has the same id in another spelling."""
+        if not isinstance(id_, str):
+            return None
+        spellings = {
+            "composes its accents (Unicode NFC)": [unicodedata.normalize("NFC", id_)],
+            "keeps its accents apart (Unicode NFD)": [unicodedata.normalize("NFD", id_)],
+            "differs in case": [id_.upper(), id_.lower(), id_.title()],
+        }
+        for how, texts in spellings.items():
+            for text in filter(self._has, texts):
+                return f"the graph has {quoted(text)}, which {how}; spell it that way"
+        return None
 
     def _skip(self, count: int, noun: str) -> None:
         self.skipped += count

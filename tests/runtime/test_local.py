@@ -140,6 +140,9 @@ def test_a_full_disk_stops_the_run_and_it_resumes(roads, workers, tmp_path, scra
 
     with Running(*arguments, env=scratch, preexec_fn=limit) as job:
         assert "the disk is full" in job.finish(status=1)
+    with Running("prepare", roads, "--out", tmp_path / "again", env=scratch, preexec_fn=limit) as job:
+        assert f"there is no room in {tmp_path / 'again'}" in job.finish(status=1)
+    assert not (tmp_path / "again").exists()
     assert not list((tmp_path / "tmp").iterdir())
     assert not list(out.rglob("draft*"))
     spray(*arguments)

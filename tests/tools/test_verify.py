@@ -55,7 +55,7 @@ def test_right_results_of_every_kind_pass(tmp_path, seed, weights, ids):
 @pytest.mark.parametrize("zero", [0, 0.0])
 def test_cycles_of_weight_zero_pass(tmp_path, zero):
     out = make_result(tmp_path, grid_edges(5, weights=[zero, zero, zero + 1]), "paths", "all", columns=EVERYTHING)
-    assert "by certificate: all of 25 sources" in verify(out)
+    assert "by certificate: 25 of 25 sources" in verify(out)
 
 
 def test_rows_and_columns_may_come_in_any_order(tmp_path):
@@ -152,4 +152,4 @@ def test_the_verifier_imports_nothing_of_the_search():
 def test_real_graphs_pass(tmp_path, name):
     with spray.load(DATA / f"{name}.parquet", compress="chains", workers=1) as graph:
         graph.paths("random:5").write(tmp_path)
-    assert verify(tmp_path).endswith("by certificate: all of 5 sources")
+    assert verify(tmp_path).endswith("by certificate: 5 of 5 sources")

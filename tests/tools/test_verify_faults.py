@@ -145,7 +145,7 @@ def test_a_sum_may_follow_any_best_route_and_no_other(tmp_path):
     out = make_result(tmp_path, [(0, 1, 1), (0, 2, 1), (1, 3, 1), (2, 3, 1)], "paths", [0], sum="toll")
     for total in (73, 989):
         change_row(out, {"target": 3}, setting(sum_toll=total))
-        assert "the sums of all of 1 source" in verify(out)
+        assert "the sums of 1 of 1 source" in verify(out)
     change_row(out, {"target": 3}, setting(sum_toll=990))
     assert "sum_toll is 990, and should be from 73 to 989" in fault_of(out)
 
@@ -224,7 +224,7 @@ def test_a_batch_may_lie_in_several_parts_and_needs_them_all(tmp_path):
         pq.write_table(table.filter(own), out / part.name, row_group_size=40)
     record = out / "_meta/run.json"
     record.write_text(record.read_text().replace(f'"parts": {count},', '"parts": 6,'))
-    assert "all of 36 sources" in verify(out)
+    assert "36 of 36 sources" in verify(out)
     (out / parts[3].name).unlink()
     assert f"{parts[3].name} is missing" in fault_of(out)
     (out / parts[2].name).unlink()

@@ -60,7 +60,7 @@ class Trees:
         def share(chosen: Array) -> str:
             if self.together:
                 return f"the one search from {so_many(len(self.sources), 'source')}"
-            return ("all" if chosen.all() else f"{chosen.sum():,}") + f" of {so_many(total, 'source')}"
+            return f"{chosen.sum():,} of {so_many(total, 'source')}"
 
         if self.are_whole:
             sums = [f"by plain Dijkstra: the sums of {share(recomputed)}"] * has_sums

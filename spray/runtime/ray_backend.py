@@ -174,7 +174,7 @@ def _as_losses() -> Iterator[None]:
     except exceptions.RayTaskError as error:
         if isinstance(error.cause, exceptions.RayError):  # a parcel whose sender died
             raise WorkerLost("a Ray worker died while the graph was being prepared") from None
-        error.cause.add_note(f"In a worker:\n{error.traceback_str}")
+        error.cause.add_note(f"In a worker:\n{error}")
         raise error.cause from None
     except exceptions.RuntimeEnvSetupError as error:
         raise SprayError(f"a node could not set up the job's environment: {error}") from None

@@ -8,11 +8,22 @@ import psutil
 import pytest
 
 import spray as api
-from tests.running import Running, in_order, is_alive, read_result, run_of, spray, wait_until
+from tests.oracle import edge_table
+from tests.running import Running, in_order, is_alive, read_result, run_of, spray, wait_until, write_edges
 from tests.runtime.cluster import is_actor
 from tests.runtime.conftest import SOURCES, TARGETS
 
 pytestmark = pytest.mark.ray
+
+
+def check_that_workers_errors_arrive(folder):
+    write_edges(folder / "null.parquet", [(1, 2, 3), (2, 3, None)])
+    with pytest.raises(api.InputError, match=r"null\.parquet, row") as raised:
+        api.load(folder / "null.parquet", backend="ray", workers=1)
+    assert type(raised.value) is api.InputError
+    far = edge_table([(1, 2, 2**61), (2, 3, 2**61)])
+    with api.load(far, backend="ray", workers=1) as graph, pytest.raises(api.InputError, match="the limit"):
+        graph.paths([1]).to_table()
 
 
 def test_it_answers_on_loopback_survives_its_actors_and_is_stopped(roads, undisturbed, tmp_path):
@@ -35,6 +46,7 @@ def test_it_answers_on_loopback_survives_its_actors_and_is_stopped(roads, undist
 
         with api.load(roads, backend="ray", workers=2, compress="full") as second:
             assert in_order(second.paths(SOURCES, targets=TARGETS).to_table()) == undisturbed
+        check_that_workers_errors_arrive(tmp_path)
         pairs = [(1, 900), (17_000, 4), (5, 5)]
         expected = api.load(roads).pairs(pairs, sum="weight").to_table()
         assert in_order(graph.pairs(pairs, sum="weight").to_table()) == in_order(expected)

@@ -126,7 +126,6 @@ class TreeQuery(SearchQuery):
         self._few, lists_unreached = _FEW * index.hierarchy.size, job.question.lists_unreached
         self._is_cut_off = self.search_cutoff(job) is not None and not lists_unreached and swept > self._few
         self._heeds_reach = targets is None and not lists_unreached
-        self._reach = float(index.hierarchy.size)
 
     @functools.cached_property
     def wanted(self) -> Array:
@@ -144,7 +143,8 @@ class TreeQuery(SearchQuery):
 
     def start(self, batch: Batch) -> None:
         super().start(batch)
-        slots = self.slots()
+        # Nothing learned carries over, since a batch that is redone must give its rows in the same order.
+        self._reach, slots = self._few, self.slots()
         self.begin_search(slots, None if self.aim is None else [self.aim] * self.groups(slots))
 
     def label(self, group: int) -> Array | None:
@@ -159,7 +159,7 @@ class TreeQuery(SearchQuery):
         """Learn how many targets a group reached, over all its lanes.
 
         In a hierarchy, a river network or a heap of small components, most sources reach next to nothing.
-        After a few such groups in a row, the next ones are labelled as under a cutoff.
+        While the latest groups do, the next is labelled as under a cutoff.
         """
         if self._heeds_reach:
             self._reach = max(reached, self._reach / 4)

@@ -1,11 +1,14 @@
 """A query does only the work that its answer needs, mostly by the solver's own count of arcs read."""
 
+import itertools
 from collections import defaultdict
 
 import pytest
 
 import spray
 from spray.queries.search import ShardSearch
+from spray.runtime.crew import Crew
+from spray.runtime.pool import WorkerLost
 from spray.solvers.table import SOLVERS
 from tests.graphs import awkward_edges, grid_edges
 from tests.oracle import Oracle, close, edge_table
@@ -17,6 +20,12 @@ EDGES = grid_edges(60)
 @pytest.fixture(scope="module")
 def grid():
     return spray.load(edge_table(EDGES), compress="none")
+
+
+def islands(weights):
+    """Thousands of small components, with no id from 0 to 1,000."""
+    starts = [start for start in range(-20_000, 20_000, 10) if not 0 <= start < 1000]
+    return [(at + src, at + dst, weight) for at in starts for src, dst, weight in awkward_edges(at, 5, weights)]
 
 
 def arcs_read(result, folder):
@@ -56,13 +65,7 @@ def test_pairs_search_only_the_candidates(tmp_path):
 @pytest.mark.parametrize("weights", ["small", "float"])
 def test_sources_that_reach_little_skip_the_sweep(weights, plan, monkeypatch):
     """The grid's vertices come in the middle of the sources, so the sweep is dropped, taken up and dropped."""
-    islands = [
-        (start + src, start + dst, weight)
-        for start in range(-20_000, 20_000, 10)
-        if not 0 <= start < 1000
-        for src, dst, weight in awkward_edges(start, 5, weights)
-    ]
-    edges = islands + grid_edges(30)
+    edges = islands(weights) + grid_edges(30)
     oracle, graph = Oracle(edges), spray.load(edge_table(edges), workers=1, **plan)
     sources = [id_ for id_ in sorted(oracle.vertices) if -400 < id_ < 20 or 1000 <= id_ < 1600]
     steps = []
@@ -79,3 +82,21 @@ def test_sources_that_reach_little_skip_the_sweep(weights, plan, monkeypatch):
     for row in graph.summary(sources).to_table().to_pylist():
         assert row["reached"] == len(trees[row["source"]])
         assert close(row["total_distance"], sum(each["distance"] for each in trees[row["source"]]))
+
+
+def test_a_batch_that_skips_sweeps_is_redone_in_the_same_order(monkeypatch):
+    """Rows that are out already are skipped by their number."""
+    monkeypatch.setattr("spray.plan._MOST_IN_A_BATCH", 64)
+    monkeypatch.setattr("spray.queries.paths.CHUNK_ROWS", 2**14)
+    edges = islands("small")
+    result = spray.load(edge_table(edges), compress="full", workers=1).paths(sorted({edge[0] for edge in edges})[:256])
+    undisturbed, pull, batches = result.to_table(), Crew.pull, itertools.count()
+
+    def failing(crew, size):
+        yield from pull(crew, size)
+        if next(batches) == 2:
+            raise WorkerLost("a worker died")
+
+    monkeypatch.setattr(Crew, "pull", failing)
+    assert result.to_table() == undisturbed
+    assert next(batches) == 5

@@ -11,13 +11,16 @@ from spray.graph.grouping import frozen
 from spray.kernel import Array
 from spray.limits import MAX_DISTANCE
 from spray.queries.exchange import Message, exchange
+from spray.queries.gauge import Gauge
 from spray.queries.index import Index
 from spray.queries.question import Batch, Job, Located, Team
 from spray.queries.search import Aim, ShardSearch
 from spray.solvers.search import COUNT_NAMES
 
-#: A share of a shard that is quicker to visit by following arcs than by sweeping all of it.
+#: A search may follow the down arcs, unless the targets depend on less than this share of the shard.
 _FEW = 1 / 20
+#: A shard this small is swept at once, however little of it is reached.
+_SMALL = 5000
 
 
 class Conductor:
@@ -123,9 +126,10 @@ class TreeQuery(SearchQuery):
         if targets is not None and self.restricts:
             self.aim = self.search.aim_at(self.ranks, np.full(len(targets), 2**self.lanes - 1))
             swept = len(self.aim.ranks) + len(targets)
-        self._few, lists_unreached = _FEW * index.hierarchy.size, job.question.lists_unreached
-        self._is_cut_off = self.search_cutoff(job) is not None and not lists_unreached and swept > self._few
-        self._heeds_reach = targets is None and not lists_unreached
+        may_descend = swept > _FEW * index.hierarchy.size and not job.question.lists_unreached
+        self._is_cut_off = may_descend and self.search_cutoff(job) is not None
+        is_gauged = may_descend and self.restricts and swept > _SMALL and not self._is_cut_off
+        self._gauge = Gauge(self.search) if is_gauged else None
 
     @functools.cached_property
     def wanted(self) -> Array:
@@ -143,26 +147,16 @@ class TreeQuery(SearchQuery):
 
     def start(self, batch: Batch) -> None:
         super().start(batch)
-        # Nothing learned carries over, since a batch that is redone must give its rows in the same order.
-        self._reach, slots = self._few, self.slots()
+        slots = self.slots()
         self.begin_search(slots, None if self.aim is None else [self.aim] * self.groups(slots))
 
     def label(self, group: int) -> Array | None:
         """Label the group's targets. Return the ranks of those that got a label, unless all did."""
         self.search.settle(group)
-        if self._is_cut_off or self._reach < self._few:
+        if self._is_cut_off or (self._gauge is not None and self._gauge.reaches_little()):
             return self.search.descend(self.wanted)
         self.search.sweep(group)
         return None
-
-    def note_reach(self, reached: int) -> None:
-        """Learn how many targets a group reached, over all its lanes.
-
-        In a hierarchy, a river network or a heap of small components, most sources reach next to nothing.
-        While the latest groups do, the next is labelled as under a cutoff.
-        """
-        if self._heeds_reach:
-            self._reach = max(reached, self._reach / 4)
 
 
 def check_exact(distances: Array, what: str = "a distance") -> None:

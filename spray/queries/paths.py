@@ -82,13 +82,12 @@ class Paths(TreeQuery):
             reached = self.label(group)
             ranks = self.ranks if reached is None else reached
             targets = self.targets if reached is None else frozen(self.index.hierarchy.vertex[reached])
-            rows = 0
             for lanes, chunk in self._chunks(width, len(ranks)):
                 sources = codes[start : start + width]
                 copied, counts = self.copier.copy(
                     self.search.labels, self.limits, lanes, sources, ranks[chunk], targets[chunk]
                 )
-                columns, rows = self.values(group, copied, counts), rows + int(counts.sum())
+                columns = self.values(group, copied, counts)
                 if self.question.layout == "arrays":
                     offsets = np.arange(len(lanes) + 1) * len(ranks)
                     columns = {name: to_lists(offsets, values) for name, values in columns.items()}
@@ -98,7 +97,6 @@ class Paths(TreeQuery):
                     yield self.job.rows(
                         {"source": source, "target": decode(self.index.shard.ids, copied.target), **columns}
                     )
-            self.note_reach(rows)
 
     def _chunks(self, width: int, targets: int) -> Iterator[tuple[range, slice]]:
         """Cut a group's rows up. A list, or a walk back along a tree, needs a source's targets together."""

@@ -65,11 +65,18 @@ class ShardSearch:
     def close(self) -> None:
         self.index.return_labels(self.types, self.labels)
 
+    def needed_by(self, ranks: Array, sets: Array) -> Array:
+        """The ranks from which down arcs lead to `ranks`, ascending, each beside the union of those ones' `sets`.
+
+        The next call overwrites it.
+        """
+        ranks, sets = frozen(ranks, np.uint32), frozen(sets, np.uint32)
+        count = list_needed(self.down, self.core, ranks, sets, self._need_marks, self._needs, self._needed)
+        return self._needed[:count][::-1]
+
     def aim_at(self, ranks: Array, lanes: Array) -> Aim:
         """`lanes` holds the set of lanes that wants each target."""
-        ranks, lanes = frozen(ranks, np.uint32), frozen(lanes, np.uint32)
-        count = list_needed(self.down, self.core, ranks, lanes, self._need_marks, self._needs, self._needed)
-        needed = self._needed[:count][::-1]
+        needed = self.needed_by(ranks, lanes)
         in_core = int(np.count_nonzero(needed[:, 0] < self.core))
         return Aim(needed[:in_core].copy(), frozen(needed[in_core:, 0].copy()))
 
@@ -99,7 +106,7 @@ class ShardSearch:
             sweep(self.labels, self.marks, self.down, ranks)
 
     def descend(self, wanted: Array) -> Array:
-        """Or give labels only to those within the cutoff. Return the `wanted` ranks that got one."""
+        """Or give labels only to those that are reached, within the cutoff. Return the `wanted` ranks that got one."""
         down = self.index.arcs("downward", self.types)
         return frozen(self._found[: descend(self.labels, self.marks, down, self.limits, wanted, self._found)])
 

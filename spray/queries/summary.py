@@ -50,7 +50,6 @@ class Summary(TreeQuery):
             labelled = self.label(group)
             ranks = self.ranks if labelled is None else labelled
             _add_up(self.search.labels, self.search.limits, ranks, reached[group], total[group], farthest[group])
-            self.note_reach(int(reached[group].sum()))
         count = len(self.batch.sources)
         yield _rows(self.job, self.batch, reached.ravel()[:count], total.ravel()[:count], farthest.ravel()[:count])
 

@@ -23,8 +23,8 @@ def grid():
 
 
 def islands(weights):
-    """Thousands of small components, with no id from 0 to 1,000."""
-    starts = [start for start in range(-20_000, 20_000, 10) if not 0 <= start < 1000]
+    """Thousands of small components, with no id from 0 to 3,600."""
+    starts = [start for start in range(-20_000, 20_000, 10) if not 0 <= start < 3600]
     return [(at + src, at + dst, weight) for at in starts for src, dst, weight in awkward_edges(at, 5, weights)]
 
 
@@ -64,10 +64,10 @@ def test_pairs_search_only_the_candidates(tmp_path):
 @pytest.mark.parametrize("plan", [{"compress": "full"}, {"compress": "chains", "shards": 2}], ids=str)
 @pytest.mark.parametrize("weights", ["small", "float"])
 def test_sources_that_reach_little_skip_the_sweep(weights, plan, monkeypatch):
-    """The grid's vertices come in the middle of the sources, so the sweep is dropped, taken up and dropped."""
-    edges = islands(weights) + grid_edges(30)
+    """Only the groups that hold some of the grid's vertices are swept."""
+    edges = islands(weights) + EDGES
     oracle, graph = Oracle(edges), spray.load(edge_table(edges), workers=1, **plan)
-    sources = [id_ for id_ in sorted(oracle.vertices) if -400 < id_ < 20 or 1000 <= id_ < 1600]
+    sources = [id_ for id_ in sorted(oracle.vertices) if -400 < id_ < 4 or 3600 <= id_ < 4200]
     steps = []
     for name in ("sweep", "descend"):
         step = getattr(ShardSearch, name)

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from spray.budget import Budget
-from spray.errors import InputError, SprayError, printable
+from spray.errors import InputError, SprayError, printable, so_many
 from spray.formats.storage import Place
 from spray.kernel import COMPILING
 from spray.runtime.machine import SAFE_SHARE, usable_cores, usable_memory
@@ -59,9 +59,8 @@ class Actors:
         each = min((node["memory"] / node["CPU"] for node in nodes if node.get("CPU")), default=usable_memory())
         count = workers or max(1, int(ray.available_resources().get("CPU", 0)))
         if not workers:
-            _log.info(
-                "using the cluster's %d free CPU(s); ask for more --workers to make an autoscaler add nodes", count
-            )
+            free = so_many(count, "free CPU")
+            _log.info("using the cluster's %s; ask for more --workers to make an autoscaler add nodes", free)
         return Budget(count, memory or int(SAFE_SHARE * each * count), bool(workers), False, False)
 
     def start(self, workers: Sequence[int]) -> None:

@@ -12,12 +12,15 @@ from jobs.benchmark.graphs import Subject
 from tests.running import ROOT
 
 
-def test_it_runs_without_a_data_folder(tmp_path):
+def test_it_runs_without_a_data_folder_and_with_a_peer_that_crashes(tmp_path, monkeypatch):
+    (tmp_path / "edsger.py").write_text("import os; os._exit(1)")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     options = ["--graphs", "road", "--scale", "0.004", "--rounds", "1", "--out", tmp_path]
     ran = subprocess.run(
         [sys.executable, "-m", "jobs.benchmark", "queries", "peers", *options], cwd=ROOT, capture_output=True, text=True
     )
     assert ran.returncode == 0, ran.stderr
+    assert "edsger crashed and is left out" in ran.stderr
     assert "| whole trees through `to_batches` |" in (tmp_path / "queries.md").read_text()
     assert (tmp_path / "peers.png").read_bytes().startswith(b"\x89PNG")
 

@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -165,7 +166,8 @@ def _compare(bench: Bench, subject: Subject) -> Iterator[Figure]:
     with ExitStack() as stack:
         context = multiprocessing.get_context("spawn")
         peers = {name: stack.enter_context(ProcessPoolExecutor(1, context)) for name in names}
-        set_up = {name: peer.submit(_set_up, name, path).result() for name, peer in peers.items()}
+        set_up = _set_up_all(peers, path)
+        names = list(set_up)
         # Only two of them can do less than a whole tree, and pandarm can do no more than pairs.
         work: dict[tuple[str, str], Any] = {(name, TREES): None for name in names if name != "pandarm"}
         work |= {(name, MATRIX): targets for name in names if name in ("spray", "pandarm")}
@@ -187,6 +189,19 @@ def _compare(bench: Bench, subject: Subject) -> Iterator[Figure]:
     for name in names:
         yield Figure(SET_UP, name, subject.name, [set_up[name] / float(np.median(baseline))], "")
         yield Figure(MEMORY, name, subject.name, [peaks[name] / 1e6], " MB")
+
+
+def _set_up_all(peers: dict[str, ProcessPoolExecutor], path: Path) -> dict[str, float]:
+    """The seconds that each took. Edsger's wheel, for one, dies on a processor older than it was built for."""
+    seconds = {}
+    for name, peer in peers.items():
+        try:
+            seconds[name] = peer.submit(_set_up, name, path).result()
+        except BrokenProcessPool:
+            if name in ("spray", "scipy"):
+                raise
+            print(f"{name} crashed and is left out; try building it from source", file=sys.stderr)
+    return seconds
 
 
 def _check(subject: Subject, name: str, sources: Array, targets: Any, found: Array) -> None:

@@ -15,17 +15,23 @@ from jobs.benchmark.graphs import Bench, Subject, run_of
 from jobs.benchmark.measure import Figure, in_turns, one_core, ratios, run_python
 
 TABLE = "Whole commands"
+#: Enough trees that a worker's imports, over half a second, are a small part of its time.
+_LONG_JOB = 3000
 
 
 def measure(bench: Bench) -> Iterator[Figure]:
     subject = next(bench.subjects())
-    sources = bench.scratch / "sources.parquet"
-    pq.write_table(pa.table({"source": subject.named(subject.draw(bench.count(1000)))}), sources)
     with one_core():
-        yield from _against_a_script(bench, subject, sources)
+        yield from _against_a_script(bench, subject, _sources(bench, subject, 1000))
         yield from _tiny(bench)
-    yield from _plans(bench, subject, sources)
+    yield from _plans(bench, subject, _sources(bench, subject, _LONG_JOB))
     yield from _on_ray(bench, subject)
+
+
+def _sources(bench: Bench, subject: Subject, count: int) -> Path:
+    path = bench.scratch / f"sources-{count}.parquet"
+    pq.write_table(pa.table({"source": subject.named(subject.draw(bench.count(count)))}), path)
+    return path
 
 
 def _totals(folder: Path) -> tuple[int, float]:

@@ -10,6 +10,7 @@ import spray
 from jobs.benchmark.graphs import Bench, Subject
 from jobs.benchmark.measure import Figure, in_turns, one_core, ratios, seconds_of
 from jobs.benchmark.queries import drain
+from spray.errors import so_many
 
 TABLE = "`auto`'s time against the best fixed plan's, preparation included"
 
@@ -47,9 +48,8 @@ def _compare(bench: Bench, subject: Subject) -> Iterator[Figure]:
         times = in_turns(contenders, min(bench.rounds, 3))
         automatic = times.pop("auto auto")
         assert len(rows[count]) == 1
-        yield Figure(
-            TABLE, subject.name, f"{count:,} sources", ratios(automatic, min(times.values(), key=statistics.median))
-        )
+        quickest = min(times.values(), key=statistics.median)
+        yield Figure(TABLE, subject.name, so_many(count, "source"), ratios(automatic, quickest))
 
 
 def _rough_costs(subject: Subject) -> Iterator[tuple[tuple[str, str], tuple[float, float, float]]]:

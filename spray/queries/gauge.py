@@ -10,6 +10,8 @@ same order.
 
 import numpy as np
 
+from spray.graph.bits import is_marked
+from spray.kernel import Array, kernel
 from spray.queries.search import ShardSearch
 
 _SAMPLE = 32
@@ -18,11 +20,18 @@ _SAMPLE = 32
 class Gauge:
     def __init__(self, search: ShardSearch) -> None:
         sample = (2 * np.arange(_SAMPLE) + 1) * search.size // (2 * _SAMPLE)
-        ranks, self._leads_to = search.needed_by(sample, 1 << np.arange(_SAMPLE)).T.copy()
-        ranks = ranks.astype(np.int64)
-        self._marks, self._words, self._bits = search.marks, ranks >> 6, 1 << (ranks & 63)
+        self._marks, self._above = search.marks, search.needed_by(sample, 1 << np.arange(_SAMPLE)).copy()
 
     def reaches_little(self) -> bool:
         """Whether the group that was settled last reaches at most one of the sample."""
-        is_labelled = self._marks[self._words] & self._bits != 0
-        return int(np.bitwise_or.reduce(self._leads_to[is_labelled])).bit_count() <= 1
+        return _sample_reached(self._marks, self._above).bit_count() <= 1
+
+
+@kernel
+def _sample_reached(marks: Array, above: Array) -> int:
+    """`above` is [vertex, 2]: a rank, and the set of the sample that it leads to."""
+    reached = 0
+    for at in range(len(above)):
+        if is_marked(marks, above[at, 0]):
+            reached |= above[at, 1]
+    return reached

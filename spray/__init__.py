@@ -13,17 +13,19 @@ from spray.errors import InputError, SprayError
 from spray.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from spray.api import Graph, load, prepare
-    from spray.result import Result
+    from spray.api.graph import Graph
+    from spray.api.loading import load, prepare
+    from spray.api.result import Result
 
 __all__ = ["Graph", "InputError", "Result", "SprayError", "__version__", "load", "prepare"]
+_HOMES = {"Graph": "graph", "Result": "result", "load": "loading", "prepare": "loading"}
 
 
 def __getattr__(name: str) -> Any:
     # Numba and Arrow are imported only when needed, so that `spray --help` is quick.
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module 'spray' has no attribute {name!r}")
-    return getattr(importlib.import_module("spray.api"), name)
+    return getattr(importlib.import_module(f"spray.api.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

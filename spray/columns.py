@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from spray.kernel import Array
+from spray.kernels.compiler import Array
 
 
 def to_arrow(values: Array, valid: Array | None = None) -> pa.Array:

@@ -1,4 +1,4 @@
-"""The options that say how a graph is made and where it is run, checked once for the API and the commands."""
+"""The options that say how a graph is made, what is asked and where it is run, checked in one place."""
 
 import math
 import numbers
@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
-from typing import Any
+from typing import Any, NamedTuple
 
 from spray.errors import InputError, quoted
 from spray.limits import MAX_SHARDS
@@ -14,8 +14,31 @@ from spray.limits import MAX_SHARDS
 COMPRESSIONS = ("auto", "none", "chains", "full")
 BACKENDS = ("local", "ray")
 LAYOUTS = ("rows", "arrays")
+COLUMNS = ("distance", "parent", "hops", "edge")
 
 _SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?)b?|b?)\s*", re.IGNORECASE)
+
+
+class Flag(NamedTuple):
+    """An option of a query's command. It takes a value, or without a `metavar` is a switch."""
+
+    name: str
+    help: str
+    metavar: str | None = None
+    required: bool = False
+    multiple: bool = False
+    default: str | None = None
+
+
+_IDS = "all, random:N, random:N:SEED, a file with a column of ids, or a list such as 1,7,42"
+
+SOURCES = Flag("--sources", f"The sources: {_IDS}.", "IDS", required=True)
+TARGETS = Flag("--targets", "Only these targets, given as the sources are.", "IDS")
+CUTOFF = Flag("--cutoff", "Only distances up to and including this.", "X")
+WHICH_COLUMNS = Flag("--columns", "Which of distance,parent,hops,edge to compute.", "LIST")
+SUM = Flag("--sum", "Add this edge column up along each route. Repeatable.", "COLUMN", multiple=True)
+UNREACHABLE = Flag("--unreachable", "Also write unreachable targets, with nulls.")
+SKIP_MISSING = Flag("--skip-missing", "Skip and count ids that are not in the graph.")
 
 
 @dataclass(frozen=True)
@@ -129,3 +152,25 @@ def names(option: str, given: str | Iterable[str] | None, commas: bool = False) 
     if commas:
         listed = [name.strip().lower() for text in listed for name in text.split(",") if name.strip()]
     return tuple(dict.fromkeys(listed))
+
+
+def checked_columns(given: str | Iterable[str] | None, usual: tuple[str, ...]) -> tuple[str, ...]:
+    if given is None:
+        return usual
+    asked = names("columns", given, commas=True)
+    for name in asked or ("",):
+        if name not in (*COLUMNS, "source", "target"):
+            raise InputError(f"--columns has {quoted(name)}; give some of {', '.join(COLUMNS)}")
+    return tuple(name for name in COLUMNS if name in asked)
+
+
+def checked_sums(given: str | Iterable[str] | None, integer_bounds: dict[str, float]) -> tuple[str, ...]:
+    """`integer_bounds` holds the most that each edge column can add up to as an integer."""
+    sums = names("sum", given)
+    for name in sums:
+        if integer_bounds[name] >= 2.0**62:
+            raise InputError(
+                f"the column {quoted(name)} adds up to more than 2^62, the limit for --sum of integers; "
+                "give it as floats"
+            )
+    return sums

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from spray.kernel import cache_folder
+from spray.kernels.compiler import cache_folder
 from spray.tools.generate import generate
 
 

@@ -1,13 +1,13 @@
-"""Imports run one way."""
+"""Imports run one way, and only a query's own file knows which query it is."""
 
 import ast
 
+from spray.queries.table import QUERIES
 from tests.running import ROOT
 
 LAYERS = [
-    "__main__", "cli", "tools", "__init__", "api", "result", "runtime", "plan", "budget", "costs", "options",
-    "progress", "queries", "formats", "compress", "solvers", "graph", "columns", "kernel", "errors", "limits",
-    "version",
+    "__main__", "cli", "tools", "__init__", "api", "runtime", "planning", "queries", "search", "inputs", "store",
+    "options", "progress", "compress", "solvers", "graph", "columns", "kernels", "errors", "limits", "version",
 ]  # fmt: skip
 
 
@@ -26,3 +26,23 @@ def test_no_module_imports_from_above_and_only_the_backend_imports_ray():
             package, _, rest = name.partition(".")
             assert package != "spray" or LAYERS.index(rest.partition(".")[0]) >= own, f"{path} imports {name}"
             assert package != "ray" or path.name.startswith("ray_"), path
+
+
+def test_nothing_but_verify_asks_which_query_it_is():
+    classes = {path.rpartition(":")[2] for path, _ in QUERIES.values()}
+    for path in (ROOT / "spray").rglob("*.py"):
+        if "verify" in path.parts:
+            continue
+        for node in ast.walk(ast.parse(path.read_text())):
+            is_test = isinstance(node, ast.Compare | ast.MatchValue)
+            if is_test or (isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("isinstance", "issubclass")):
+                named = {getattr(part, "id", None) for part in ast.walk(node)} & classes
+                named |= {part.value for part in ast.walk(node) if isinstance(part, ast.Constant)} & set(QUERIES)
+                assert not named, f"{path}, line {node.lineno}"
+
+
+def test_queries_holds_only_queries_and_tests_mirror_the_packages():
+    files = {path.stem for path in (ROOT / "spray" / "queries").glob("*.py")}
+    assert files == {*QUERIES, "table", "__init__"}
+    for package in (ROOT / "spray").glob("*/__init__.py"):
+        assert list((ROOT / "tests" / package.parent.name).glob("test_*.py")), package.parent.name

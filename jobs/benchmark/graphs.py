@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from jobs.benchmark.measure import Ran, run_python, seconds_of
-from spray.kernel import Array
+from spray.kernels.compiler import Array
 from spray.tools.generate import generate
 
 #: The files that are looked for in a data folder. The first is the one that whole commands are timed on.

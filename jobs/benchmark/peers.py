@@ -16,7 +16,7 @@ import numpy as np
 
 from jobs.benchmark.graphs import Bench, Subject
 from jobs.benchmark.measure import Figure, in_turns, one_core, peak_bytes, ratios
-from spray.kernel import Array
+from spray.kernels.compiler import Array
 
 TREES = "Whole trees on one core, as a multiple of SciPy's speed"
 MATRIX = "A matrix of distances to 1,000 targets on one core, as a multiple of SciPy's speed"

@@ -10,6 +10,7 @@ import spray
 from jobs.benchmark.graphs import Bench, Subject
 from jobs.benchmark.measure import Figure, in_turns, one_core, ratios, seconds_of
 from jobs.benchmark.queries import drain
+from spray.api.graph import opened_of
 from spray.errors import so_many
 
 TABLE = "`auto`'s time against the best fixed plan's, preparation included"
@@ -58,7 +59,7 @@ def _rough_costs(subject: Subject) -> Iterator[tuple[tuple[str, str], tuple[floa
         began = time.perf_counter()
         with spray.load(subject.path, compress=compress, workers=1) as graph:
             fixed, quickest = time.perf_counter() - began, math.inf
-            for solver in _SOLVERS if graph._session.manifest.core_vertices else _SOLVERS[:1]:
+            for solver in _SOLVERS if opened_of(graph).manifest.core_vertices else _SOLVERS[:1]:
                 one, many = (graph.paths(subject.named(subject.draw(count)), solver=solver) for count in (1, 16))
                 subject.check_rows(one.to_table(), subject.draw(1))
                 alone = seconds_of(functools.partial(drain, one))

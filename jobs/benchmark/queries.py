@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 import spray
 from jobs.benchmark.graphs import Bench, Subject
 from jobs.benchmark.measure import Figure, in_turns, one_core, ratios, seconds_of
+from spray.api.graph import opened_of
 
 SPEED = "Speed on one core, as a multiple of SciPy's"
 COST = "Cost on one core"
@@ -125,7 +126,7 @@ def _pairs(bench: Bench, subject: Subject, graph: spray.Graph) -> Iterator[Figur
     few = subject.draw(bench.count(64))
     sources[: len(few)] = few
     pairs = pa.table({"source": subject.named(sources), "target": subject.named(targets)})
-    if graph._session.manifest.core_vertices > 0:
+    if opened_of(graph).manifest.core_vertices > 0:
         return
     found = graph.pairs(pairs).to_table().sort_by("pair")["distance"].cast(pa.float64()).fill_null(np.inf).to_numpy()
     for at, source in enumerate(few.tolist()):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spray.kernel import Array, kernel
+from spray.kernels.compiler import Array, kernel
 from spray.solvers import heap, key_list, lizard, ptrie_queue
 
 _RUNS = 3

@@ -8,6 +8,7 @@ from jobs.benchmark import queues
 from jobs.benchmark.graphs import Bench, Subject, run_of
 from jobs.benchmark.measure import Figure, in_turns, one_core, ratios, seconds_of
 from jobs.benchmark.queries import drain
+from spray.api.graph import opened_of
 from spray.solvers.table import SOLVERS
 
 SPEED = "The solvers with no compression, as a multiple of SciPy's speed"
@@ -62,7 +63,7 @@ def _speeds(bench: Bench, subject: Subject) -> Iterator[Figure]:
             subject.check_rows(graph.paths(subject.named(sources), solver=solver).to_table(), sources)
         contenders = {name: functools.partial(seconds, name) for name in runs}
         times = in_turns({"scipy": subject.tree_seconds, **contenders}, min(bench.rounds, 3))
-        left = chains._session.manifest.core_arcs / plain._session.manifest.core_arcs
+        left = opened_of(chains).manifest.core_arcs / opened_of(plain).manifest.core_arcs
     for solver in SOLVERS:
         yield Figure(SPEED, subject.name, solver, ratios(times["scipy"], times[solver]))
     yield Figure(CHAINS, subject.name, "arcs", [100 * (1 - left)], "%")

@@ -1,4 +1,4 @@
-"""Private. The `spray` command."""
+"""The `spray` command."""
 
 from spray.cli.entry import main
 

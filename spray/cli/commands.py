@@ -1,59 +1,12 @@
-"""The commands that run the engine. Each imports what it needs only when it runs."""
+"""The commands that are not queries. Each imports what it needs only when it runs."""
 
 from typing import Any
 
 from spray.cli.app import command
-from spray.cli.flags import OUT, QUERY, READING, RUNNING, SHARDING, SOURCES, Option, argument, option
+from spray.cli.flags import READING, RUNNING, SHARDING, argument, option
 
-
-def _query(text: str, example: str, ids: list[Option], options: str) -> None:
-    """Declare a command that asks one query of a graph, and writes its result."""
-    kind, own = example.split()[0], [QUERY[name] for name in options.split()]
-
-    def answer(**given: Any) -> None:
-        from spray.api import open_graph
-
-        asked = {parameter.name: given[parameter.name] for parameter in (*ids, *own) if parameter.name}
-        with open_graph(given, negatives=kind == "mst") as graph:
-            getattr(graph, kind)(**asked).write(given["out"], overwrite=given["overwrite"])
-
-    answer.__doc__ = (
-        f"{text}\n\nGRAPH is a folder written by 'spray prepare', or an edge list: a file, folder, glob or URI."
-    )
-    shared = (*READING.values(), *SHARDING.values(), *RUNNING.values())
-    command(example, argument("edges", "GRAPH"), *ids, OUT, *own, *shared)(answer)
-
-
-_query(
-    "Each source's shortest-path tree. The columns are source, target, distance and parent.",
-    "paths edges.parquet --sources random:1000 --out trees",
-    [SOURCES],
-    "targets cutoff columns sum unreachable layout skip_missing",
-)
-_query(
-    "The distance, and perhaps the route, of each pair in a file. The columns are pair, source, target and distance.",
-    "pairs edges.parquet --pairs trips.csv --routes --out routes",
-    [option("--pairs", "A file with the columns source and target.", "FILE", required=True)],
-    "routes cutoff columns sum skip_missing",
-)
-_query(
-    "Each vertex's nearest source, in one search. The columns are source, target, distance and parent.",
-    "nearest edges.parquet --sources depots.csv --out regions",
-    [SOURCES],
-    "targets cutoff columns sum unreachable skip_missing",
-)
-_query(
-    "One row a source. The columns are source, reached, total_distance and max_distance.",
-    "summary edges.parquet --sources all --cutoff 900 --out reach",
-    [SOURCES],
-    "targets cutoff skip_missing",
-)
-_query(
-    "A minimum spanning forest, with edges taken as undirected. The columns are src, dst, weight and edge.",
-    "mst edges.parquet --out forest",
-    [],
-    "",
-)
+_OVERWRITE = option("--overwrite", "Replace a file that is there.")
+_QUIET = option("--quiet", "No progress or report.")
 
 
 @command(
@@ -67,6 +20,66 @@ _query(
 )
 def prepare(**given: Any) -> None:
     """Partition and compress an edge list once, for many runs. EDGES is a file, folder, glob or URI."""
-    from spray import api
+    from spray.api import loading
 
-    api.prepare(**given)
+    loading.prepare(**given)
+
+
+@command(
+    "info edges.parquet --json", argument("path", "PATH"), option("--json", "Print one JSON object."), *READING.values()
+)
+def info(path: str, json: bool, **reading: Any) -> None:
+    """Describe an edge list, a prepared graph or a result."""
+    from spray.tools.info import as_json, as_text, describe
+
+    print((as_json if json else as_text)(describe(path, reading)))
+
+
+@command(
+    "verify trees --sample 100",
+    argument("path", "DIR"),
+    option("--sample", "How many sources to check. By default all whole trees, or else 50.", "N", type=int),
+    option("--graph", "Where the run's edge list or prepared graph is now.", "GRAPH"),
+    _QUIET,
+)
+def verify(quiet: bool, **given: Any) -> None:
+    """Prove a result right against its graph. On a fault, name the first wrong row."""
+    from spray.tools.verify import verify
+
+    verdict = verify(**given)
+    if not quiet:
+        print(verdict)
+
+
+@command(
+    "generate road --vertices 100000 --out edges.parquet --coordinates vertices.parquet",
+    argument("kind", "KIND"),
+    option("--vertices", "How many vertices. Their ids count from 0.", "N", type=int, required=True),
+    option("--out", "The file to write: Parquet, or CSV if the name ends in .csv.", "FILE", required=True),
+    option("--seed", "The same seed gives the same graph. By default 0.", "N", default=0),
+    option("--degree", "For random: the edges out of each vertex. By default 18.", "N", type=int),
+    option("--coordinates", "Also write id, x and y to this file, for 'spray plot'.", "FILE"),
+    _OVERWRITE,
+    _QUIET,
+)
+def generate(quiet: bool, **given: Any) -> None:
+    """Write a seeded graph. KIND is grid, random, complete or road. The columns are src, dst and weight."""
+    from spray.tools.generate import generate
+
+    generate(**given)
+
+
+@command(
+    "plot trees --vertices vertices.parquet --source 42 --out tree.png",
+    argument("path", "DIR"),
+    option("--vertices", "A table of id with x and y, or with lon and lat.", "FILE", required=True),
+    option("--out", "The picture to write.", "PNG", required=True),
+    option("--source", "For paths: whose tree to draw. By default, the smallest id's.", "ID"),
+    _OVERWRITE,
+    _QUIET,
+)
+def plot(quiet: bool, **given: Any) -> None:
+    """Draw a tree, regions or shards. DIR is a result of paths or nearest, or a prepared graph."""
+    from spray.tools.plot import plot
+
+    plot(**given)

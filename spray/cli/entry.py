@@ -12,12 +12,12 @@ from typing import Any, NoReturn
 
 import click
 
-from spray.cli import commands, tools  # noqa: F401  (importing them declares the commands)
+from spray.cli import commands  # noqa: F401  (importing it declares the commands)
 from spray.cli.app import app
 from spray.errors import InputError, SprayError, printable
 from spray.progress import showing
+from spray.queries.table import QUERIES, query_class
 
-_RESUMING = ("paths", "pairs", "summary")
 _interrupted = threading.Event()
 
 
@@ -46,7 +46,7 @@ def run(arguments: Sequence[str]) -> int:
     except (Exception, KeyboardInterrupt) as error:
         # Libraries turn an interruption into errors of their own.
         if _interrupted.is_set() or isinstance(error, click.Abort | KeyboardInterrupt):
-            resumes = "; the same command resumes the work" * any(word in _RESUMING for word in arguments[:1])
+            resumes = "; the same command resumes the work" * any(map(_resumes, arguments[:1]))
             message, status = f"spray: interrupted{resumes}", 130
         elif isinstance(error, SprayError):
             message, status = f"spray: error: {error}", 2 if isinstance(error, InputError) else 1
@@ -54,6 +54,10 @@ def run(arguments: Sequence[str]) -> int:
             raise
     print(message, file=sys.stderr)
     return status
+
+
+def _resumes(command: str) -> bool:
+    return command in QUERIES and query_class(command).is_batched
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:

@@ -1,8 +1,10 @@
-"""The options, each declared once."""
+"""The options that commands share. A query declares its own."""
 
 from typing import Any
 
 import click
+
+from spray.options import Flag
 
 
 class Option(click.Option):
@@ -19,6 +21,14 @@ def option(name: str, text: str, metavar: str | None = None, **settings: Any) ->
     return Option([name], help=text, metavar=metavar, show_default=shown, **settings)
 
 
+def option_of(flag: Flag) -> Option:
+    """A query's own option."""
+    settings = {name: value for name, value in flag._asdict().items() if name in Flag._field_defaults and value}
+    declared = option(flag.name, flag.help, **settings)
+    declared.group = "Options" if flag.required else "The query"
+    return declared
+
+
 def argument(name: str, metavar: str) -> click.Argument:
     return click.Argument([name], metavar=metavar)
 
@@ -29,9 +39,6 @@ def _group(title: str, *options: Option) -> dict[str, Option]:
     return {str(member.name): member for member in options}
 
 
-_IDS = "all, random:N, random:N:SEED, a file with a column of ids, or a list such as 1,7,42"
-
-SOURCES = option("--sources", f"The sources: {_IDS}.", "IDS", required=True)
 OUT = option("--out", "The folder to write. The same command again resumes it.", "DIR", required=True)
 
 READING = _group(
@@ -54,17 +61,6 @@ SHARDING = _group(
     option("--compress", "How far each shard is shrunk: auto, none, chains or full.", "HOW", default="auto"),
     option("--shards", "How many parts. By default one, unless memory needs more.", "N", type=int),
     option("--partition", "auto, metis, range, or a file that maps id to shard.", "HOW", default="auto"),
-)
-QUERY = _group(
-    "The query",
-    option("--targets", "Only these targets, given as the sources are.", "IDS"),
-    option("--cutoff", "Only distances up to and including this.", "X"),
-    option("--columns", "Which of distance,parent,hops,edge to compute.", "LIST"),
-    option("--sum", "Add this edge column up along each route. Repeatable.", "COLUMN", multiple=True),
-    option("--routes", "Add the lists 'vertices' and 'edges'."),
-    option("--unreachable", "Also write unreachable targets, with nulls."),
-    option("--layout", "rows, or arrays: one row a source, of lists over the targets.", "HOW", default="rows"),
-    option("--skip-missing", "Skip and count ids that are not in the graph."),
 )
 RUNNING = _group(
     "Running",

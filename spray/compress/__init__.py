@@ -1,1 +1,1 @@
-"""Private. Path compression of a shard, and the climb and sweep that undo it."""
+"""Path compression of a shard, and the climb and sweep that undo it."""

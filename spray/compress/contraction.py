@@ -18,7 +18,7 @@ import numpy as np
 
 from spray.compress.overlay import HOP_SHIFT, IN, LIVE_ARCS, OUT, REMOVED, Overlay, clean, degree, joined, remove, span
 from spray.compress.witness import ALLOWANCE, MOST_BRIDGES, MOST_READ, READ, Witnesses, bar, list_bridges, new_witnesses
-from spray.kernel import Array, inline, kernel, wide
+from spray.kernels.compiler import Array, inline, kernel, wide
 from spray.solvers.heap import Heap, least, new_heap, pop, push
 
 #: The arcs that witness searches may read, for each arc of the shard: at most, and without having to

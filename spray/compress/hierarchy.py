@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spray.graph.grouping import frozen, group_by, inverse, keys_of
-from spray.kernel import Array, kernel
+from spray.kernels.compiler import Array, kernel
 
 
 class Adjacency(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spray.graph.grouping import frozen
-from spray.kernel import Array, kernel, wide
+from spray.kernels.compiler import Array, kernel, wide
 
 
 def depth_first(first: Array, other: Array, roots: Array, children_first: bool) -> Array:

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spray.graph.grouping import group_by
-from spray.graph.labels import extend
-from spray.kernel import Array, inline, routine, wide
+from spray.kernels.compiler import Array, inline, routine, wide
+from spray.kernels.labels import extend
 
 OUT, IN = 0, 1
 #: The columns of `Overlay.lists`.

@@ -7,9 +7,9 @@ import numpy as np
 from spray.compress.hierarchy import Adjacency, Hierarchy
 from spray.compress.ordering import depth_first
 from spray.graph.grouping import group_by, inverse, offsets_of
-from spray.graph.labels import LIGHT
 from spray.graph.shard import Shard
-from spray.kernel import Array
+from spray.kernels.compiler import Array
+from spray.kernels.labels import LIGHT
 
 
 class _Shrunk(NamedTuple):

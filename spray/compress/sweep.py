@@ -9,10 +9,10 @@ nothing is ever filled in advance. Unmarked core rows are blank, because the sol
 
 from typing import Any
 
-from spray.graph.bits import is_marked, last_marked, mark, next_marked, unmark
-from spray.graph.labels import Arcs, Labels, write_label
-from spray.graph.lanes import along, blank, least, load, store, within
-from spray.kernel import Array, inline, kernel, wide
+from spray.kernels.bits import is_marked, last_marked, mark, next_marked, unmark
+from spray.kernels.compiler import Array, inline, kernel, wide
+from spray.kernels.labels import Arcs, Labels, write_label
+from spray.kernels.lanes import along, blank, least, load, store, within
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 
 from spray.compress.hierarchy import Hierarchy
 from spray.graph.grouping import frozen
-from spray.kernel import Array, inline, kernel, wide
+from spray.kernels.compiler import Array, inline, kernel, wide
 
 ARC_MASK = 2**32 - 1
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spray.compress.overlay import HOP_MASK, IN, OUT, Overlay, joined, span
-from spray.graph.labels import UNREACHED, extend, unreached
-from spray.kernel import Array, inline, routine, wide
+from spray.kernels.compiler import Array, inline, routine, wide
+from spray.kernels.labels import UNREACHED, extend, unreached
 from spray.solvers.heap import Heap, least, new_heap, pop, push
 from spray.solvers.keys import key_of
 

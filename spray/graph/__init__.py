@@ -1,1 +1,1 @@
-"""Private. Ids, arcs as flat arrays, partitions and shards."""
+"""Ids, arcs as flat arrays, partitions and shards."""

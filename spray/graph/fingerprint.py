@@ -9,7 +9,7 @@ import pyarrow as pa
 import xxhash
 
 from spray.graph.ids import hash_ids, mix
-from spray.kernel import Array
+from spray.kernels.compiler import Array
 
 _BLOCK = 2**14  # rows whose hashes fit in the cache
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spray.kernel import Array, kernel
+from spray.kernels.compiler import Array, kernel
 
 
 def group_by(key: Array, groups: int) -> tuple[Array, Array]:

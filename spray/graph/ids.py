@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from spray.columns import to_arrow, to_numpy, whole
 from spray.graph.grouping import frozen, inverse
-from spray.kernel import Array, kernel
+from spray.kernels.compiler import Array, kernel
 
 ID_TYPES = {"int64": pa.int64(), "uint64": pa.uint64(), "string": pa.large_string(), "binary": pa.large_binary()}
 

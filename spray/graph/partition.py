@@ -11,7 +11,7 @@ from spray.columns import to_arrow, to_numpy, whole
 from spray.errors import InputError, quoted
 from spray.graph.grouping import offsets_of
 from spray.graph.ids import distinct, hash_ids, number_ids, take
-from spray.kernel import Array
+from spray.kernels.compiler import Array
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ import pyarrow as pa
 from spray.errors import InputError
 from spray.graph.grouping import frozen, group_by, keys_of
 from spray.graph.ids import number_ids, take
-from spray.graph.parcel import Parcel
-from spray.kernel import Array, kernel, wide
+from spray.graph.shuffle import ShuffleBlock
+from spray.kernels.compiler import Array, kernel, wide
 from spray.limits import MAX_SHARD_ARCS, MAX_SHARD_VERTICES
 
 
@@ -63,23 +63,23 @@ class Shard:
 
 
 def build_shard(
-    number: int, parcels: list[Parcel], id_type: pa.DataType, weight_type: type, sum_types: dict[str, type]
+    number: int, blocks: list[ShuffleBlock], id_type: pa.DataType, weight_type: type, sum_types: dict[str, type]
 ) -> Shard:
-    """Make shard `number` of its parcels. Empties `parcels`, to free them as early as it can."""
-    arcs = [parcel.arcs for parcel in parcels if parcel.arcs is not None]
-    starts = np.cumsum([0] + [len(parcel.arcs.tail) if parcel.arcs else 0 for parcel in parcels])
+    """Make shard `number` of its blocks. Empties `blocks`, to free them as early as it can."""
+    arcs = [block.arcs for block in blocks if block.arcs is not None]
+    starts = np.cumsum([0] + [len(block.arcs.tail) if block.arcs else 0 for block in blocks])
     check_size(0, int(starts[-1]))
-    columns = [[part.tail for part in arcs], [part.head for part in arcs], [p.note_ids for p in parcels]]
+    columns = [[part.tail for part in arcs], [part.head for part in arcs], [p.note_ids for p in blocks]]
     ids, (tail, head, noted) = number_ids(columns, id_type)
     check_size(len(ids), 0)
-    cut_rows = _joined([parcel.cut_rows + start for parcel, start in zip(parcels, starts, strict=False)], np.int64)
-    ghosts = _links(tail[cut_rows], _joined([parcel.cut_from for parcel in parcels], np.int16), number)
-    exits = _links(noted, _joined([parcel.note_shards for parcel in parcels], np.int16), number)
+    cut_rows = _joined([block.cut_rows + start for block, start in zip(blocks, starts, strict=False)], np.int64)
+    ghosts = _links(tail[cut_rows], _joined([block.cut_from for block in blocks], np.int16), number)
+    exits = _links(noted, _joined([block.note_shards for block in blocks], np.int16), number)
     weight = _joined([part.weight for part in arcs], weight_type)
     origin = _joined([part.origin for part in arcs], np.int64)
     sums = {name: _joined([part.sums[name] for part in arcs], type_) for name, type_ in sum_types.items()}
     del arcs, columns
-    parcels.clear()
+    blocks.clear()
 
     first_in, order = group_by(head, len(ids))
     del head

@@ -1,1 +1,1 @@
-"""Private. What one shard does for each kind of question."""
+"""One file for each query, and the table of them."""

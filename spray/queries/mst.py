@@ -6,6 +6,8 @@ the answer.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -13,48 +15,69 @@ import pyarrow as pa
 from spray.columns import to_arrow, to_numpy
 from spray.graph.ids import ID_TYPES, number_ids, outward_type, pieces, take
 from spray.graph.shard import Shard
-from spray.kernel import Array
-from spray.queries.base import Conductor, Query
-from spray.queries.question import Batch, Job, Team
+from spray.kernels.compiler import Array
+from spray.search.lookup import Lookup, Shards
+from spray.search.query import Batch, Plan, Query, required, result_types
+from spray.search.tasks import Task
 from spray.solvers.prim import spanning_forest
+from spray.store.manifest import Manifest
 
 
-class MstConductor(Conductor):
-    @property
-    def merges(self) -> bool:
-        return self.job.shards > 1
+@dataclass(frozen=True, kw_only=True)
+class Mst(Query):
+    """A minimum spanning forest, with edges taken as undirected. The columns are src, dst, weight and edge."""
 
-    def search(self, team: Team, batch: Batch) -> int:
-        team.ask_all("start", batch)
-        return 0
+    name = "mst"
+    example = "edges.parquet --out forest"
+    unit = "forest"
+    searches_paths = False
+    is_batched = False
 
-    def merge(self, team: Team, batch: Batch) -> Iterator[pa.RecordBatch]:
+    @classmethod
+    def of(cls, lookup: Lookup, **given: Any) -> Self:
+        return cls(sources=lookup.ids([], "source"))
+
+    def lists(self) -> dict[str, pa.Table]:
+        return {}
+
+    def describe(self) -> str:
+        return self.name
+
+    def schema(self, manifest: Manifest) -> pa.Schema:
+        id_, number = result_types(manifest)
+        return pa.schema(required(src=id_, dst=id_, weight=number, edge=pa.int64()))
+
+    def task(self, plan: Plan, index: Shard, given: None) -> Task:
+        return _Forest(plan, index)
+
+    def merges(self, plan: Plan) -> bool:
+        return plan.shards > 1
+
+    def merge(self, plan: Plan, shards: Shards, batch: Batch) -> Iterator[pa.RecordBatch]:
         forests = []
-        while some := [rows for own in team.ask_all("next_rows") for rows in own]:
+        while some := [rows for own in shards.ask_all("next_rows") for rows in own]:
             forests += some
         edges = pa.Table.from_batches(forests)
         id_type = next(type_ for type_ in ID_TYPES.values() if outward_type(type_) == edges["src"].type)
         ends = [[chunk.cast(id_type) for chunk in edges[name].chunks] for name in ("src", "dst")]
         ids, (src, dst) = number_ids(ends, id_type)
         weight, edge = to_numpy(edges["weight"]), to_numpy(edges["edge"])
-        return _forest(self.job, ids, src, dst, weight, edge)
+        return _forest(plan, ids, src, dst, weight, edge)
 
 
-class Mst(Query):
-    conductor = MstConductor
-
-    def __init__(self, job: Job, shard: Shard, targets: None) -> None:
-        super().__init__(job)
+class _Forest(Task):
+    def __init__(self, plan: Plan, shard: Shard) -> None:
+        super().__init__(plan)
         self.shard = shard
 
     def rows(self) -> Iterator[pa.RecordBatch]:
         shard, heads, turned = self.shard, self.shard.heads(), self.shard.origin & 1 == 1
         src, dst = np.where(turned, heads, shard.tail), np.where(turned, shard.tail, heads)
-        yield from _forest(self.job, shard.ids, src, dst, shard.weight, shard.origin >> 1)
+        yield from _forest(self.plan, shard.ids, src, dst, shard.weight, shard.origin >> 1)
 
 
-def _forest(job: Job, ids: pa.Array, src: Array, dst: Array, weight: Array, edge: Array) -> Iterator[pa.RecordBatch]:
+def _forest(plan: Plan, ids: pa.Array, src: Array, dst: Array, weight: Array, edge: Array) -> Iterator[pa.RecordBatch]:
     kept = spanning_forest(len(ids), src, dst, weight, edge)
     for rows in (kept[piece] for piece in pieces(len(kept))):
         ends = {"src": take(ids, src[rows]), "dst": take(ids, dst[rows])}
-        yield job.rows({**ends, "weight": to_arrow(weight[rows]), "edge": to_arrow(edge[rows])})
+        yield plan.rows({**ends, "weight": to_arrow(weight[rows]), "edge": to_arrow(edge[rows])})

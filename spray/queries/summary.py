@@ -4,27 +4,44 @@ The labels are added up where they lie, in their lanes, so no tree is ever copie
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
+from spray import options
 from spray.columns import to_arrow, to_numpy
 from spray.graph.grouping import frozen
-from spray.graph.labels import TOO_FAR, Labels
-from spray.graph.lanes import load, tally
-from spray.kernel import Array, kernel
-from spray.queries.base import Conductor, TreeQuery, check_exact
-from spray.queries.index import Index
-from spray.queries.question import Batch, Job, Team
+from spray.kernels.compiler import Array, kernel
+from spray.kernels.labels import TOO_FAR, Labels
+from spray.kernels.lanes import load, tally
+from spray.search.index import Index
+from spray.search.lookup import Shards
+from spray.search.query import Batch, Plan, Query, required, result_types
+from spray.search.tasks import TreeTask, check_exact
+from spray.store.manifest import Manifest
 
 
-class SummaryConductor(Conductor):
-    @property
-    def merges(self) -> bool:
-        return self.job.shards > 1
+@dataclass(frozen=True, kw_only=True)
+class Summary(Query):
+    """One row a source. The columns are source, reached, total_distance and max_distance."""
 
-    def merge(self, team: Team, batch: Batch) -> Iterator[pa.RecordBatch]:
-        pieces = [rows[0] for rows in team.ask_all("next_rows")]
+    name = "summary"
+    example = "edges.parquet --sources all --cutoff 900 --out reach"
+    flags = (options.SOURCES, options.TARGETS, options.CUTOFF, options.SKIP_MISSING)
+
+    def schema(self, manifest: Manifest) -> pa.Schema:
+        id_, number = result_types(manifest)
+        return pa.schema([*required(source=id_, reached=pa.int64(), total_distance=number), ("max_distance", number)])
+
+    def task(self, plan: Plan, index: Index, given: Array | None) -> TreeTask:
+        return _Totals(plan, index, given)
+
+    def merges(self, plan: Plan) -> bool:
+        return plan.shards > 1
+
+    def merge(self, plan: Plan, shards: Shards, batch: Batch) -> Iterator[pa.RecordBatch]:
+        pieces = [rows[0] for rows in shards.ask_all("next_rows")]
         reached, total, farthest = (to_numpy(column) for column in pieces[0].columns[1:])
         for piece in pieces[1:]:
             more_reached, more, far = (to_numpy(column) for column in piece.columns[1:])
@@ -32,32 +49,30 @@ class SummaryConductor(Conductor):
             reached, total = reached + more_reached, total + more
             if total.dtype == np.int64:
                 total = np.minimum(total, TOO_FAR)
-        yield _rows(self.job, batch, reached, total, farthest)
+        yield _rows(plan, batch, reached, total, farthest)
 
 
-class Summary(TreeQuery):
-    conductor = SummaryConductor
-
-    def __init__(self, job: Job, index: Index, targets: Array | None) -> None:
-        super().__init__(job, index, targets)
+class _Totals(TreeTask):
+    def __init__(self, plan: Plan, index: Index, targets: Array | None) -> None:
+        super().__init__(plan, index, targets)
         self.ranks = frozen(np.flatnonzero(self.wanted), np.uint32)  # in the order that they lie in memory
 
     def rows(self) -> Iterator[pa.RecordBatch]:
         shape = (self.search.groups, self.lanes)
         reached = np.zeros(shape, np.int64)
-        total, farthest = np.zeros((2, *shape), np.float64 if self.job.types.distance == "float64" else np.int64)
+        total, farthest = np.zeros((2, *shape), np.float64 if self.plan.types.distance == "float64" else np.int64)
         for group in range(self.search.groups):
             labelled = self.label(group)
             ranks = self.ranks if labelled is None else labelled
             _add_up(self.search.labels, self.search.limits, ranks, reached[group], total[group], farthest[group])
         count = len(self.batch.sources)
-        yield _rows(self.job, self.batch, reached.ravel()[:count], total.ravel()[:count], farthest.ravel()[:count])
+        yield _rows(self.plan, self.batch, reached.ravel()[:count], total.ravel()[:count], farthest.ravel()[:count])
 
 
-def _rows(job: Job, batch: Batch, reached: Array, total: Array, farthest: Array) -> pa.RecordBatch:
+def _rows(plan: Plan, batch: Batch, reached: Array, total: Array, farthest: Array) -> pa.RecordBatch:
     check_exact(total, "a source's total distance")
     columns = {"reached": to_arrow(reached), "total_distance": to_arrow(total)}
-    return job.rows({"source": batch.sources.ids, "max_distance": to_arrow(farthest, reached > 0), **columns})
+    return plan.rows({"source": batch.sources.ids, "max_distance": to_arrow(farthest, reached > 0), **columns})
 
 
 @kernel

@@ -1,9 +1,20 @@
-"""The queries by name. Each is imported only when it is asked."""
+"""The queries by name. Each is imported only when it is asked, so that `spray --help` stays quick."""
 
-import importlib
-from typing import Any
+import pkgutil
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from spray.search.query import Query
+
+#: For each: its class, and its line in `spray --help`.
+QUERIES = {
+    "paths": ("spray.queries.paths:Paths", "Each source's shortest-path tree."),
+    "pairs": ("spray.queries.pairs:Pairs", "The distance, and perhaps the route, of each pair in a file."),
+    "nearest": ("spray.queries.nearest:Nearest", "Each vertex's nearest source, in one search."),
+    "summary": ("spray.queries.summary:Summary", "How much each source reaches, and how far."),
+    "mst": ("spray.queries.mst:Mst", "A minimum spanning forest."),
+}
 
 
-def query_class(kind: str) -> Any:
-    """The `Query` for "paths", "pairs", "nearest", "summary" or "mst"."""
-    return getattr(importlib.import_module(f"spray.queries.{kind}"), kind.title())
+def query_class(name: str) -> "type[Query]":
+    return pkgutil.resolve_name(QUERIES[name][0])

@@ -1,1 +1,1 @@
-"""Private. The worker, the driver, and the backends between them."""
+"""Runs queries: the open graph, the driver's loop over batches, and the workers."""

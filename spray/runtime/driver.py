@@ -12,17 +12,14 @@ from typing import Any, TypeAlias
 
 import pyarrow as pa
 
-from spray.formats.parts import Part, write_part
-from spray.formats.prepared import Prepared
-from spray.formats.storage import Place
-from spray.plan import Plan
-from spray.queries.question import Batch
-from spray.queries.request import Request
-from spray.queries.table import query_class
-from spray.runtime.crew import Crew
-from spray.runtime.depot import all_share
-from spray.runtime.local import InProcess
-from spray.runtime.pool import Pool, WorkerLost, note_loss, persist
+from spray.runtime.backends.base import Backend, WorkerLost, note_loss, persist
+from spray.runtime.backends.local import InProcess
+from spray.runtime.replica import Replica
+from spray.runtime.transfer import all_share
+from spray.search.query import Batch, Plan
+from spray.store.parts import Part, write_part
+from spray.store.places import Place
+from spray.store.prepared import Prepared
 
 #: Rows come from another process about this many bytes at a time.
 _PULL_BYTES = 2**24
@@ -46,48 +43,49 @@ Event: TypeAlias = pa.RecordBatch | Finished
 class Driver:
     """One run of a job, over some spans of its sources or pairs."""
 
-    def __init__(self, pool: Pool, prepared: Prepared, request: Request, plan: Plan, spans: list[range]) -> None:
-        self.pool, self.request, self.job, size = pool, request, plan.job, plan.batch_size
+    def __init__(self, backend: Backend, prepared: Prepared, plan: Plan, spans: list[range]) -> None:
+        self.backend, self.plan, self.query, size = backend, plan, plan.query, plan.batch_size
         self._waiting = deque(span[start : start + size] for span in spans for start in range(0, len(span) or 1, size))
         self.left = sum(map(len, spans))
-        starts = range(0, plan.workers, plan.crew_size)[: len(self._waiting)]
-        self.crews = [Crew(pool, range(start, start + plan.crew_size), prepared) for start in starts]
-        self.conductor = query_class(plan.job.question.kind).conductor(plan.job, request.listed_targets)
+        starts = range(0, plan.workers, plan.replica_size)[: len(self._waiting)]
+        self.replicas = [Replica(backend, range(start, start + plan.replica_size), prepared) for start in starts]
         self.key, self._stop = uuid.uuid4().hex, threading.Event()
 
     def start(self) -> None:
         """Start the workers, all at once."""
-        persist(lambda: self.pool.start([worker for crew in self.crews for worker in crew.workers]))
+        persist(lambda: self.backend.start([worker for replica in self.replicas for worker in replica.workers]))
 
     def run(self, drafts: Place | None) -> Generator[Event, None, None]:
         """With a folder for `drafts` the rows are written there; otherwise they are yielded."""
-        self.drafts, crews = drafts, self.crews
+        self.drafts, replicas = drafts, self.replicas
         try:
-            yield from self._work(crews[0]) if len(crews) == 1 else self._together(crews)
+            yield from self._work(replicas[0]) if len(replicas) == 1 else self._together(replicas)
         except KeyboardInterrupt:
-            self.pool.abort()
+            self.backend.abort()
             raise
         finally:
-            for crew in crews:
+            for replica in replicas:
                 with contextlib.suppress(WorkerLost):
-                    crew.end()
+                    replica.end()
 
-    def _work(self, crew: Crew) -> Iterator[Event]:
+    def _work(self, replica: Replica) -> Iterator[Event]:
         """Take batches until none is left."""
-        writes_itself: bool | None = None  # unknown until the crew is ready
+        writes_itself: bool | None = None  # unknown until the replica is ready
         while not self._stop.is_set():
             try:
                 span = self._waiting.popleft()
             except IndexError:
                 return
-            batch, given = self.request.batch(span, self.job.turned), 0
+            batch, given = self.query.batch(span), 0
             for attempt in itertools.count():
                 try:
                     if writes_itself is None:
-                        crew.begin(self.key, self.job, self.request.targets)
-                        writes_itself = self.drafts is not None and all_share(self.pool, crew.workers, self.drafts)
+                        replica.begin(self.key, self.plan)
+                        writes_itself = self.drafts is not None and all_share(
+                            self.backend, replica.workers, self.drafts
+                        )
                     # A batch gives the same rows in the same order again, so those already out are skipped.
-                    for event in itertools.islice(self._attempt(crew, span, batch, writes_itself), given, None):
+                    for event in itertools.islice(self._attempt(replica, span, batch, writes_itself), given, None):
                         given += 1
                         yield event
                     break
@@ -97,36 +95,36 @@ class Driver:
                     note_loss(loss, attempt)
                     writes_itself = None
 
-    def _attempt(self, crew: Crew, span: range, batch: Batch, writes_itself: bool) -> Iterator[Event]:
-        finished = Finished(span, self.conductor.search(crew, batch))
-        pull_bytes = 1 if isinstance(self.pool, InProcess) else _PULL_BYTES
-        rows = self.conductor.merge(crew, batch) if self.conductor.merges else crew.pull(pull_bytes)
+    def _attempt(self, replica: Replica, span: range, batch: Batch, writes_itself: bool) -> Iterator[Event]:
+        finished = Finished(span, self.query.search(self.plan, replica, batch))
+        pull_bytes = 1 if isinstance(self.backend, InProcess) else _PULL_BYTES
+        rows = self.query.merge(self.plan, replica, batch) if self.query.merges(self.plan) else replica.pull(pull_bytes)
         if self.drafts is None:
             yield from rows
         else:
-            writers = crew.workers if writes_itself and not self.conductor.merges else ()
+            writers = replica.workers if writes_itself and not self.query.merges(self.plan) else ()
             names = [uuid.uuid4().hex for _ in range(len(writers) or 1)]
             calls = {worker: ("write", self.key, self.drafts / names[at]) for at, worker in enumerate(writers)}
-            written = self.pool.run(calls) if calls else {}
-            counts = [written[at] for at in writers] or [write_part(self.drafts / names[0], self.job.schema, rows)]
+            written = self.backend.run(calls) if calls else {}
+            counts = [written[at] for at in writers] or [write_part(self.drafts / names[0], self.plan.schema, rows)]
             parts = [Part(span.start, span.stop, piece, len(names)) for piece in range(len(names))]
             finished.parts = list(zip(parts, names, counts, strict=True))
-            for counts in crew.ask_all("take_counts"):
+            for counts in replica.ask_all("take_counts"):
                 finished.counts.update(counts)
         yield finished
 
-    def _together(self, crews: list[Crew]) -> Iterator[Event]:
-        """Each crew works in a thread, and waits whenever the reader falls behind."""
-        events: queue.Queue[Any] = queue.Queue(2 * len(crews))
+    def _together(self, replicas: list[Replica]) -> Iterator[Event]:
+        """Each replica works in a thread, and waits whenever the reader falls behind."""
+        events: queue.Queue[Any] = queue.Queue(2 * len(replicas))
 
         def offer(event: Any) -> None:
             while not self._stop.is_set():
                 with contextlib.suppress(queue.Full):
                     return events.put(event, timeout=_POLL_SECONDS)
 
-        def serve(crew: Crew) -> None:
+        def serve(replica: Replica) -> None:
             try:
-                for event in self._work(crew):
+                for event in self._work(replica):
                     offer(event)
                     if self._stop.is_set():
                         return
@@ -134,7 +132,7 @@ class Driver:
             except BaseException as error:
                 offer(error)
 
-        threads = [threading.Thread(target=serve, args=(crew,), daemon=True) for crew in crews]
+        threads = [threading.Thread(target=serve, args=(replica,), daemon=True) for replica in replicas]
         for thread in threads:
             thread.start()
         working = len(threads)
@@ -152,6 +150,6 @@ class Driver:
             for thread in threads:
                 thread.join(2 * _POLL_SECONDS)
             while any(thread.is_alive() for thread in threads):  # still in a long call
-                self.pool.abort()
+                self.backend.abort()
                 for thread in threads:
                     thread.join(_POLL_SECONDS)

@@ -11,26 +11,25 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from spray.formats.arrays import Stored
-from spray.formats.manifest import HierarchyFacts
-from spray.formats.parts import write_part
-from spray.formats.prepared import hierarchy_of, shard_of
-from spray.formats.storage import Place
 from spray.graph.ids import draw_ids, find_ids
 from spray.graph.shard import Shard
-from spray.kernel import Array
-from spray.queries.base import Query
-from spray.queries.index import Index
-from spray.queries.question import Job
-from spray.queries.table import query_class
-from spray.runtime.depot import Depot
-from spray.runtime.pool import WorkerLost
+from spray.kernels.compiler import Array
+from spray.runtime.backends.base import WorkerLost
+from spray.runtime.transfer import FileTransfer
+from spray.search.index import Index
+from spray.search.query import Plan
+from spray.search.tasks import Task
+from spray.store.arrays import Stored
+from spray.store.manifest import HierarchyFacts
+from spray.store.parts import write_part
+from spray.store.places import Place
+from spray.store.shard_files import hierarchy_of, shard_of
 
 #: By shard: the file of its arcs, and its hierarchy if that is wanted.
 Holdings = dict[int, tuple[Stored, HierarchyFacts | None]]
 
 
-class Worker(Depot):
+class Worker(FileTransfer):
     def __init__(self, alone: bool = False, home: str | None = None) -> None:
         """A worker that is `alone` in its process keeps to one core. `home` is where its credentials are."""
         super().__init__()
@@ -40,7 +39,7 @@ class Worker(Depot):
             os.environ["HOME"] = home
         self._shards: dict[int, tuple[Stored, Shard]] = {}
         self._indexes: dict[int, tuple[Stored, Index]] = {}
-        self._jobs: dict[str, dict[int, Query]] = {}
+        self._jobs: dict[str, dict[int, Task]] = {}
 
     def perform(self, task: Callable[..., Any], *arguments: Any) -> Any:
         """Take a step of preparation."""
@@ -88,31 +87,32 @@ class Worker(Depot):
         """Up to `count` of each shard's ids."""
         return [draw_ids(shard.own_ids(), count, seed) for _, shard in self._shards.values()]
 
-    def begin(self, key: str, job: Job, targets: dict[int, Array | None]) -> None:
+    def begin(self, key: str, plan: Plan, given: dict[int, Any]) -> None:
+        """Make a task for each shard, with what it is `given`."""
         self.end(key)
-        held = {at: self.shard(at) if job.question.kind == "mst" else self._indexes[at][1] for at in targets}
-        self._jobs[key] = {at: query_class(job.question.kind)(job, held[at], own) for at, own in targets.items()}
+        held = {at: self._indexes[at][1] if plan.query.searches_paths else self.shard(at) for at in given}
+        self._jobs[key] = {at: plan.query.task(plan, held[at], own) for at, own in given.items()}
 
     def step(self, key: str, name: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
-        queries = self._queries(key)
-        return {shard: getattr(queries[shard], name)(*own) for shard, own in arguments.items()}
+        tasks = self._tasks(key)
+        return {shard: getattr(tasks[shard], name)(*own) for shard, own in arguments.items()}
 
     def write(self, key: str, place: Place) -> int:
         """Write the rows of the batch, from all of this worker's shards, and count them."""
-        queries = list(self._queries(key).values())
+        tasks = list(self._tasks(key).values())
 
         def rows() -> Iterator[pa.RecordBatch]:
-            for query in queries:
-                while some := query.next_rows():
+            for task in tasks:
+                while some := task.next_rows():
                     yield from some
 
-        return write_part(place, queries[0].job.schema, rows())
+        return write_part(place, tasks[0].plan.schema, rows())
 
     def end(self, key: str) -> None:
-        for query in self._jobs.pop(key, {}).values():
-            query.close()
+        for task in self._jobs.pop(key, {}).values():
+            task.close()
 
-    def _queries(self, key: str) -> dict[int, Query]:
+    def _tasks(self, key: str) -> dict[int, Task]:
         if key not in self._jobs:
             raise WorkerLost("a worker was replaced")
         return self._jobs[key]

@@ -1,1 +1,1 @@
-"""Private. What searches a core: one file a solver, one file a queue."""
+"""What searches a core: one file a solver, one file a queue."""

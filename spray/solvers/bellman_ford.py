@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spray.graph.bits import count_bits, is_marked, lowest_bit, mark, new_marks, unmark
-from spray.graph.labels import Arcs, Labels
-from spray.graph.lanes import along, better, least, load, prefetch, store, within
-from spray.kernel import Array, inline, routine, wide
+from spray.kernels.bits import count_bits, is_marked, lowest_bit, mark, new_marks, unmark
+from spray.kernels.compiler import Array, inline, routine, wide
+from spray.kernels.labels import Arcs, Labels
+from spray.kernels.lanes import along, better, least, load, prefetch, store, within
 from spray.solvers.group import Group, tighten
 from spray.solvers.search import ARCS_READ, LABELS_IMPROVED
 

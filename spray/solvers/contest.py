@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spray.kernel import Array, inline, routine
+from spray.kernels.compiler import Array, inline, routine
 from spray.solvers.key_list import holds, is_empty
 from spray.solvers.keys import key_of
 from spray.solvers.lizard import ENTRY, Lizard, build, cut_minimum, insert, new_lizard, remove

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spray.graph.bits import lowest_bit
-from spray.kernel import routine
+from spray.kernels.bits import lowest_bit
+from spray.kernels.compiler import routine
 from spray.solvers.heap import Heap, least, new_heap, pop, push
 from spray.solvers.keys import key_of
 from spray.solvers.search import ARCS_READ, LABELS_IMPROVED, Search, count_final_goals, hops_at, improve, prefetch_arcs

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from spray.graph.labels import Labels
-from spray.kernel import Array, inline
+from spray.kernels.compiler import Array, inline
+from spray.kernels.labels import Labels
 
 
 class Group(NamedTuple):

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import int64, uint32, uint64
 
-from spray.kernel import Array, inline
+from spray.kernels.compiler import Array, inline
 from spray.solvers.keys import GREATEST_KEY
 
 ITEM_BITS = 30

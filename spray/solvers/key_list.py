@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spray.kernel import Array, inline
+from spray.kernels.compiler import Array, inline
 
 NO_NODE = np.uint32(0)
 NO_ITEM = -1

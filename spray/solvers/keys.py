@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from spray.kernel import by_type
+from spray.kernels.compiler import by_type
 
 GREATEST_KEY = 2**63 - 1
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spray.kernel import routine
+from spray.kernels.compiler import routine
 from spray.solvers.key_list import holds, is_empty, key_at, minimum
 from spray.solvers.keys import key_of
 from spray.solvers.ptrie_queue import PTrie, insert, new_ptrie, remove

@@ -7,10 +7,10 @@ they improve.
 
 from typing import Any, NamedTuple
 
-from spray.graph.bits import mark
-from spray.graph.labels import Arcs, extend
-from spray.kernel import Array, inline
-from spray.solvers.prefetch import prefetch
+from spray.kernels.bits import mark
+from spray.kernels.compiler import Array, inline
+from spray.kernels.labels import Arcs, extend
+from spray.kernels.prefetch import prefetch
 
 #: Places in `Search.counts`. The last two are the Contest algorithm's second phase alone.
 ARCS_READ, LABELS_IMPROVED, CONTEST_ARCS_READ, CONTEST_LABELS_IMPROVED = range(4)

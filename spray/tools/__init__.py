@@ -1,1 +1,1 @@
-"""Private. The commands that are not queries: info, generate, verify and plot."""
+"""The commands that are not queries: info, generate, verify and plot."""

@@ -16,10 +16,10 @@ import pyarrow.parquet as pq
 
 from spray.columns import to_arrow
 from spray.errors import InputError, quoted
-from spray.formats.storage import Place
-from spray.kernel import Array
+from spray.kernels.compiler import Array
 from spray.options import check_choice, shown_size
-from spray.runtime.machine import usable_memory
+from spray.planning.machine import usable_memory
+from spray.store.places import Place
 from spray.tools.output import creating, free_place
 from spray.tools.road import BYTES_A_VERTEX, road_network
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from spray.errors import printable
-from spray.formats.manifest import FORMAT_VERSION, Manifest, read_manifest
-from spray.formats.prepared import verify_files
-from spray.formats.results import SUCCESS, is_result, list_parts, missing_spans, read_run
-from spray.formats.storage import Place
 from spray.options import GraphOptions, RunOptions
-from spray.runtime.execution import failures_explained
-from spray.runtime.session import Session, prepared_at
+from spray.runtime.failures import failures_explained
+from spray.runtime.open_graph import OpenGraph, prepared_at
+from spray.store.manifest import FORMAT_VERSION, Manifest, read_manifest
+from spray.store.places import Place
+from spray.store.prepared import verify_files
+from spray.store.results import SUCCESS, is_result, list_parts, missing_spans, read_run
 
 
 def describe(path: str, reading: dict[str, Any]) -> dict[str, Any]:
@@ -33,9 +33,9 @@ def describe(path: str, reading: dict[str, Any]) -> dict[str, Any]:
                 "done": run["total"] - sum(map(len, missing)),
             }
             return {"kind": "result"} | state | run | {"parts": len(parts)}
-        with contextlib.closing(Session(path, GraphOptions(**reading, partition="range"), RunOptions())) as session:
-            session.need_arcs(negatives=None)
-            return {"kind": "edge list"} | _edges(session.manifest) | {"negative_weights": session.has_negatives}
+        with contextlib.closing(OpenGraph(path, GraphOptions(**reading, partition="range"), RunOptions())) as opened:
+            opened.need_arcs(negatives=None)
+            return {"kind": "edge list"} | _edges(opened.manifest) | {"negative_weights": opened.has_negatives}
 
 
 def as_json(facts: dict[str, Any]) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from spray.errors import InputError, SprayError, printable
-from spray.formats.storage import Place
+from spray.store.places import Place
 
 
 def free_place(path: str | os.PathLike[str], overwrite: bool) -> Place:

@@ -105,7 +105,7 @@ def test_info(edges, tmp_path):
 
 def test_progress_is_plain_lines_in_a_log(roads, tmp_path, monkeypatch):
     monkeypatch.setattr(progress, "_LINE_SECONDS", 0)
-    monkeypatch.setattr("spray.plan._MOST_IN_A_BATCH", 16)
+    monkeypatch.setattr("spray.planning.planner._MOST_IN_A_BATCH", 16)
     said = spray("summary", roads, "--sources", "random:32", "--out", tmp_path / "out")
     assert "16 of 32 sources, about 0:00:" in said
     assert "\x1b" not in said

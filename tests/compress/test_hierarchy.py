@@ -9,17 +9,18 @@ import pytest
 from llvmlite import binding
 
 import spray
+from spray.api.graph import opened_of
 from spray.compress.sweep import sweep
 from spray.compress.unpack import unpack
-from spray.graph.bits import new_marks
-from spray.graph.labels import LabelTypes
+from spray.kernels.bits import new_marks
+from spray.kernels.labels import LabelTypes
 from tests.graphs import awkward_edges, grid_edges
 from tests.oracle import edge_table
 
 
 def indexes(edges, **plan):
     graph = spray.load(edge_table(edges), **plan)
-    return [index for _, index in graph._session.pool(1)._worker._indexes.values()]
+    return [index for _, index in opened_of(graph).resources.backend(1)._worker._indexes.values()]
 
 
 @pytest.mark.parametrize("compress", ["none", "chains", "full"])

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pytest
 
 import spray
+from spray.api.graph import opened_of
 from spray.limits import MAX_DISTANCE
 from tests.graphs import grid_edges
 from tests.oracle import Oracle, edge_table
@@ -45,7 +46,7 @@ def test_hubs_and_long_chains_compress_away(compress):
     src = np.concatenate([np.zeros_like(spokes), spokes, [1], chain[:-1]])
     dst = np.concatenate([spokes, np.ones_like(spokes), [chain[0]], chain[1:]])
     graph = spray.load(pa.table({"src": src, "dst": dst}), undirected=True, compress=compress)
-    assert graph._session.manifest.core_vertices == 0
+    assert opened_of(graph).manifest.core_vertices == 0
     rows = in_order(graph.paths([0, 119_999]).to_table())
     assert rows["distance"][119_999].as_py() == rows["distance"][120_000].as_py() == len(chain) + 2
     assert rows["parent"][1].as_py() == 2
@@ -54,7 +55,7 @@ def test_hubs_and_long_chains_compress_away(compress):
 def test_a_random_graph_keeps_a_core_and_its_answers():
     draw = random.Random(1)
     edges = [(draw.randrange(3000), draw.randrange(3000), draw.randint(1, 99)) for _ in range(30_000)]
-    manifest = spray.load(edge_table(edges), compress="full")._session.manifest
+    manifest = opened_of(spray.load(edge_table(edges), compress="full")).manifest
     assert manifest.core_vertices > 1500
     assert manifest.core_arcs < 1.6 * manifest.arcs
     check_trees(edges, [edges[0][0], edges[1][0]], compress="full")

@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 import spray
-from spray import plan
+from spray.planning import planner
 from spray.solvers.table import SOLVERS
 from tests.graphs import awkward_graphs
 from tests.oracle import Oracle, close, edge_table
@@ -39,7 +39,7 @@ class Case:
 
     def __init__(self, data, weights, solver):
         self.edges, self.solver = data.draw(awkward_graphs(weights)), solver
-        self.lanes = 1 if (weights, solver) == ("small", "ptrie") else plan.LANES
+        self.lanes = 1 if (weights, solver) == ("small", "ptrie") else planner.LANES
         self.random = random.Random(data.draw(st.integers(0, 2**32)))
         self.direction = self.random.choice([{}, {}, {"undirected": True}, {"reverse": True}])
         self.oracle = Oracle(self.edges, **self.direction)
@@ -58,7 +58,7 @@ class Case:
             options = {"compress": compress, "shards": shards, "partition": partition, "solver": self.solver}
             graph = spray.load(edge_table(self.edges), sum="toll", **options, **self.direction)
             # Small batches, and for one solver the single lane that a large core would get.
-            with graph, mock.patch.multiple(plan, _MOST_IN_A_BATCH=self.random.choice([16, 64]), LANES=self.lanes):
+            with graph, mock.patch.multiple(planner, _MOST_IN_A_BATCH=self.random.choice([16, 64]), LANES=self.lanes):
                 yield graph
 
 

@@ -7,7 +7,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant
 
-from spray.kernel import kernel
+from spray.kernels.compiler import kernel
 from spray.solvers.key_list import NO_ITEM, maximum, minimum, next_item, previous_item
 from spray.solvers.keys import key_of
 

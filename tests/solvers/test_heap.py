@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
-from spray.kernel import kernel
+from spray.kernels.compiler import kernel
 from spray.solvers.heap import ITEM_BITS, ITEM_MASK, least, new_heap, pop, push
 from tests.solvers.queue_model import BATCHES, ITEMS, PICKS, SETTINGS
 

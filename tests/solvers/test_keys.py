@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from spray.kernel import kernel
+from spray.kernels.compiler import kernel
 from spray.solvers.keys import key_of
 
 MAGNITUDES = [5e-324, sys.float_info.min, 1e-12, 1.0, math.nextafter(1, 2), 1e30, sys.float_info.max, math.inf]

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import strategies as st
 from hypothesis.stateful import initialize, invariant, precondition, rule
 
-from spray.kernel import kernel
+from spray.kernels.compiler import kernel
 from spray.solvers.lizard import ENTRY, build, cut_minimum, insert, new_lizard, remove
 from tests.solvers.queue_model import BATCHES, ITEMS, KEYS, PICKS, SETTINGS, KeyListMachine, listed_nodes
 

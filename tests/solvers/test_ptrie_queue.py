@@ -1,6 +1,6 @@
 from hypothesis.stateful import invariant, precondition, rule
 
-from spray.kernel import kernel
+from spray.kernels.compiler import kernel
 from spray.solvers.key_list import NO_ITEM
 from spray.solvers.ptrie_queue import IS_LAYER, LAYER_BITS, SLOTS, find, insert, new_ptrie, remove
 from tests.solvers.queue_model import BATCHES, ITEMS, KEYS, PICKS, SETTINGS, KeyListMachine, chain, listed_nodes

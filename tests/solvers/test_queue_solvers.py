@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 
-from spray.graph.bits import new_marks
-from spray.graph.labels import TOO_FAR, UNREACHED, Arcs
-from spray.kernel import kernel
+from spray.kernels.bits import new_marks
+from spray.kernels.compiler import kernel
+from spray.kernels.labels import TOO_FAR, UNREACHED, Arcs
 from spray.solvers import contest, dijkstra, ptrie
 from spray.solvers.search import COUNT_NAMES, Search
 

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from spray.cli.entry import run
-from spray.formats.parts import Part
+from spray.store.parts import Part
 from spray.tools.verify import Fault, verify
 from tests.graphs import awkward_edges, grid_edges
 from tests.tools.results import EVERYTHING, change_row, make_result, rewrite

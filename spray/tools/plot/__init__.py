@@ -5,7 +5,7 @@ import logging
 import os
 
 from spray.errors import InputError
-from spray.formats.storage import Place
+from spray.store.places import Place
 from spray.tools.output import creating, free_place
 from spray.tools.plot.layout import lay_out
 from spray.tools.plot.subjects import read_subject

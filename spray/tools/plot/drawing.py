@@ -18,7 +18,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter
 
 from spray.errors import quoted
-from spray.kernel import Array
+from spray.kernels.compiler import Array
 from spray.tools.plot.layout import Layout
 from spray.tools.plot.subjects import Subject
 

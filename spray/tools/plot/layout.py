@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from spray.errors import InputError, quoted
-from spray.formats.id_lists import read_coordinates
-from spray.formats.storage import Place
 from spray.graph.ids import number_ids
-from spray.kernel import Array
+from spray.inputs.id_lists import read_coordinates
+from spray.kernels.compiler import Array
+from spray.store.places import Place
 from spray.tools.plot.subjects import Subject
 
 _log = logging.getLogger("spray")

@@ -11,14 +11,16 @@ import pyarrow.parquet as pq
 
 from spray.columns import to_arrow, to_numpy, whole
 from spray.errors import InputError, printable, quoted
-from spray.formats.arrays import read_arrays
-from spray.formats.manifest import read_manifest
-from spray.formats.prepared import is_prepared, shard_of
-from spray.formats.results import META, is_result, list_parts, missing_spans, read_run
-from spray.formats.storage import Place
-from spray.formats.values import python_ids
 from spray.graph.ids import ID_TYPES, find_ids, outward_type
-from spray.kernel import Array
+from spray.inputs.casting import python_ids
+from spray.kernels.compiler import Array
+from spray.queries.table import QUERIES, query_class
+from spray.store.arrays import read_arrays
+from spray.store.manifest import read_manifest
+from spray.store.places import Place
+from spray.store.prepared import is_prepared
+from spray.store.results import META, is_result, list_parts, missing_spans, read_run
+from spray.store.shard_files import shard_of
 
 _log = logging.getLogger("spray")
 
@@ -46,13 +48,15 @@ def read_subject(folder: Place, source: object) -> Subject:
         if not is_result(folder):
             raise InputError(f"{folder} is neither a result of spray nor a prepared graph; check the path")
         run = read_run(folder)
-        if (kind := run["query"]["kind"]) not in ("paths", "nearest"):
-            raise InputError(f"{folder} is a result of {printable(kind)}; give one of paths or nearest")
+        name = run["query"]["kind"]
+        pictures = {each: picture for each in QUERIES if (picture := query_class(each).picture)}
+        if name not in pictures:
+            raise InputError(f"{folder} is a result of {printable(name)}; give one of {' or '.join(pictures)}")
         if not len(sources := _listed(folder, "source")):
             raise InputError(f"{folder} has no sources, so there is nothing to draw; give another result")
-        if kind == "paths":
+        if pictures[name] == "tree":
             return _tree(folder, run, sources, source)
-        _refuse_source(folder, "a result of nearest", source)
+        _refuse_source(folder, f"a result of {name}", source)
         return _regions(folder, run, sources)
     except (pa.ArrowException, OSError, KeyError) as error:
         raise InputError(f"{folder} cannot be read ({printable(error)}); `spray verify` says what is wrong") from None

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spray.kernel import Array, inline, kernel, routine
+from spray.kernels.compiler import Array, inline, kernel, routine
 from spray.tools.verify.graph import TOLERANCE, Arcs
 from spray.tools.verify.rows import Reader, Rows
 

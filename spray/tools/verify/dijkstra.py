@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spray.kernel import Array, inline, kernel
+from spray.kernels.compiler import Array, inline, kernel
 from spray.tools.verify.graph import TOLERANCE, Arcs, Graph
 
 

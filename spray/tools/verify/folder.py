@@ -3,16 +3,17 @@
 import contextlib
 import itertools
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from spray.errors import InputError, SprayError, printable, so_many
-from spray.formats.parts import Part
-from spray.formats.results import META, RUN, SUCCESS, read_run
-from spray.formats.storage import Place
+from spray.errors import InputError, SprayError, printable, quoted, so_many
+from spray.store.parts import Part
+from spray.store.places import Place
+from spray.store.results import META, RUN, SUCCESS, read_run
 
 _RECORDED = {
     "query": ("kind", "columns", "sums", "cutoff", "unreachable", "layout", "routes"),
@@ -43,15 +44,22 @@ class Group:
         return table
 
 
+def path_columns(query: dict[str, Any]) -> list[str]:
+    """The columns that describe a path."""
+    return [*query["columns"], *(f"sum_{name}" for name in query["sums"])]
+
+
 class Folder:
-    def __init__(self, place: Place) -> None:
+    def __init__(self, place: Place, columns: dict[str, Callable[[dict[str, Any]], list[str]]]) -> None:
+        """`columns` says, for each query that can be checked, which are due."""
         self.place, self.run = place, read_run(place)
         self._check_record()
         self.query, self.total = self.run["query"], self.run["total"]
         self.kind, self.is_arrays = self.query["kind"], self.query["layout"] == "arrays"
         self.lists_unreached = self.query["unreachable"] or self.is_arrays or self.kind == "pairs"
-        #: The columns that describe a path.
-        self.values = [*self.query["columns"], *(f"sum_{name}" for name in self.query["sums"])]
+        if self.kind not in columns:
+            raise InputError(f"{place / META / RUN} names the query {quoted(self.kind)}; upgrade spray")
+        self.columns, self.values = columns[self.kind](self.query), path_columns(self.query)
         if not (place / SUCCESS).exists():
             raise Fault(f"{place / SUCCESS} is missing, so the run did not finish; the same command resumes it")
         #: The parts of each batch, by its span of the sources or pairs.
@@ -60,15 +68,6 @@ class Folder:
         self._starts = [0, *itertools.accumulate(self._checked_metadata(part).num_rows for part in self._parts)]
         self._start_of = dict(zip(self._parts, self._starts, strict=False))
         self.rows = self._starts[-1]
-
-    @property
-    def columns(self) -> list[str]:
-        if self.kind == "mst":
-            return ["src", "dst", "weight", "edge"]
-        if self.kind == "summary":
-            return ["source", "reached", "total_distance", "max_distance"]
-        ends = ["pair"] * (self.kind == "pairs") + ["source"] + ["target"] * (not self.is_arrays)
-        return ends + self.values + ["vertices", "edges"] * self.query["routes"]
 
     def groups(self, span: range) -> Iterator[Group]:
         for part in self.batches[span]:

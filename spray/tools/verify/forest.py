@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spray.kernel import Array, inline, kernel
+from spray.kernels.compiler import Array, inline, kernel
 from spray.tools.verify.folder import Fault
 from spray.tools.verify.rows import Reader, Rows, repeats
 

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from spray.columns import to_arrow, to_numpy, whole
 from spray.errors import quoted
-from spray.kernel import Array
+from spray.kernels.compiler import Array
 from spray.limits import MAX_DISTANCE
 
 #: How far a float distance may be from plain Dijkstra's, relatively.

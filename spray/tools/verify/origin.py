@@ -12,14 +12,15 @@ import pyarrow as pa
 
 from spray.columns import to_arrow, whole
 from spray.errors import InputError
-from spray.formats.arrays import read_arrays
-from spray.formats.edges import ReadOptions, open_edges
-from spray.formats.manifest import Manifest, read_manifest
-from spray.formats.prepared import is_prepared, shard_of
-from spray.formats.storage import Place
 from spray.graph.fingerprint import digest, hash_rows
 from spray.graph.ids import ID_TYPES
-from spray.kernel import Array
+from spray.inputs.edge_lists import ReadOptions, open_edges
+from spray.kernels.compiler import Array
+from spray.store.arrays import read_arrays
+from spray.store.manifest import Manifest, read_manifest
+from spray.store.places import Place
+from spray.store.prepared import is_prepared
+from spray.store.shard_files import shard_of
 from spray.tools.verify.graph import EdgeRows
 
 _CURE = "give --graph the edge list or the prepared graph that the run used"

@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 
 from spray.columns import to_numpy, whole
 from spray.errors import printable, quoted
-from spray.formats.results import META
-from spray.kernel import Array
+from spray.kernels.compiler import Array
+from spray.store.results import META
 from spray.tools.verify.folder import Fault, Folder, Group
 from spray.tools.verify.graph import Graph
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from spray.errors import so_many
-from spray.kernel import Array
+from spray.kernels.compiler import Array
 from spray.progress import tracking
 from spray.tools.verify.comparison import far_from
 from spray.tools.verify.dijkstra import Truth

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from spray.columns import to_numpy
 from spray.errors import printable, so_many
-from spray.kernel import Array
+from spray.kernels.compiler import Array
 from spray.progress import tracking
 from spray.tools.verify.certificate import Certifier, Runs
 from spray.tools.verify.comparison import compare

@@ -1,15 +1,16 @@
 """Brings a result and its graph together, and picks the method that suits the query."""
 
 import os
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spray.errors import InputError, SprayError, printable, quoted, so_many
-from spray.formats.results import META, RUN
-from spray.formats.storage import Place
+from spray.errors import InputError, SprayError, printable, so_many
 from spray.options import counted
-from spray.tools.verify.folder import Fault, Folder
+from spray.store.places import Place
+from spray.tools.verify.folder import Fault, Folder, path_columns
 from spray.tools.verify.forest import check_forest
 from spray.tools.verify.graph import EdgeRows, Graph, most_common
 from spray.tools.verify.origin import find_edges
@@ -22,35 +23,51 @@ from spray.tools.verify.trees import Trees
 SEARCHES = 50
 
 
+class Check(NamedTuple):
+    """How one query's results are checked."""
+
+    #: Takes the rows, the user's `--sample` and how many searches to make. Returns what it did, line by line.
+    run: Callable[[Reader, int | None, int], list[str]]
+    #: The columns that are due, from the query's recorded options.
+    columns: Callable[[dict[str, Any]], list[str]]
+
+
+def _tree_columns(query: dict[str, Any]) -> list[str]:
+    return ["source", *["target"] * (query["layout"] != "arrays"), *path_columns(query)]
+
+
+_TREES = Check(lambda reader, sample, searches: Trees(reader).check(sample, searches), _tree_columns)
+
+CHECKS = {
+    "paths": _TREES,
+    "nearest": _TREES,
+    "pairs": Check(
+        lambda reader, sample, searches: check_pairs(reader, searches),
+        lambda query: ["pair", *_tree_columns(query), *["vertices", "edges"] * query["routes"]],
+    ),
+    "summary": Check(
+        lambda reader, sample, searches: check_summary(reader, searches),
+        lambda query: ["source", "reached", "total_distance", "max_distance"],
+    ),
+    "mst": Check(lambda reader, sample, searches: check_forest(reader), lambda query: ["src", "dst", "weight", "edge"]),
+}
+
+
 def verify(path: str | os.PathLike[str], sample: int | None = None, graph: str | os.PathLike[str] | None = None) -> str:
     """Say how the result was found right, or raise a `Fault` that names the first wrong row."""
     sample, place = counted("sample", sample, 2**62), Place.of(path)
     try:
-        folder = Folder(place)
+        folder = Folder(place, {name: check.columns for name, check in CHECKS.items()})
         edges = find_edges(place, folder.run, None if graph is None else os.fspath(graph))
         options = folder.run["graph"]["options"]
         reader = Reader(folder, Graph(edges, _all_ids(folder, edges), options["undirected"], options["reverse"]))
-        methods = _check(reader, sample)
+        methods = CHECKS[folder.kind].run(reader, sample, sample or SEARCHES)
     except MemoryError:
         raise SprayError("out of memory: verify holds the whole graph in one process; use a larger machine") from None
     except OSError as error:
         raise InputError(f"cannot check {place} ({printable(error)}); mend that") from None
     folder.check_counts()
     return "\n  ".join([f"{place}: no fault in {so_many(folder.rows, 'row')}, checked against {edges.name}", *methods])
-
-
-def _check(reader: Reader, sample: int | None) -> list[str]:
-    searches = sample or SEARCHES
-    match reader.folder.kind:
-        case "paths" | "nearest":
-            return Trees(reader).check(sample, searches)
-        case "pairs":
-            return check_pairs(reader, searches)
-        case "summary":
-            return check_summary(reader, searches)
-        case "mst":
-            return check_forest(reader)
-    raise InputError(f"{reader.folder.place / META / RUN} names the query {quoted(reader.folder.kind)}; upgrade spray")
 
 
 def _all_ids(folder: Folder, edges: EdgeRows) -> pa.Array:

@@ -1,0 +1,1 @@
+"""The Python interface: `load`, `prepare`, `Graph` and `Result`."""

@@ -1,0 +1,169 @@
+"""`Graph`: one method for each query."""
+
+import weakref
+from collections.abc import Iterable
+from typing import Any, Self
+
+from spray.api.result import Result
+from spray.options import checked_solver, names
+from spray.progress import speaking
+from spray.queries.table import query_class
+from spray.runtime.failures import failures_explained
+from spray.runtime.job import Job
+from spray.runtime.open_graph import OpenGraph
+from spray.search.lookup import Lookup
+
+Names = str | Iterable[str] | None
+
+
+class Graph:
+    """A graph that is ready for queries. Get one from `load`, and close it or use it in a `with` block.
+
+    Ids may be given as a list, a range, an array, a one-column table, a file, "all", "random:N" or
+    "random:N:SEED". The queries share these options:
+
+    - `targets`: only these vertices get rows.
+    - `cutoff`: only distances up to and including this one count as reached.
+    - `columns`: which of "distance", "parent", "hops" and "edge" to compute.
+    - `sum`: edge columns to add up along each route, as `sum_COLUMN`.
+    - `unreachable`: also give rows, of nulls, to targets that are not reached.
+    - `skip_missing`: skip and count ids that are not in the graph, instead of refusing them.
+    - `solver`: as for `load`, for this query alone.
+    """
+
+    def __init__(self, opened: OpenGraph, quiet: bool) -> None:
+        self._opened, self._quiet = opened, quiet
+        self._closer = weakref.finalize(self, opened.close)
+
+    def paths(
+        self,
+        sources: Any,
+        *,
+        targets: Any = None,
+        cutoff: float | None = None,
+        columns: Names = None,
+        sum: Names = None,
+        unreachable: bool = False,
+        layout: str = "rows",
+        skip_missing: bool = False,
+        solver: str | None = None,
+    ) -> Result:
+        """Each source's shortest-path tree: `source, target, distance, parent`.
+
+        With `layout="arrays"` a source has one row, of lists over the targets in ascending order of id.
+        """
+        return self._ask(
+            "paths",
+            sources=sources,
+            targets=targets,
+            cutoff=cutoff,
+            columns=columns,
+            sum=sum,
+            unreachable=unreachable,
+            layout=layout,
+            skip_missing=skip_missing,
+            solver=solver,
+        )
+
+    def pairs(
+        self,
+        pairs: Any,
+        *,
+        routes: bool = False,
+        cutoff: float | None = None,
+        columns: Names = None,
+        sum: Names = None,
+        skip_missing: bool = False,
+        solver: str | None = None,
+    ) -> Result:
+        """One row for each (source, target) in a file, table or list: `pair, source, target, distance`.
+
+        `pair` is its place in the input. `routes` adds the lists `vertices` and `edges`.
+        """
+        return self._ask(
+            "pairs",
+            pairs=pairs,
+            routes=routes,
+            cutoff=cutoff,
+            columns=columns,
+            sum=sum,
+            skip_missing=skip_missing,
+            solver=solver,
+        )
+
+    def nearest(
+        self,
+        sources: Any,
+        *,
+        targets: Any = None,
+        cutoff: float | None = None,
+        columns: Names = None,
+        sum: Names = None,
+        unreachable: bool = False,
+        skip_missing: bool = False,
+        solver: str | None = None,
+    ) -> Result:
+        """Each vertex's nearest source, by one search from them all: `source, target, distance, parent`."""
+        return self._ask(
+            "nearest",
+            sources=sources,
+            targets=targets,
+            cutoff=cutoff,
+            columns=columns,
+            sum=sum,
+            unreachable=unreachable,
+            skip_missing=skip_missing,
+            solver=solver,
+        )
+
+    def summary(
+        self,
+        sources: Any,
+        *,
+        targets: Any = None,
+        cutoff: float | None = None,
+        skip_missing: bool = False,
+        solver: str | None = None,
+    ) -> Result:
+        """One row a source: `source, reached, total_distance, max_distance`. A source reaches itself."""
+        return self._ask(
+            "summary", sources=sources, targets=targets, cutoff=cutoff, skip_missing=skip_missing, solver=solver
+        )
+
+    def mst(self) -> Result:
+        """A minimum spanning forest, with edges taken as undirected: `src, dst, weight, edge`.
+
+        Weights may be negative. Among equal ones the earliest edge wins, so the forest is unique.
+        """
+        return self._ask("mst")
+
+    def close(self) -> None:
+        """Stop the workers, and remove any temporary files."""
+        self._closer()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        opened, manifest = self._opened, self._opened.manifest
+        return (
+            f"<spray.Graph: {manifest.vertices:,} vertices, {manifest.arcs:,} arcs; shards={len(manifest.shards)}, "
+            f"compress={manifest.compress or opened.options.compress}, backend={opened.resources.options.backend}"
+            f"{'; closed' * opened.resources.is_closed}>"
+        )
+
+    def _ask(self, name: str, solver: str | None = None, skip_missing: bool = False, **given: Any) -> Result:
+        opened, kind = self._opened, query_class(name)
+        solver = checked_solver(solver or opened.resources.options.solver)
+        with speaking(self._quiet), failures_explained():
+            opened.need_arcs(names("sum", given.get("sum")), negatives=not kind.searches_paths)
+            query = opened.with_replica(lambda replica: kind.of(Lookup(replica, skip_missing), **given))
+        return Result(Job(opened, query, solver), self._quiet, keeps_open=self)
+
+
+def opened_of(graph: Graph) -> OpenGraph:
+    """What is behind a graph, for spray's own benchmark and tests."""
+    return graph._opened

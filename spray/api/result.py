@@ -1,0 +1,95 @@
+"""The answer to a query. Nothing is computed until it is read."""
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from spray.columns import to_numpy
+from spray.errors import InputError
+from spray.options import shown_size
+from spray.planning.machine import usable_memory
+from spray.progress import speaking
+from spray.queries.summary import Summary
+from spray.runtime.failures import failures_explained
+from spray.runtime.job import Job
+from spray.search.lookup import Lookup
+from spray.store.places import Place
+
+#: The sources whose reach is measured, to estimate the size of a result that might not fit.
+_SAMPLE = 16
+
+
+class Result:
+    """The rows that answer a query. Each way of reading them runs the query, in no promised order.
+
+    Get one from a method of `Graph`, and read it before the graph is closed.
+    """
+
+    def __init__(self, job: Job, quiet: bool, keeps_open: object) -> None:
+        """`keeps_open` is the `Graph`, which closes itself once nothing refers to it."""
+        self._job, self._quiet, self._keeps_open = job, quiet, keeps_open
+
+    def to_table(self) -> pa.Table:
+        """All the rows, in memory. Raises `InputError` at once if they cannot fit."""
+        room = self._job.graph.resources.options.memory or usable_memory()
+        if (size := self._estimate(room)) > room:
+            raise _too_large(f"would take about {shown_size(size)}", room)
+        batches, size = [], 0
+        for batch in self._batches():
+            batches.append(batch)
+            if (size := size + batch.get_total_buffer_size()) > room:
+                raise _too_large(f"takes more than {shown_size(size)}", room)
+        return pa.Table.from_batches(batches, self._job.schema)
+
+    def to_batches(self) -> pa.RecordBatchReader:
+        """The rows as a stream, in memory that does not grow with their number."""
+        return pa.RecordBatchReader.from_batches(self._job.schema, self._batches())
+
+    def to_arrays(self) -> pa.Table:
+        """A result of `paths` with one row a source: each column is a list over the targets, in
+        ascending order of id, with a null for each that is not reached."""
+        graph, query = self._job.graph, self._job.query
+        with failures_explained():
+            graph.need_arcs(query.sums, negatives=None)
+            query = graph.with_replica(lambda replica: query.as_arrays(Lookup(replica, False)))
+        return Result(Job(graph, query, self._job.solver), self._quiet, self._keeps_open).to_table()
+
+    def write(self, out: str | os.PathLike[str], *, overwrite: bool = False, quiet: bool | None = None) -> None:
+        """Write the rows to a folder of Parquet files, which may be on S3.
+
+        An unfinished folder of the same query is resumed, and a finished one is left alone. Another
+        query's result is replaced only with `overwrite`.
+        """
+        with speaking(self._quiet if quiet is None else quiet):
+            self._job.write(Place.of(out), overwrite)
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any:
+        return self.to_batches().__arrow_c_stream__(requested_schema)
+
+    def __repr__(self) -> str:
+        return f"<spray.Result: {self._job.query.describe()}; columns {', '.join(self._job.schema.names)}>"
+
+    def _batches(self) -> Iterator[pa.RecordBatch]:
+        with speaking(self._quiet):
+            yield from self._job.stream()
+
+    def _estimate(self, room: int) -> float:
+        """The bytes of the whole result, near enough to say whether they fit in `room`."""
+        graph, query = self._job.graph, self._job.query
+        size, count = query.most_bytes(graph.manifest), len(query.sources)
+        if size <= room or query.lists_unreached:
+            return size
+        some = query.sources.select(np.linspace(0, count - 1, min(count, _SAMPLE)).astype(np.int64))
+        sample = Summary(sources=some, targets=query.targets, cutoff=query.cutoff)
+        reached = to_numpy(pa.Table.from_batches(Job(graph, sample, "auto").stream())["reached"])
+        return size * float(reached.mean()) / (graph.manifest.vertices if query.targets is None else len(query.targets))
+
+
+def _too_large(size: str, room: int) -> InputError:
+    return InputError(
+        f"this result {size}, and {shown_size(room)} of memory may be used; stream it with to_batches(), "
+        "save it with write(), or ask for less with targets= or summary()"
+    )

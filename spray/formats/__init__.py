@@ -1,1 +1,0 @@
-"""Private. Edge lists and id lists in; results and prepared graphs out."""

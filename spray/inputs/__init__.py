@@ -1,0 +1,1 @@
+"""Reads what users bring: edge lists, lists of ids and tables about vertices, from files or memory."""

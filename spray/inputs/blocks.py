@@ -1,0 +1,293 @@
+"""What every reader yields: a table that knows its columns, and splits into blocks of rows.
+
+A block of a Parquet or Arrow file only names its rows, so it is cheap to send to the worker that
+reads it. Any other block carries them.
+"""
+
+import contextlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+import numpy as np
+import pyarrow as pa
+
+from spray.columns import to_arrow, whole
+from spray.errors import InputError, printable, quoted
+from spray.kernels.compiler import Array
+from spray.store.places import Place
+
+BLOCK_ROWS = 2**20
+
+
+@contextlib.contextmanager
+def reading(name: object, kind: str, *others: type[Exception]) -> Iterator[None]:
+    """Turn what PyArrow raises on a damaged or unreadable file into one message."""
+    faults = (pa.ArrowException, OSError, UnicodeError, EOFError, OverflowError, *others)
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{name}: no such file; check the path") from None
+    except PermissionError:
+        raise InputError(f"{name}: permission denied; make the file readable") from None
+    except faults as error:
+        raise InputError(
+            f"{name}: cannot be read as {kind} ({reason(error)}); if it is truncated or damaged, write or copy it again"
+        ) from None
+
+
+def reason(error: BaseException) -> str:
+    """The gist of another library's error."""
+    return printable(str(error).strip().partition("\n")[0][:200]) or type(error).__name__
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What the caller looks for in a table, and what the user has said about its text."""
+
+    #: A line is a header if it has a name from each of these sets, which are in lower case.
+    names: tuple[frozenset[str], ...]
+    #: Whether a single column will do.
+    one_column: bool = False
+    #: Whether ids are known to be strings, and if so perhaps a test for being in the graph.
+    string_ids: bool = False
+    has_id: Callable[[str], bool] | None = None
+    #: Whether the text options apply, so that a message may offer them as the cure.
+    has_flags: bool = False
+    keep_ragged: bool = False
+    encoding: str | None = None
+    delimiter: str | None = None
+    header: bool | None = None
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a block's rows stand in their file."""
+
+    name: str
+    first_row: int = 0
+    #: For text, each row's line.
+    lines: Array | None = None
+
+    def at(self, index: int, column: str | None = None) -> str:
+        row = f"row {self.first_row + index} (from 0)" if self.lines is None else f"line {self.lines[index]}"
+        return f"{self.name}, {row}" + ("" if column is None else f", column {quoted(column)}")
+
+
+@dataclass(frozen=True)
+class Constant:
+    """A column that the file's path holds: a Hive partition key."""
+
+    value: pa.Array
+
+    def make(self, first_row: int, rows: int) -> pa.Array:
+        return self.value.take(to_arrow(np.zeros(rows, np.int8)))
+
+
+@dataclass(frozen=True)
+class Counter:
+    """A column that the file's metadata holds: a pandas range index."""
+
+    start: int
+    step: int
+
+    def make(self, first_row: int, rows: int) -> pa.Array:
+        return to_arrow(self.start + self.step * np.arange(first_row, first_row + rows, dtype=np.int64))
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: pa.DataType
+    #: Whether it holds numbers, and so could be the weight.
+    numeric: bool
+    #: An index or a partition key: of no account unless its name says otherwise.
+    incidental: bool = False
+    derived: Constant | Counter | None = None
+
+    @staticmethod
+    def of(name: str, type_: pa.DataType, incidental: bool = False) -> "Column":
+        type_ = plain_type(type_)
+        return Column(name, type_, is_number(type_), incidental or is_index_name(name))
+
+
+class Stored(Protocol):
+    """Some rows of a file."""
+
+    @property
+    def place(self) -> Place: ...
+
+    def read(self, names: list[str]) -> pa.Table: ...
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some rows of the chosen columns. A column is its data, or the `Column` to read or derive."""
+
+    origin: Origin
+    rows: int
+    columns: tuple[Column | pa.Array | pa.ChunkedArray, ...]
+    stored: Stored | None = None
+    #: For a column parsed from text, by position: the row and the text of its first null.
+    unparsed: Mapping[int, tuple[int, str]] = field(default_factory=dict)
+
+    def load(self) -> list[pa.Array]:
+        """Each column in one piece and of a plain type."""
+        name = self.origin.name
+        with reading(name, "a table"):
+            table = self._read()
+            return [self._column(column, table) for column in self.columns]
+
+    def _read(self) -> pa.Table | None:
+        unread = {c.name: c.type for c in self.columns if isinstance(c, Column) and c.derived is None}
+        if self.stored is None or not unread:
+            return None
+        table = self.stored.read(list(unread))
+        found = {each.name: plain_type(each.type) for each in table.schema}
+        if table.num_rows != self.rows or not unread.items() <= found.items():
+            raise InputError(
+                f"{self.origin.name}: its rows do not match its metadata; "
+                "it is damaged or changed while it was read, so write it again"
+            )
+        table.validate(full=True)
+        return table
+
+    def _column(self, column: Column | pa.Array | pa.ChunkedArray, table: Any) -> pa.Array:
+        if not isinstance(column, Column):
+            return plain(column)
+        if column.derived is not None:
+            return column.derived.make(self.origin.first_row, self.rows)
+        return plain(table.column(column.name))
+
+    def held(self) -> "Block":
+        """The same block, carrying its data."""
+        return replace(self, columns=tuple(self.load()), stored=None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A slice pickles with all of the buffers that it points into, so copy its rows out.
+        own = (c if isinstance(c, Column) else pa.concat_arrays([plain(c)]) for c in self.columns)
+        return self.__dict__ | {"columns": tuple(own)}
+
+
+@dataclass
+class Table(ABC):
+    """One file, or one object in memory."""
+
+    name: str
+    columns: list[Column]
+    rows: int
+    #: Whether its columns have only numbers, from 1, for names.
+    headerless: bool = field(default=False, kw_only=True)
+    #: For text, whose columns are all strings as yet: what separates them.
+    delimiter: str | None = field(default=None, kw_only=True)
+    #: Ids that it declares, whether or not a row has them.
+    vertices: pa.Array | None = field(default=None, kw_only=True)
+    notices: list[str] = field(default_factory=list, kw_only=True)
+
+    @abstractmethod
+    def blocks(self, columns: Sequence[Column]) -> list[Block]:
+        """The rows of these columns, in order. No block is empty."""
+
+
+@dataclass
+class StoredTable(Table):
+    """A file whose groups of rows can be read one by one."""
+
+    group_rows: list[int]
+    select: Callable[[range], Stored]
+
+    def blocks(self, columns: Sequence[Column]) -> list[Block]:
+        blocks = []
+        first_row = first_group = rows = 0
+        for group, size in enumerate(self.group_rows):
+            rows += size
+            is_last = group + 1 == len(self.group_rows)
+            if rows and (is_last or rows + self.group_rows[group + 1] // 2 > BLOCK_ROWS):
+                stored = self.select(range(first_group, group + 1))
+                blocks.append(Block(Origin(self.name, first_row), rows, tuple(columns), stored))
+                first_row, first_group, rows = first_row + rows, group + 1, 0
+        return blocks
+
+
+@dataclass
+class HeldTable(Table):
+    """Rows in memory. `fetch` gives the columns of these names."""
+
+    fetch: Callable[[list[str]], Sequence[pa.Array | pa.ChunkedArray]]
+    lines: Array | None = None
+
+    def blocks(self, columns: Sequence[Column]) -> list[Block]:
+        names = list(dict.fromkeys(column.name for column in columns if column.derived is None))
+        data = dict(zip(names, self.fetch(names), strict=True)) if self.rows and names else {}
+        blocks = []
+        for first in range(0, self.rows, BLOCK_ROWS):
+            rows = min(BLOCK_ROWS, self.rows - first)
+            lines = None if self.lines is None else self.lines[first : first + rows]
+            slices = tuple(c if c.derived else data[c.name].slice(first, rows) for c in columns)
+            blocks.append(Block(Origin(self.name, first, lines), rows, slices))
+        return blocks
+
+
+def held_table(name: str, table: pa.Table) -> HeldTable:
+    return HeldTable(name, columns_of(table.schema), table.num_rows, lambda names: [table[n] for n in names])
+
+
+def columns_of(schema: pa.Schema) -> list[Column]:
+    """The schema's columns, and the index if pandas kept that in the metadata."""
+    index = _pandas_index(schema)
+    columns = [Column.of(each.name, each.type, each.name in index) for each in schema]
+    for level in index:
+        match level:
+            case {"kind": "range", "name": str(name), "start": int(start), "step": int(step)}:
+                if name not in schema.names and max(abs(start), abs(step)) < 2**63:
+                    columns.append(Column(name, pa.int64(), True, True, Counter(start, step)))
+    return columns
+
+
+def _pandas_index(schema: pa.Schema) -> list[object]:
+    try:
+        return list(schema.pandas_metadata["index_columns"])
+    except (TypeError, KeyError, ValueError):
+        return []
+
+
+def is_index_name(name: str) -> bool:
+    """Whether this is what pandas, R or Spark call a column of row numbers."""
+    return name in ("", "_c0") or name.startswith(("__index_level_", "__null_dask_index__", "Unnamed: "))
+
+
+def is_number(type_: pa.DataType) -> bool:
+    kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_duration)
+    return any(is_kind(type_) for is_kind in kinds)
+
+
+def plain_type(type_: pa.DataType) -> pa.DataType:
+    """The type of the values, whatever their encoding. Strings and bytes have one type each."""
+    if isinstance(type_, pa.BaseExtensionType):
+        return pa.bool_() if type_.extension_name == "arrow.bool8" else plain_type(type_.storage_type)
+    if pa.types.is_dictionary(type_) or pa.types.is_run_end_encoded(type_):
+        return plain_type(type_.value_type)
+    if type_ in (pa.string(), pa.string_view()):
+        return pa.large_string()
+    if type_ in (pa.binary(), pa.binary_view()) or pa.types.is_fixed_size_binary(type_):
+        return pa.large_binary()
+    return type_
+
+
+def plain(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """The column in one piece, and of its `plain_type`."""
+    type_ = plain_type(column.type)
+    if column.type == type_:
+        return whole(column)
+    if isinstance(column, pa.ChunkedArray):
+        return whole(pa.chunked_array([plain(chunk) for chunk in column.chunks], type_))
+    if isinstance(column.type, pa.BaseExtensionType):
+        return plain(column.storage).cast(type_)
+    if pa.types.is_dictionary(column.type):
+        return plain(column.dictionary).take(column.indices)
+    if pa.types.is_run_end_encoded(column.type):
+        import pyarrow.compute as pc
+
+        return plain(pc.run_end_decode(column))
+    return column.cast(type_)

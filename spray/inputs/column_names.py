@@ -1,0 +1,113 @@
+"""Chooses columns by their names, and says what there is to choose from where that is not clear."""
+
+from collections.abc import Iterable, Sequence
+
+from spray.errors import InputError, quoted
+from spray.inputs.blocks import Column, Table
+
+END_NAMES = (("src", "dst"), ("source", "target"), ("from", "to"), ("u", "v"), ("tail", "head"))
+ID_NAMES = ("id", "ids", "vertex", "vertex_id", "vertices", "node", "node_id", "nodes", "osmid")
+WEIGHT_NAMES = ("cost", "length", "distance", "time")
+
+_MOST_LISTED = 30
+
+
+def folded(name: str) -> str:
+    """A name as it is compared: without letter case, and without spaces around it."""
+    return name.strip().casefold()
+
+
+def find(table: Table, name: str) -> Column | None:
+    """The column of exactly this name, or else of this name in another letter case."""
+    found = [column for column in table.columns if column.name == name]
+    found = found or [column for column in table.columns if folded(column.name) == folded(name)]
+    if len(found) > 1:
+        raise InputError(f"{table.name}: {len(found)} columns are named {quoted(name)}; rename all but one")
+    return found[0] if found else None
+
+
+def find_any(table: Table, names: Iterable[str]) -> list[Column]:
+    return [column for name in names if (column := find(table, name))]
+
+
+def find_pairs(table: Table, pairs: Iterable[tuple[str, str]]) -> list[list[Column]]:
+    return [found for pair in pairs if len(found := find_any(table, pair)) == 2]
+
+
+def require(table: Table, name: str, flag: str) -> Column:
+    """The column that the user named with `flag`."""
+    if column := find(table, name):
+        return column
+    import difflib
+
+    names = {folded(column.name): column.name for column in table.columns}
+    close = difflib.get_close_matches(folded(name), names, n=1)
+    hint = f" Did you mean {quoted(names[close[0]])}?" if close else ""
+    raise InputError(f"{table.name}: no column {quoted(name)} for {flag}.{hint} {listing(table)}")
+
+
+def listing(table: Table) -> str:
+    """A sentence that lists the columns."""
+    if table.headerless:
+        return f"It has no header, so its columns go by number: {_listed(table.columns)}"
+    return f"Its columns are {_listed(table.columns)}" if table.columns else "It has no columns"
+
+
+def choose_ends(table: Table, src: str | None, dst: str | None) -> tuple[Column, Column]:
+    """The columns of each edge's two ids."""
+    given = [None if name is None else require(table, name, flag) for name, flag in ((src, "--src"), (dst, "--dst"))]
+    if given[0] and given[1]:
+        return given[0], given[1]
+    pairs = [("1", "2")] if table.headerless else list(END_NAMES)
+    if given[0] or given[1]:
+        side = 1 if given[0] else 0
+        named = given[0] or given[1]
+        others = [column for column in find_any(table, [pair[side] for pair in pairs]) if column is not named]
+        found = [[given[0] or other, given[1] or other] for other in others]
+    else:
+        found = find_pairs(table, pairs)
+    if table.headerless and len(table.columns) == 1:
+        raise InputError(
+            f"{table.name}: has one column, and an edge list needs two; check the path, "
+            "or name what separates the columns with --delimiter"
+        )
+    if len(found) != 1 or (table.headerless and src is None and table.columns[0].incidental):
+        raise InputError(
+            f"{table.name}: cannot tell which columns hold each edge's two ids; "
+            f"name them with --src and --dst. {listing(table)}"
+        )
+    return found[0][0], found[0][1]
+
+
+def choose_weight(table: Table, weight: str | None, ends: Sequence[Column]) -> Column | None:
+    """The column of weights, or None if there is nothing that could be one."""
+    if weight is not None:
+        return require(table, weight, "--weight")
+    others = [column for column in table.columns if column not in ends]
+    if table.headerless:
+        candidates = [column for column in others if not column.incidental]
+        named = find_any(table, ["weight"]) or (candidates if len(candidates) == 1 else [])
+    else:
+        candidates = [column for column in others if column.numeric and not column.incidental]
+        named = [column for column in find_any(table, ["weight"]) if column in others]
+        if not named:
+            named = [column for column in find_any(table, WEIGHT_NAMES) if _may_be_weight(column, others)]
+            named = [column for column in named if column.numeric] or named
+    if len(named) == 1:
+        return named[0]
+    if named or candidates:
+        raise InputError(
+            f"{table.name}: cannot tell which column holds the weights; name it with --weight, "
+            f"or give --unweighted. {listing(table)}"
+        )
+    return None
+
+
+def _may_be_weight(column: Column, others: list[Column]) -> bool:
+    """A `time` that is not a number says when; a `cost` that is not one is a fault to report."""
+    return column in others and (column.numeric or folded(column.name) != "time")
+
+
+def _listed(columns: Sequence[Column]) -> str:
+    more = f" and {len(columns) - _MOST_LISTED} more" if len(columns) > _MOST_LISTED else ""
+    return ", ".join(quoted(column.name) for column in columns[:_MOST_LISTED]) + more

@@ -1,0 +1,105 @@
+"""Tables that a Python caller hands over: Arrow streams, pandas frames and SciPy sparse matrices.
+
+pandas and SciPy are never imported here: whoever has such an object has imported them already.
+"""
+
+import sys
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from spray.columns import to_arrow
+from spray.errors import InputError, quoted
+from spray.inputs.blocks import Column, HeldTable, Table, held_table, reason
+from spray.limits import MAX_DECLARED_VERTICES
+
+
+def is_instance(value: object, module: str, name: str) -> bool:
+    """Whether `value` is of a class from a module that may not be installed."""
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
+
+
+def is_matrix(value: object) -> bool:
+    return "scipy.sparse" in sys.modules and bool(sys.modules["scipy.sparse"].issparse(value))
+
+
+def is_stream(value: object) -> bool:
+    return hasattr(type(value), "__arrow_c_stream__")
+
+
+def drained(source: Any) -> Any:
+    """The stream's rows, as something that gives the same rows in the same order every time."""
+    if isinstance(source, pa.Table) or is_instance(source, "pandas", "DataFrame"):
+        return source
+    try:
+        return pa.RecordBatchReader.from_stream(source).read_all()
+    except Exception as error:  # The stream runs its producer's code, which may raise anything.
+        raise InputError(
+            f"the {type(source).__name__} cannot be read as a table ({reason(error)}); "
+            "pass a table with only the columns that are needed"
+        ) from error
+
+
+def open_stream(source: object, name: str) -> Table:
+    table = drained(source)
+    return held_table(name, table) if isinstance(table, pa.Table) else _open_frame(table, name)
+
+
+def _open_frame(frame: Any, name: str) -> Table:
+    """Column by column, so that one which Arrow cannot hold matters only if it is needed."""
+    series = [(str(label), values, False) for label, values in frame.items()]
+    series += [
+        (str(label), frame.index.get_level_values(level), True)
+        for level, label in enumerate(frame.index.names)
+        if label is not None and label not in frame.columns
+    ]
+    columns, arrays, faults = [], {}, {}
+    for label, values, is_index in series:
+        try:
+            arrays[label] = pa.array(values, from_pandas=True)
+            columns.append(Column.of(label, arrays[label].type, is_index))
+        except (pa.ArrowException, TypeError, ValueError, OverflowError) as error:
+            faults[label] = reason(error)
+            columns.append(Column(label, pa.null(), values.dtype.kind in "iufc", is_index))
+
+    def fetch(labels: list[str]) -> list[pa.Array]:
+        for label in labels:
+            if label in faults:
+                raise InputError(
+                    f"{name}, column {quoted(label)}: its values have no one type that Arrow holds "
+                    f"({faults[label]}); convert it with astype"
+                )
+        return [arrays[label] for label in labels]
+
+    return HeldTable(name, columns, len(frame), fetch)
+
+
+def open_matrix(matrix: Any) -> Table:
+    """Each stored entry, zeros and repeats included, as an edge from its row to its column."""
+    name = "the matrix"
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"{name} has shape {matrix.shape}; an adjacency matrix must be square")
+    if matrix.dtype.kind not in "biuf":
+        raise InputError(f"{name} holds {matrix.dtype} values; convert it to integers or floats with astype")
+    if matrix.format == "bsr" and matrix.blocksize != (1, 1) and not matrix.data.all():
+        raise InputError(
+            f"{name} is in BSR format, where a zero may be padding or an arc; "
+            "convert it with tocsr, and call eliminate_zeros if they are padding"
+        )
+    vertices = declared_vertices(name, 0, matrix.shape[0])
+    entries = matrix.tocoo()
+    dtype = {"b": np.int64, "i": np.int64, "u": np.uint64, "f": np.float64}[entries.dtype.kind]
+    columns = [to_arrow(entries.row), to_arrow(entries.col), to_arrow(entries.data.astype(dtype, copy=False))]
+    table = held_table(name, pa.Table.from_arrays(columns, ["src", "dst", "weight"]))
+    table.vertices = vertices
+    return table
+
+
+def declared_vertices(name: str, first: int, count: int) -> pa.Array:
+    if count > MAX_DECLARED_VERTICES:
+        raise InputError(
+            f"{name} declares {count:,} vertices, past the limit of {MAX_DECLARED_VERTICES:,}; "
+            "give the graph as a Parquet edge list"
+        )
+    return to_arrow(np.arange(first, first + count, dtype=np.int64))

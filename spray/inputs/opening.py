@@ -1,0 +1,168 @@
+"""Opens whatever the user named or handed over as tables: one for each file, in order.
+
+A file's kind is told from its first bytes, not from its name.
+"""
+
+import os
+import posixpath
+import re
+import stat
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeGuard
+
+import numpy as np
+import pyarrow as pa
+
+from spray.columns import from_bytes, to_arrow
+from spray.errors import InputError, so_many
+from spray.inputs import columnar, in_memory
+from spray.inputs.blocks import Column, Constant, Table, Wanted, is_number, reading
+from spray.inputs.listing import PARQUET_SUFFIXES, Found, find_files, keys_in, suffix
+from spray.store.places import Place
+
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+_REAL = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][+-]?[0-9]+)?")
+
+
+@dataclass(frozen=True)
+class Piped:
+    """All that came through a pipe, which cannot be read a second time."""
+
+    name: str
+    data: bytes
+
+
+@dataclass(frozen=True)
+class Input:
+    name: str
+    address: str | None
+    #: The tables that have rows; if none has, one that has columns; if none has, nothing.
+    tables: list[Table]
+    notices: list[str]
+
+
+def is_path(source: object) -> TypeGuard[str | os.PathLike[str] | Place]:
+    return isinstance(source, str | os.PathLike | Place)
+
+
+def settled(source: object) -> object:
+    """`source`, or if it can be read only once, what it held."""
+    if is_path(source):
+        place = Place.of(source)
+        if place.is_local and _is_pipe(place.path):
+            with reading(place, "a pipe"), open(place.path, "rb") as pipe:
+                return Piped(str(place), pipe.read())
+        return source
+    return in_memory.drained(source) if in_memory.is_stream(source) else source
+
+
+def open_input(source: object, wanted: Wanted, name: str = "the table") -> Input:
+    """`name` is what messages call a table in memory."""
+    source = settled(source)
+    notices: list[str] = []
+    address = None
+    if is_path(source):
+        place = Place.of(source)
+        name, address = str(place), place.address
+        tables = _open_files(_find(place, notices), wanted, notices)
+    elif isinstance(source, list | tuple) and source and all(map(is_path, source)):
+        places = [Place.of(path) for path in source]
+        name = f"{places[0]} and {len(places) - 1} more" if len(places) > 1 else str(places[0])
+        address = places[0].address if len(places) == 1 else None
+        tables = _open_files(_find_all(places, notices), wanted, notices)
+    elif isinstance(source, Piped):
+        name, tables = source.name, [_parse(source.name, source.data, wanted)]
+    elif in_memory.is_matrix(source):
+        tables = [in_memory.open_matrix(source)]
+        name = tables[0].name
+    elif in_memory.is_stream(source):
+        tables = [in_memory.open_stream(source, name)]
+    else:
+        collect = "call collect() on it, or " if hasattr(source, "collect") else ""
+        raise InputError(
+            f"cannot read a table from this {type(source).__name__}; {collect}pass a path, a list of "
+            "paths, a PyArrow, pandas, Polars or DuckDB table, or a SciPy sparse matrix"
+        )
+    tables = [table for table in tables if table.rows] or [table for table in tables if table.columns][:1]
+    if len({table.delimiter is None for table in tables}) > 1:
+        raise InputError(f"{name} mixes text files with Parquet or Arrow files; name files of one kind")
+    return Input(name, address, tables, notices + _few([n for table in tables for n in table.notices]))
+
+
+def _few(notices: list[str]) -> list[str]:
+    return notices if len(notices) <= 5 else [*notices[:4], f"and {len(notices) - 4} more such notices"]
+
+
+def _is_pipe(path: str) -> bool:
+    try:
+        mode = os.stat(path).st_mode
+    except OSError:
+        return False
+    return stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode)
+
+
+def _find(place: Place, notices: list[str]) -> list[Found]:
+    with reading(place, "a file or folder"):
+        return find_files(place, notices)
+
+
+def _find_all(places: list[Place], notices: list[str]) -> list[Found]:
+    files = {found.place.address: found for place in places for found in _find(place, notices)}
+    shared = posixpath.commonprefix(list(files)).rpartition("/")[0]
+    return [
+        Found(found.place, keys_in(address[len(shared) :]) | found.keys) for address, found in sorted(files.items())
+    ]
+
+
+def _open_files(files: list[Found], wanted: Wanted, notices: list[str]) -> list[Table]:
+    tables = [_open_file(found.place, wanted) for found in files]
+    if len(files) > 1 and (blank := [table.name for table in tables if not table.columns]):
+        notices.append(f"left out {so_many(len(blank), 'empty file')}, such as {blank[0]}")
+    is_text = any(table.delimiter is not None for table in tables if table.columns)
+    for key in dict.fromkeys(key for found in files for key in found.keys):
+        values = _key_values([found.keys.get(key) for found in files], is_text)
+        for at, table in enumerate(tables):
+            if table.columns and all(column.name.lower() != key.lower() for column in table.columns):
+                value = Constant(pa.concat_arrays([values.slice(at, 1)]))
+                table.columns.append(Column(key, values.type, is_number(values.type), True, value))
+    return tables
+
+
+def _key_values(texts: Sequence[str | None], keep_text: bool) -> pa.Array:
+    """A partition key's value for each file: numbers if all are written as numbers."""
+    valid = np.array([text is not None for text in texts])
+    given = [text for text in texts if text is not None]
+    if not keep_text and all(_INTEGER.fullmatch(text) and abs(int(text)) < 2**63 for text in given):
+        return to_arrow(np.array([int(text or 0) for text in texts], np.int64), valid)
+    if not keep_text and all(map(_REAL.fullmatch, given)) and any("." in text for text in given):
+        return to_arrow(np.array([float(text or 0) for text in texts]), valid)
+    strings = from_bytes([(text or "").encode() for text in texts], pa.large_string())
+    return strings.take(to_arrow(np.arange(len(texts)), valid))
+
+
+def _open_file(place: Place, wanted: Wanted) -> Table:
+    with reading(place, "a file"), place.open() as file:
+        start = file.read(8)
+        if columnar.PARQUET_MAGIC.match(start):
+            return columnar.open_parquet(place, file)
+        if columnar.IPC_FILE_MAGIC.match(start):
+            return columnar.open_ipc(place, file)
+        file.seek(0)
+        data = file.read(file.size())
+    return _parse(str(place), data, wanted)
+
+
+def _parse(name: str, data: bytes, wanted: Wanted) -> Table:
+    from spray.inputs.text import decoding, delimited
+
+    data = decoding.unpacked(name, data)
+    if table := columnar.parse_columnar(name, data):
+        return table
+    decoding.refuse_other_kinds(name, data)
+    if data and suffix(name) in PARQUET_SUFFIXES:
+        raise InputError(
+            f"{name}: does not start as a Parquet file does, so it is damaged or of another kind; "
+            "write it again, or rename it if it is text"
+        )
+    return delimited.parse_text(name, data, wanted)

@@ -1,0 +1,1 @@
+"""Reads text files, from their bytes to columns of ids and numbers."""

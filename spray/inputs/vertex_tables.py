@@ -1,0 +1,123 @@
+"""Reads tables that say something about each vertex: its shard, or its coordinates."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from spray.columns import whole
+from spray.errors import InputError, printable, quoted
+from spray.inputs import casting, column_names
+from spray.inputs.blocks import Column, Origin, Table, Wanted, is_number
+from spray.inputs.opening import open_input
+from spray.kernels.compiler import Array
+
+_SHARD_NAMES = [("shard",), ("partition",), ("part",)]
+_GEOGRAPHIC_NAMES = [("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"), ("long", "lat")]
+_COORDINATE_NAMES = [("x", "y"), *_GEOGRAPHIC_NAMES]
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    ids: pa.Array
+    x: Array
+    y: Array
+    #: Whether x is longitude and y is latitude.
+    geographic: bool
+
+
+def read_partition(spec: object, id_type: pa.DataType) -> Iterator[tuple[pa.Array, Array]]:
+    """Batches of ids, and the shard of each."""
+    for table, columns in _open(spec, id_type, _SHARD_NAMES, "the partition table"):
+        for block in table.blocks(columns):
+            given, numbers = block.load()
+            shards, bad = casting.as_numbers(casting.as_ids(numbers, pa.int64()), floating=False)
+            if (row := _first(casting.either(bad, shards < 0))) is not None:
+                value = casting.value_at(numbers, row)
+                raise InputError(
+                    f"{block.origin.at(row, columns[1].name)}: the shard is "
+                    f"{'missing' if value in (None, '') else quoted(value)}; give a whole number, 0 or more"
+                )
+            yield _ids(given, id_type, block.origin, columns[0]), shards
+
+
+def read_coordinates(spec: object, id_type: pa.DataType) -> Coordinates:
+    """Where each vertex lies, from the columns `id` and either `x`, `y` or `lon`, `lat`."""
+    ids, x, y = [], [np.empty(0)], [np.empty(0)]
+    geographic = False
+    for table, columns in _open(spec, id_type, _COORDINATE_NAMES, "the table of coordinates"):
+        geographic = tuple(column_names.folded(column.name) for column in columns[1:]) in _GEOGRAPHIC_NAMES
+        for block in table.blocks(columns):
+            given = block.load()
+            ids.append(_ids(given[0], id_type, block.origin, columns[0]))
+            x.append(_coordinates(given[1], block.origin, columns[1]))
+            y.append(_coordinates(given[2], block.origin, columns[2]))
+    return Coordinates(whole(pa.chunked_array(ids, id_type)), np.concatenate(x), np.concatenate(y), geographic)
+
+
+def check_id_column(table: Table, column: Column) -> None:
+    if table.rows and not casting.can_be_id(column.type):
+        raise InputError(
+            f"{table.name}, column {quoted(column.name)}: holds {printable(column.type)} values, "
+            "but ids must be whole numbers, strings or bytes; convert it"
+        )
+
+
+def _open(
+    spec: object, id_type: pa.DataType, choices: Sequence[tuple[str, ...]], name: str
+) -> Iterator[tuple[Table, list[Column]]]:
+    """Each table with its id column, then the first of the `choices` of columns that it has."""
+    names = (frozenset(column_names.ID_NAMES), frozenset(itertools.chain(*choices)))
+    opened = open_input(spec, Wanted(names, string_ids=casting.is_text(id_type)), name)
+    if not opened.tables:
+        raise InputError(f"{opened.name} is empty: it has neither rows nor columns; check how it was written")
+    width = len(choices[0])
+    for table in opened.tables:
+        found = [columns for choice in choices if len(columns := column_names.find_any(table, choice)) == width]
+        ids = column_names.find_any(table, column_names.ID_NAMES)
+        if table.headerless and len(table.columns) == 1 + width:
+            ids, found = table.columns[:1], [table.columns[1:]]
+        if not ids or not found:
+            raise InputError(
+                f"{table.name}: needs the columns {', '.join(map(quoted, ('id', *choices[0])))}"
+                f"{' (or lon and lat)' if width == 2 else ''}; name them so. {column_names.listing(table)}"
+            )
+        check_id_column(table, ids[0])
+        for column in found[0]:
+            if table.rows and not (is_number(column.type) or column.type == pa.large_string()):
+                raise InputError(
+                    f"{table.name}, column {quoted(column.name)}: holds {printable(column.type)} values; "
+                    "convert it to numbers"
+                )
+        yield table, [ids[0], *found[0]]
+
+
+def _first(mask: Array | None) -> int | None:
+    return int(mask.argmax()) if mask is not None and mask.any() else None
+
+
+def _ids(given: pa.Array, id_type: pa.DataType, origin: Origin, column: Column) -> pa.Array:
+    ids = casting.as_ids(given, id_type)
+    if (row := _first(casting.null_mask(ids))) is not None:
+        value = casting.value_at(given, row)
+        if isinstance(value, str) and value and not casting.is_rounded(value):
+            fault = f"{quoted(value)} cannot be an id of this graph, whose ids are {id_type}; correct it"
+        else:
+            fault = casting.id_fault(value, id_type)
+        raise InputError(f"{origin.at(row, column.name)}: {fault}")
+    return ids
+
+
+def _coordinates(given: pa.Array, origin: Origin, column: Column) -> Array:
+    parsed = given
+    if given.type == pa.large_string():
+        from spray.inputs.text.spelling import parse_coordinates
+
+        parsed = parse_coordinates(given)
+    numbers, bad = casting.as_numbers(parsed, floating=True)
+    if (row := _first(casting.either(bad, np.isinf(numbers)))) is not None:
+        fault = casting.number_fault(casting.value_at(given, row), "coordinate")
+        raise InputError(f"{origin.at(row, column.name)}: {fault}")
+    return numbers

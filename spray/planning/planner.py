@@ -1,0 +1,134 @@
+"""Turns `auto` into a plan for a query, from the graph's shape, the query's cost, and the cores and memory."""
+
+import dataclasses
+import math
+
+import pyarrow as pa
+
+from spray.errors import InputError, so_many
+from spray.kernels.labels import UNREACHED, LabelTypes
+from spray.options import shown_size
+from spray.planning import costs
+from spray.planning.budget import Budget
+from spray.planning.costs import LANES, Shape
+from spray.search.query import Cost, Plan, Query, Rates
+from spray.solvers.table import uses_lanes
+from spray.store.manifest import Manifest
+
+#: A batch is the most that a failure can lose, and what one part holds.
+_BATCH_SECONDS = 1.0
+#: A very long job has longer batches, so that its result is not a flood of small files.
+_MOST_BATCHES = 4096
+_MOST_IN_A_BATCH = 2**17
+_MOST_CORE_LABEL_BYTES = 2**26
+#: Under a queue solver, a core with more vertices than this is faster with its labels side by side.
+_CACHED_CORE = 20_000
+#: In a graph this small idle lanes cost nothing, and one width for all jobs saves compiling another.
+_SMALL = 2_000
+
+
+def make_plan(manifest: Manifest, query: Query, schema: pa.Schema, solver: str, budget: Budget, writes: bool) -> Plan:
+    query, shards = query.adapted(manifest), len(manifest.shards)
+    if not query.searches_paths:
+        workers = min(budget.workers, shards) if budget.fixed or not budget.local else 1
+        types = LabelTypes("int64", None, 0, 1)
+        return Plan(query, schema, shards, "ptrie", types, 0, workers, workers, 1, "Jarník-Prim runs on it")
+
+    core, searches = Shape.core(manifest), query.searches(shards)
+    solver, why = _choose_solver(core, searches) if solver == "auto" else (solver, "as asked")
+    is_large = core.vertices > max(_CACHED_CORE, manifest.vertices / 10)
+    is_alone = searches <= 1 and manifest.vertices > _SMALL
+    one_lane = query.needs_one_lane or is_alone or (is_large and not uses_lanes(solver))
+    types, replica_size, needed = _fit(manifest, query, solver, budget, (1,) if one_lane else (LANES, 1))
+    targets = manifest.vertices if query.targets is None else len(query.targets)
+    plan = Plan(query, schema, shards, solver, types, targets, why_solver=why)
+
+    cost = query.cost(plan, _rates(manifest, plan))
+    rows = cost.rows
+    each = cost.seconds + rows * (costs.WRITE_SECONDS if writes else 0)
+    replicas = max(1, budget.workers_for("the job", needed, budget.workers) // replica_size)
+    if budget.fixed and replicas < budget.workers // replica_size:
+        raise InputError(
+            f"{budget.workers} workers need about {shown_size(needed)} each, and the job may use "
+            f"{shown_size(budget.memory)} in all; lower --workers, or raise --memory or --shards"
+        )
+    if budget.local and not budget.fixed:
+        carrying = 0 if writes else rows * costs.CARRY_SECONDS
+        together = costs.START_SECONDS + query.total * (carrying + each / (replicas * replica_size))
+        if together > 0.8 * query.total * each:
+            replicas = replica_size = 1
+    spare = (budget.room(replicas * replica_size) - needed) * replica_size
+    size = _batch_size(manifest, plan, cost._replace(seconds=each), replicas, spare)
+    return dataclasses.replace(plan, workers=replicas * replica_size, replica_size=replica_size, batch_size=size)
+
+
+def _fit(
+    manifest: Manifest, query: Query, solver: str, budget: Budget, widths: tuple[int, ...]
+) -> tuple[LabelTypes, int, int]:
+    """The widest labels that one copy of the graph has room for, its workers, and the bytes that each needs."""
+    shards = len(manifest.shards)
+    replica_size = budget.workers_for("the job", 0, shards)
+    for lanes in widths:
+        types = _label_types(manifest, query, lanes)
+        holding = [costs.holding_bytes(manifest, shard, types, solver) for shard in range(shards)]
+        needed = max(sum(holding[worker::replica_size]) for worker in range(replica_size))
+        needed += costs.core_label_bytes(manifest, types) // replica_size if shards > 1 else 0
+        if needed <= budget.room(replica_size):
+            return types, replica_size, needed
+    raise budget.too_small(needed, replica_size)
+
+
+def _choose_solver(core: Shape, searches: float) -> tuple[str, str]:
+    if core.vertices == 0:
+        return "dijkstra", "no core is left to search"
+    shape = f"the core has {core.vertices:,.0f} vertices in about {core.breadth:,.0f} layers"
+    if core.lanes_seconds(searches) < core.queue_seconds():
+        return "bellman-ford", f"{shape}, few enough to search in lanes"
+    return "dijkstra", f"{shape}, too many for {so_many(searches, 'search')} to share"
+
+
+def _label_types(manifest: Manifest, query: Query, lanes: int) -> LabelTypes:
+    """The narrowest labels that cannot overflow."""
+    parts = manifest.hierarchies
+
+    def longest(bounds: list[list[float]]) -> float:
+        up, core, down = zip(*bounds, strict=True)
+        return max(up) + sum(core) + max(down)
+
+    distance = "float64"
+    if not manifest.float_weights:
+        bound = min(manifest.weight_bound, longest([part.distance_bounds for part in parts]))
+        distance = "int32" if bound < UNREACHED["int32"] - 1 else "int64"
+    if not query.needs_ties:
+        return LabelTypes(distance, None, 0, lanes)
+    slot_bits = max(shard.most_arcs_in for shard in manifest.shards).bit_length()
+    # Twice, since an offer is a label plus one more arc.
+    most_hops = 2 * int(longest([part.hop_bounds for part in parts])) + 2
+    traced = query.needs_traced_ties
+    if traced or most_hops << slot_bits >= 2**31:
+        return LabelTypes(distance, "int64", 32, lanes, traced)
+    return LabelTypes(distance, "int32", slot_bits, lanes)
+
+
+def _rates(manifest: Manifest, plan: Plan) -> Rates:
+    core, share = Shape.core(manifest), costs.share_within(manifest, plan.query.cutoff)
+    solving = core.lanes_seconds(plan.query.searches(plan.shards)) if uses_lanes(plan.solver) else core.queue_seconds()
+    solving = solving * share * (1 if plan.shards == 1 else 3) + 20e-6 * plan.shards
+    swept = min(1.0, 20 * plan.targets / max(manifest.vertices, 1))
+    down_arcs = (sum(part.arcs for part in manifest.hierarchies) - core.arcs) / 2
+    sweeping = costs.sweep_seconds(down_arcs) * swept * share
+    return Rates(solving, sweeping, costs.ROW_SECONDS, share, 2 * Shape.whole(manifest).breadth + 1)
+
+
+def _batch_size(manifest: Manifest, plan: Plan, cost: Cost, replicas: int, spare: int) -> int:
+    """`spare` is the memory that a replica has left."""
+    lanes, total, seconds = plan.types.lanes, max(plan.query.total, 1), cost.seconds
+    size = min(max(_BATCH_SECONDS / seconds, total / _MOST_BATCHES), _MOST_IN_A_BATCH, cost.most_in_batch)
+    if plan.shards > 1:
+        # For pairs this errs on the small side, since each may have a near end of its own.
+        groups = min(spare, _MOST_CORE_LABEL_BYTES) // costs.core_label_bytes(manifest, plan.types)
+        size = min(size, max(1, groups) * lanes)
+    # Equal batches, and enough that no replica is left waiting long for another at the end.
+    batches = math.ceil(total / max(size, 1) / replicas) * replicas
+    batches = max(batches, replicas * min(8, math.ceil(total * seconds / replicas / 0.1)))
+    return lanes * math.ceil(total / batches / lanes)

@@ -1,0 +1,1 @@
+"""Where workers run: in local processes, or as Ray actors."""

@@ -1,0 +1,1 @@
+"""Turns an edge list into compressed shards, on the workers."""

@@ -1,0 +1,91 @@
+"""A replica: the workers that between them hold one copy of the graph. More replicas are more copies."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from spray.columns import whole
+from spray.graph.ids import ID_TYPES, distinct, draw_ids
+from spray.runtime.backends.base import Backend
+from spray.runtime.transfer import all_see, deliver
+from spray.runtime.worker import Holdings
+from spray.search.lookup import Located
+from spray.search.query import Plan
+from spray.store.prepared import Prepared
+
+
+class Replica:
+    def __init__(self, backend: Backend, workers: Sequence[int], prepared: Prepared) -> None:
+        self.backend, self.prepared, self.shards = backend, prepared, range(len(prepared.manifest.shards))
+        self.workers = workers[: len(self.shards)]
+        self.manifest, self.key = prepared.manifest, ""
+
+    def worker_of(self, shard: int) -> int:
+        return self.workers[shard % len(self.workers)]
+
+    def hold(self, with_hierarchies: bool) -> None:
+        """See that each worker runs, and holds its own shards."""
+        folder, manifest = self.prepared.folder, self.manifest
+        holdings: dict[int, Holdings] = {worker: {} for worker in self.workers}
+        for shard in self.shards:
+            facts = manifest.hierarchies[shard] if with_hierarchies else None
+            holdings[self.worker_of(shard)][shard] = manifest.shards[shard].file, facts
+        self.backend.start(self.workers)
+        if not self.backend.shares_disk:
+            for worker, files in self.backend.run({worker: ("lacks", own) for worker, own in holdings.items()}).items():
+                for file in files:
+                    if not all_see(self.backend, [worker], folder / file.name):
+                        deliver(self.backend, worker, folder, file)
+        self.backend.run({worker: ("hold", folder, own) for worker, own in holdings.items()})
+
+    def locate(self, ids: pa.Array) -> Located:
+        """An id that is not in the graph gets the shard -1."""
+        shard, vertex = np.full(len(ids), -1, np.int16), np.zeros(len(ids), np.uint32)
+        for found in self._everywhere("locate", ids):
+            for number, (rows, vertices) in found.items():
+                shard[rows], vertex[rows] = number, vertices
+        return Located(ids, shard, vertex)
+
+    def draw(self, count: int, seed: int) -> pa.Array:
+        """Up to `count` ids, in ascending order: the same ones however the graph is cut."""
+        drawn = [ids for own in self._everywhere("draw", count, seed) for ids in own]
+        return distinct(draw_ids(whole(pa.chunked_array(drawn, ID_TYPES[self.manifest.id_type])), count, seed))
+
+    def begin(self, key: str, plan: Plan) -> None:
+        """Make the workers ready for a job's batches."""
+        self.key = key
+        self.hold(with_hierarchies=plan.query.searches_paths)
+        given, shared = self._by_worker({at: plan.query.shard_input(at) for at in self.shards}), plan.for_workers()
+        self.backend.run({worker: ("begin", key, shared, own) for worker, own in given.items()})
+
+    def end(self) -> None:
+        self._everywhere("end", self.key)
+
+    def ask(self, step: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
+        calls = {worker: ("step", self.key, step, own) for worker, own in self._by_worker(arguments).items()}
+        replies = {shard: reply for own in self.backend.run(calls).values() for shard, reply in own.items()}
+        return dict(sorted(replies.items()))
+
+    def ask_all(self, step: str, *arguments: Any) -> list[Any]:
+        return list(self.ask(step, dict.fromkeys(self.shards, arguments)).values())
+
+    def pull(self, least_bytes: int) -> Iterator[pa.RecordBatch]:
+        """The batch's rows, from one shard of each worker at a time, in an order that never varies."""
+        for start in range(0, len(self.shards), len(self.workers)):
+            giving = list(self.shards[start : start + len(self.workers)])
+            while giving:
+                replies = self.ask("next_rows", dict.fromkeys(giving, (least_bytes,)))
+                giving = [shard for shard, rows in replies.items() if rows]
+                for rows in replies.values():
+                    yield from rows
+
+    def _by_worker(self, by_shard: dict[int, Any]) -> dict[int, dict[int, Any]]:
+        grouped: dict[int, dict[int, Any]] = {}
+        for shard, value in by_shard.items():
+            grouped.setdefault(self.worker_of(shard), {})[shard] = value
+        return grouped
+
+    def _everywhere(self, *call: Any) -> list[Any]:
+        return list(self.backend.run(dict.fromkeys(self.workers, call)).values())

@@ -1,0 +1,1 @@
+"""What queries are made of: a shard's search, exchanges between shards, and rows, sums and routes."""

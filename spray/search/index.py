@@ -1,0 +1,110 @@
+"""A shard as a worker holds it: the stored arrays, and the tables that queries derive from them once."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from spray.compress.hierarchy import Adjacency, Hierarchy
+from spray.graph.grouping import frozen
+from spray.graph.ids import codes_of
+from spray.graph.shard import Shard
+from spray.kernels.compiler import Array
+from spray.kernels.labels import UNREACHED, Arcs, Labels, LabelTypes
+
+
+class Index:
+    def __init__(self, number: int, shard: Shard, hierarchy: Hierarchy) -> None:
+        self.number, self.shard, self.hierarchy = number, shard, hierarchy
+        self._arcs: dict[tuple[Any, ...], Arcs] = {}
+        self._parents: dict[bool, tuple[Array, Array]] = {}
+        self._sums: dict[str, Array] = {}
+        #: The core's components, along the arcs and against them, once some pairs have needed them.
+        self.components: dict[bool, Any] = {}
+        self._spare: tuple[LabelTypes, Labels] | None = None
+
+    def arcs(self, side: str, types: LabelTypes) -> Arcs:
+        """The "forward", "backward" or "downward" arcs, ready to extend labels of these types."""
+        key = (side, types.distance, types.tie, types.slot_bits, types.traced)
+        if key not in self._arcs:
+            self._arcs = {other: arcs for other, arcs in self._arcs.items() if other[1:] == key[1:]}
+            first, other, arc = self._adjacency(side)
+            weight = self.hierarchy.weight[arc]
+            if types.distance == "int32":  # an arc that is too heavy to fit is on no shortest path
+                weight = np.minimum(weight, UNREACHED["int32"], out=weight).astype(np.int32)
+            tie = None if types.tie is None else frozen(self._ties(arc, types))
+            self._arcs[key] = Arcs(frozen(first), frozen(other), frozen(weight), tie)
+        return self._arcs[key]
+
+    def _adjacency(self, side: str) -> Adjacency:
+        if side == "downward":  # the down arcs by tail
+            return self.hierarchy.backward.turned(self.hierarchy.core)
+        return self.hierarchy.forward if side == "forward" else self.hierarchy.backward
+
+    def _ties(self, arc: Array, types: LabelTypes) -> Array:
+        hierarchy = self.hierarchy
+        tie = hierarchy.hops[arc].astype(types.tie)
+        tie <<= types.slot_bits
+        tie += arc if types.traced else self._slots[hierarchy.last[arc]]
+        return tie
+
+    @functools.cached_property
+    def _slots(self) -> Array:
+        first_in = self.shard.first_in
+        return np.arange(first_in[-1], dtype=np.uint32) - np.repeat(first_in[:-1], np.diff(first_in))
+
+    def last_arcs(self, types: LabelTypes, vertex: Array, tie: Array) -> Array:
+        """The shard's arcs that some labels end in."""
+        slot = tie & ~(-1 << types.slot_bits)
+        return self.hierarchy.last[slot] if types.traced else self.shard.first_in[vertex] + slot
+
+    def parents(self, types: LabelTypes) -> tuple[Array, Array]:
+        """`base` and `codes`, such that a label's parent is `codes[base[vertex] + slot]`.
+
+        One more code stands at the end, so that a source's slot can be looked up like any other.
+        """
+        if types.traced not in self._parents:
+            tail = self.shard.tail[self.hierarchy.last] if types.traced else self.shard.tail
+            base = np.zeros(self.shard.size, np.uint32) if types.traced else self.shard.first_in
+            self._parents[types.traced] = frozen(base), frozen(np.append(self.codes[tail], 0))
+        return self._parents[types.traced]
+
+    def sums(self, column: str) -> Array:
+        """An edge column, added up over each arc of the hierarchy."""
+        if column not in self._sums:
+            self._sums[column] = self.hierarchy.add_up(self.shard.sums[column])
+        return self._sums[column]
+
+    def borrow_labels(self, types: LabelTypes) -> Labels:
+        """Labels for every vertex. Those of the last job are reused, to save faulting their pages in."""
+        spare, self._spare = self._spare, None
+        return spare[1] if spare and spare[0] == types else types.allocate(self.hierarchy.size)
+
+    def return_labels(self, types: LabelTypes, labels: Labels) -> None:
+        self._spare = types, labels
+
+    @functools.cached_property
+    def codes(self) -> Array:
+        """By vertex."""
+        return codes_of(self.shard.ids)
+
+    @functools.cached_property
+    def is_ghost(self) -> Array:
+        """By rank."""
+        return frozen(~self.shard.is_own[self.hierarchy.vertex])
+
+    @functools.cached_property
+    def ghost_link(self) -> Array:
+        """By rank: a ghost's place among the shard's ghosts, and -1 for any other vertex."""
+        link = np.full(self.hierarchy.size, -1, np.int32)
+        link[self.hierarchy.rank[self.shard.ghosts.vertex]] = np.arange(len(self.shard.ghosts.vertex))
+        return link
+
+    @functools.cached_property
+    def removed_ranks(self) -> Array:
+        return frozen(np.arange(self.hierarchy.core, self.hierarchy.size, dtype=np.uint32))
+
+    @functools.cached_property
+    def heads(self) -> Array:
+        """By arc of the shard."""
+        return self.shard.heads()

@@ -1,0 +1,152 @@
+"""Finds the ids that a query names among the shards."""
+
+import logging
+import unicodedata
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pyarrow as pa
+
+from spray.columns import from_bytes, to_numpy, whole
+from spray.errors import InputError, quoted, so_many
+from spray.graph.ids import ID_TYPES, distinct, number_ids, take
+from spray.inputs.edge_lists import EdgeList
+from spray.inputs.id_lists import AllIds, ListedIds, RandomIds, read_ids, read_pairs
+from spray.kernels.compiler import Array
+from spray.store.manifest import Manifest
+
+_log = logging.getLogger("spray")
+
+
+@dataclass(frozen=True)
+class Located:
+    """Ids, each with the shard that owns it and its number there."""
+
+    ids: pa.Array
+    shard: Array
+    vertex: Array
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def select(self, rows: Array) -> "Located":
+        return Located(take(self.ids, rows), self.shard[rows], self.vertex[rows])
+
+
+class Shards(Protocol):
+    """A graph's shards as the driver sees them, wherever they are held."""
+
+    @property
+    def manifest(self) -> Manifest: ...
+
+    def locate(self, ids: pa.Array) -> Located:
+        """An id that is not in the graph gets the shard -1."""
+
+    def draw(self, count: int, seed: int) -> pa.Array:
+        """Up to `count` ids, in ascending order: the same ones however the graph is cut."""
+
+    def ask(self, step: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
+        """Call a method of some shards' `Task`, all at once."""
+
+    def ask_all(self, step: str, *arguments: Any) -> list[Any]:
+        """The same for every shard, with the same arguments."""
+
+
+def lone_vertices(edges: EdgeList, spec: Any) -> pa.Array:
+    """The ids that are to be in the graph whether or not an arc touches them."""
+    chunks = [] if edges.vertices is None else [edges.vertices]
+    if spec is not None:
+        listed = read_ids(spec, edges.id_type, "vertex")
+        if not isinstance(listed, ListedIds):
+            raise InputError("--vertices needs a file or a list of ids")
+        if listed.ids.null_count:
+            wrong = listed.describe(int(np.argmin(to_numpy(listed.ids.is_valid()))))
+            raise InputError(f"vertex {wrong} is not an id of the kind that the edges have; mend or remove it")
+        _pass_on(listed)
+        chunks.append(listed.ids)
+    return distinct(whole(pa.chunked_array(chunks, edges.id_type)))
+
+
+class Lookup:
+    def __init__(self, shards: Shards, skip_missing: bool) -> None:
+        self.shards, self.manifest, self.skip_missing = shards, shards.manifest, skip_missing
+        self.vertices, self.id_type = self.manifest.vertices, ID_TYPES[self.manifest.id_type]
+        #: How many ids and pairs have been left out so far.
+        self.skipped = 0
+
+    def sources_and_targets(self, given: dict[str, Any]) -> dict[str, Any]:
+        """Those fields of a `Query`, and `skipped`. Targets that are every vertex become None."""
+        sources = self.ids(given["sources"], "source")
+        targets = None if given.get("targets") is None else self.ids(given["targets"], "target")
+        if targets is not None and len(targets) == self.vertices:
+            targets = None
+        return {"sources": sources, "targets": targets, "skipped": self.skipped}
+
+    def pairs(self, spec: Any) -> tuple[Array, Located, Located]:
+        """The rows of the pairs that are kept, their sources, and their targets."""
+        listed = read_pairs(spec, self.id_type, self._has)
+        sources, targets = (self._locate(side, role) for side, role in zip(listed, ("source", "target"), strict=True))
+        rows = np.flatnonzero((sources.shard >= 0) & (targets.shard >= 0))
+        self._skip(len(sources) - len(rows), "pair")
+        return rows, sources.select(rows), targets.select(rows)
+
+    def ids(self, spec: Any, role: str) -> Located:
+        """Ascending, each once."""
+        asked = read_ids(spec, self.id_type, role, self._has)
+        if isinstance(asked, AllIds):
+            asked = RandomIds(self.vertices, 0)
+        if isinstance(asked, RandomIds):
+            if asked.count > self.vertices:
+                _log.warning("the graph has only %s vertices, so all are %ss", f"{self.vertices:,}", role)
+            return self.shards.locate(self.shards.draw(asked.count, asked.seed))
+        located = self._locate(asked, role)
+        unknown = located.select(np.flatnonzero(located.shard < 0)).ids
+        self._skip(unknown.null_count + len(distinct(unknown.drop_null())) if len(unknown) else 0, role)
+        located = located.select(np.flatnonzero(located.shard >= 0))
+        return located.select(_first_of_each(located.ids))
+
+    def _locate(self, listed: ListedIds, role: str) -> Located:
+        _pass_on(listed)
+        located = self.shards.locate(listed.ids)
+        unknown = np.flatnonzero(located.shard < 0)
+        if len(unknown) and not self.skip_missing:
+            first = int(unknown[0])
+            others = f", nor {'is' if len(unknown) == 2 else 'are'} {len(unknown) - 1:,} more" * (len(unknown) > 1)
+            cure = self._look_alike(listed.ids[first].as_py()) or "check the id, add it with --vertices"
+            raise InputError(
+                f"{role} {listed.describe(first)} is not in the graph{others}; {cure}, or give --skip-missing"
+            )
+        return located
+
+    def _look_alike(self, id_: object) -> str | None:
+        """What to say if the graph has the same id in another spelling."""
+        if not isinstance(id_, str):
+            return None
+        spellings = {
+            "composes its accents (Unicode NFC)": [unicodedata.normalize("NFC", id_)],
+            "keeps its accents apart (Unicode NFD)": [unicodedata.normalize("NFD", id_)],
+            "differs in case": [id_.upper(), id_.lower(), id_.title()],
+        }
+        for how, texts in spellings.items():
+            for text in filter(self._has, texts):
+                return f"the graph has {quoted(text)}, which {how}; spell it that way"
+        return None
+
+    def _skip(self, count: int, noun: str) -> None:
+        self.skipped += count
+        if count:
+            _log.warning("skipped %s with an id that is not in the graph", so_many(count, noun))
+
+    def _has(self, text: str) -> bool:
+        return bool(self.shards.locate(from_bytes([text.encode()], self.id_type)).shard[0] >= 0)
+
+
+def _first_of_each(ids: pa.Array) -> Array:
+    """A row for each distinct id, in order of id."""
+    return np.unique(number_ids([[ids]], ids.type)[1][0], return_index=True)[1]
+
+
+def _pass_on(listed: ListedIds) -> None:
+    for notice in listed.notices:
+        _log.info("%s", notice)

@@ -1,0 +1,164 @@
+"""One shard's search for a batch of sources: climb, solve the core, and sweep.
+
+A batch is cut into *groups* of as many sources as there are lanes, and a source's *slot* is its place
+in the batch. One set of labels serves each group in turn. With one shard a group is solved when its
+turn comes. With more, all the groups' cores are kept and solved together, exchange by exchange, and
+a group's turn only fetches its core back.
+"""
+
+import sys
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from spray.compress.sweep import climb, descend, list_needed, sweep
+from spray.graph.grouping import frozen
+from spray.kernels.bits import new_marks
+from spray.kernels.compiler import Array, kernel
+from spray.kernels.labels import UNREACHED, Labels, rows_of
+from spray.search.exchange import CoreLabels, Message, blanked, copy_core
+from spray.search.index import Index
+from spray.search.query import Plan
+from spray.solvers.group import tighten
+from spray.solvers.search import COUNT_NAMES
+from spray.solvers.table import SOLVERS, solve_core
+
+_NO_GOALS = np.empty((0, 2), np.uint32)
+
+
+class Aim(NamedTuple):
+    """What some targets depend on."""
+
+    goals: Array  # [goal, 2]: a core vertex, and the lanes that need it
+    ranks: Array  # the removed vertices, ascending
+
+
+def limit_of(cutoff: float | None, distance_type: str) -> float:
+    """The greatest distance that counts as reached."""
+    most = sys.float_info.max if distance_type == "float64" else UNREACHED[distance_type] - 1
+    return most if cutoff is None else min(cutoff, most)
+
+
+class ShardSearch:
+    def __init__(self, plan: Plan, index: Index, cutoff: float | None, turned: bool) -> None:
+        """A `turned` search runs against the arcs."""
+        self.index, self.types, self.sharded = index, plan.types, plan.shards > 1
+        self.core, self.size = index.hierarchy.core, index.hierarchy.size
+        self.up, self.down = index.arcs("forward", plan.types), index.arcs("backward", plan.types)
+        self.inlets, self.outlets = index.shard.ghosts, index.shard.exits
+        if turned:
+            self.up, self.down, self.inlets, self.outlets = self.down, self.up, self.outlets, self.inlets
+        self.labels = index.borrow_labels(plan.types)
+        blanked(rows_of(self.labels, 0, self.core))
+        self.marks = new_marks(self.size)
+        self.limits = np.full(plan.types.lanes, limit_of(cutoff, plan.types.distance), plan.types.distance)
+        self.counts = np.zeros(len(COUNT_NAMES), np.int64)
+        #: Called for each group after its climb, to rule core vertices out.
+        self.restrict: Callable[[int], None] | None = None
+        self.fresh = np.zeros(self.core, np.uint32)
+        self._space = SOLVERS[plan.solver].new_workspace(self.core) if self.core else None
+        self._scratch = np.empty((3, self.core + 1), np.uint32)
+        self._needs, self._needed = np.zeros(self.size, np.uint32), np.empty((self.size, 2), np.uint32)
+        self._found, self._need_marks = np.empty(self.size + 1, np.uint32), new_marks(self.size)
+        self._cores: CoreLabels | None = None
+
+    def close(self) -> None:
+        self.index.return_labels(self.types, self.labels)
+
+    def needed_by(self, ranks: Array, sets: Array) -> Array:
+        """The ranks from which down arcs lead to `ranks`, ascending, each beside the union of those ones' `sets`.
+
+        The next call overwrites it.
+        """
+        ranks, sets = frozen(ranks, np.uint32), frozen(sets, np.uint32)
+        count = list_needed(self.down, self.core, ranks, sets, self._need_marks, self._needs, self._needed)
+        return self._needed[:count][::-1]
+
+    def aim_at(self, ranks: Array, lanes: Array) -> Aim:
+        """`lanes` holds the set of lanes that wants each target."""
+        needed = self.needed_by(ranks, lanes)
+        in_core = int(np.count_nonzero(needed[:, 0] < self.core))
+        return Aim(needed[:in_core].copy(), frozen(needed[in_core:, 0].copy()))
+
+    def begin(self, ranks: Array, slots: Array, groups: int, aims: list[Aim] | None) -> None:
+        """Start a batch from this shard's sources, given in order of slot. `aims` has one for each group."""
+        lanes = self.types.lanes
+        self._starts, self._start_lanes = frozen(ranks, np.uint32), frozen(slots % lanes, np.int64)
+        self._first_start = np.searchsorted(slots, np.arange(groups + 1) * lanes).tolist()
+        self.groups, self._aims = groups, aims
+        if self.sharded:
+            self._climb_all()
+
+    def settle(self, group: int) -> None:
+        """Give the group's climb and core their final labels."""
+        self._climb(group)
+        if self._cores is not None:
+            cores = self._cores
+            copy_core(cores.of_group(group), cores.marks[group], self.labels, self.marks, self.core)
+        elif self.core and (self._aims is None or len(self._aims[group].goals)):
+            goals = _NO_GOALS if self._aims is None else self._aims[group].goals
+            self._solve(self.labels, self.marks[None], self.fresh[None], self.limits[None].copy(), goals)
+
+    def sweep(self, group: int) -> None:
+        """Then give labels to the removed vertices: all of them, or those that the group's aim needs."""
+        ranks = self.index.removed_ranks if self._aims is None else self._aims[group].ranks
+        if len(ranks):
+            sweep(self.labels, self.marks, self.down, ranks)
+
+    def descend(self, wanted: Array) -> Array:
+        """Or give labels only to those that are reached, within the cutoff. Return the `wanted` ranks that got one."""
+        down = self.index.arcs("downward", self.types)
+        return frozen(self._found[: descend(self.labels, self.marks, down, self.limits, wanted, self._found)])
+
+    def solve(self, inbox: dict[int, Message], most: Array | None) -> tuple[dict[int, Message], Array | None]:
+        """One exchange. Return the messages to send, and how far each source's goals here are so far."""
+        cores = self._cores
+        assert cores is not None
+        limits = np.tile(self.limits, (self.groups, 1)) if most is None else np.array(most)
+        cores.receive(inbox, limits)
+        if self.core:
+            self._solve(cores.labels, cores.marks, cores.fresh, limits, _NO_GOALS)
+        messages = cores.send(limits)
+        if self._aims is None:
+            return messages, None
+        _find_farthest(cores.labels, self.core, self._goals, self._goal_spans, limits)
+        return messages, limits
+
+    def _climb(self, group: int) -> None:
+        own = slice(*self._first_start[group : group + 2])
+        starts, lanes = self._starts[own], self._start_lanes[own]
+        climb(self.labels, self.marks, self.core, self.up, self.limits, starts, lanes, self.fresh)
+        if self.restrict:
+            self.restrict(group)
+
+    def _solve(self, labels: Labels, marks: Array, fresh: Array, limits: Array, goals: Array) -> None:
+        solve_core(self._space, self.up, labels, marks, fresh, limits, goals, self._scratch, self.counts)
+
+    def _climb_all(self) -> None:
+        if self._cores is None or self._cores.groups != self.groups:
+            self._cores = None  # frees it before the next is made
+            rank = self.index.hierarchy.rank
+            self._cores = CoreLabels(self.types, self.core, self.groups, rank, self.inlets, self.outlets)
+        else:
+            self._cores.clear()
+        cores, own_fresh = self._cores, self.fresh
+        for group in range(self.groups):
+            if self.restrict or self._first_start[group] < self._first_start[group + 1]:
+                self.fresh = cores.fresh[group]
+                self._climb(group)
+                copy_core(self.labels, self.marks, cores.of_group(group), cores.marks[group], self.core)
+        self.fresh = own_fresh
+        if self._aims is not None:
+            unique = {id(aim): aim.goals for aim in self._aims}
+            ends = dict(zip(unique, np.cumsum([len(goals) for goals in unique.values()]).tolist(), strict=True))
+            self._goals = np.concatenate([_NO_GOALS, *unique.values()])
+            spans = [(ends[id(aim)] - len(aim.goals), ends[id(aim)]) for aim in self._aims]
+            self._goal_spans = np.array(spans, np.int64).reshape(-1, 2)
+
+
+@kernel
+def _find_farthest(labels: Labels, core: int, goals: Array, spans: Array, limits: Array) -> None:
+    for group in range(len(spans)):
+        rows = rows_of(labels, group * core, (group + 1) * core)
+        tighten(rows, goals[spans[group, 0] : spans[group, 1]], limits[group])

@@ -1,0 +1,161 @@
+"""`graph.json`: what a prepared graph is, what its files are, and all that planning a job needs to know."""
+
+import dataclasses
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import xxhash
+
+from spray.errors import InputError
+from spray.store.arrays import Stored, damaged
+from spray.store.places import Place
+
+MANIFEST = "graph.json"
+FORMAT, FORMAT_VERSION = "spray-graph", 1
+
+
+@dataclass(frozen=True)
+class ShardFacts:
+    file: Stored
+    vertices: int  # its own, without ghosts
+    ghosts: int
+    arcs: int
+    cut_arcs: int
+    most_arcs_in: int
+    #: Vertices with at most two arcs in, most of which lie in chains.
+    thin_vertices: int
+    #: The layers of a breadth-first search.
+    breadth: int
+    #: The median of a sample.
+    typical_weight: float
+    #: The sum of each vertex's heaviest arc in. No path within the shard is longer.
+    weight_bound: float
+
+
+@dataclass(frozen=True)
+class HierarchyFacts:
+    file: Stored
+    core_vertices: int  # with ghosts
+    core_arcs: int
+    arcs: int  # with shortcuts
+    #: The layers of a breadth-first search of the core.
+    core_breadth: int
+    #: The most that a path can gather going up, through the core, and down.
+    hop_bounds: list[float]
+    distance_bounds: list[float]
+
+
+@dataclass(frozen=True)
+class SumFacts:
+    floats: bool
+    fingerprint: str
+    #: The sum of the values' sizes.
+    bound: float
+
+    @property
+    def integer_bound(self) -> float:
+        return 0.0 if self.floats else self.bound
+
+
+@dataclass(frozen=True)
+class Manifest:
+    #: Where the edge list was, if it was in files, and the options that it was read with.
+    edges: str | None
+    options: dict[str, Any]
+    id_type: str
+    float_weights: bool
+    edge_rows: int
+    dropped_rows: int
+    #: A hash of the edges' content and direction, and of any added vertices.
+    fingerprint: str
+    sums: dict[str, SumFacts]
+    partition: str
+    shards: list[ShardFacts]
+    #: Both are unset until the shards are compressed.
+    compress: str | None = None
+    hierarchies: list[HierarchyFacts] = dataclasses.field(default_factory=list)
+    #: The added vertices' share of `fingerprint`, so that the edges can be recognised without them.
+    added_fingerprint: int = 0
+
+    @property
+    def vertices(self) -> int:
+        return sum(shard.vertices for shard in self.shards)
+
+    @property
+    def ghosts(self) -> int:
+        return sum(shard.ghosts for shard in self.shards)
+
+    @property
+    def arcs(self) -> int:
+        return sum(shard.arcs for shard in self.shards)
+
+    @property
+    def cut_arcs(self) -> int:
+        return sum(shard.cut_arcs for shard in self.shards)
+
+    @property
+    def weight_bound(self) -> float:
+        return sum(shard.weight_bound for shard in self.shards)
+
+    @property
+    def core_vertices(self) -> int:
+        return sum(part.core_vertices for part in self.hierarchies) - self.ghosts if self.compress else self.vertices
+
+    @property
+    def core_arcs(self) -> int:
+        return sum(part.core_arcs for part in self.hierarchies) if self.compress else self.arcs
+
+    def files(self) -> list[Stored]:
+        return [shard.file for shard in self.shards] + [part.file for part in self.hierarchies]
+
+    def sizes(self) -> dict[str, Any]:
+        """The figures that reports and `run.json` give."""
+        names = ("vertices", "arcs", "cut_arcs", "core_vertices", "core_arcs", "dropped_rows", "partition")
+        return {"compress": self.compress or "none", "shards": len(self.shards)} | {n: getattr(self, n) for n in names}
+
+
+def write_manifest(folder: Place, manifest: Manifest) -> None:
+    body = dataclasses.asdict(manifest)
+    head = {"format": FORMAT, "format_version": FORMAT_VERSION, "checksum": _checksum(body)}
+    (folder / MANIFEST).write(json.dumps(head | body, indent=1).encode() + b"\n")
+
+
+def read_manifest(folder: Place) -> Manifest:
+    """Read a prepared graph's manifest, and see that its files are there at their full size."""
+    place = folder / MANIFEST
+    if not place.exists():
+        raise damaged(place, "is missing")
+    body = read_versioned(place, FORMAT, FORMAT_VERSION)
+    if body is None:
+        raise damaged(place, "is not a manifest")
+    del body["format"], body["format_version"]
+    if body.pop("checksum", None) != _checksum(body):
+        raise damaged(place, "does not match its checksum")
+    body["sums"] = {name: SumFacts(**facts) for name, facts in body["sums"].items()}
+    for key, kind in (("shards", ShardFacts), ("hierarchies", HierarchyFacts)):
+        body[key] = [kind(**facts | {"file": Stored(**facts["file"])}) for facts in body[key]]
+    manifest, sizes = Manifest(**body), {entry.base_name: entry.size for entry in folder.entries()}
+    for file in manifest.files():
+        if sizes.get(file.name) != file.size:
+            raise damaged(folder / file.name, "does not match its checksum" if file.name in sizes else "is missing")
+    return manifest
+
+
+def read_versioned(place: Place, format_: str, newest: int) -> dict[str, Any] | None:
+    """A JSON file that says it is of this format, or None if it does not."""
+    try:
+        body = json.loads(place.read())
+    except (ValueError, OSError):
+        return None
+    if not isinstance(body, dict) or body.get("format") != format_ or type(body.get("format_version")) is not int:
+        return None
+    if body["format_version"] > newest:
+        raise InputError(
+            f"{place} has format version {body['format_version']}, and this spray reads up to {newest}; upgrade spray"
+        )
+    return body
+
+
+def _checksum(body: dict[str, Any]) -> str:
+    return xxhash.xxh3_128_hexdigest(json.dumps(body, sort_keys=True).encode())

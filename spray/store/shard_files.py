@@ -1,0 +1,44 @@
+"""The arrays that a prepared graph keeps of a shard and of its hierarchy."""
+
+import pyarrow as pa
+
+from spray.columns import to_numpy
+from spray.compress.hierarchy import Adjacency, Hierarchy
+from spray.graph.shard import Links, Shard
+from spray.kernels.compiler import Array
+
+_SHARD_ARRAYS = ("first_in", "tail", "weight", "origin")
+_HIERARCHY_ARRAYS = ("vertex", "first_in", "tail", "weight", "hops", "last")
+
+
+def shard_arrays(shard: Shard) -> dict[str, Array | pa.Array]:
+    arrays = {"ids": shard.ids} | {name: getattr(shard, name) for name in _SHARD_ARRAYS}
+    for name, links in (("ghost", shard.ghosts), ("exit", shard.exits)):
+        arrays |= {f"{name}_vertex": links.vertex, f"{name}_shard": links.shard}
+    return arrays | {f"sum:{name}": values for name, values in shard.sums.items()}
+
+
+def shard_of(arrays: dict[str, pa.Array]) -> Shard:
+    ghosts, exits = (
+        Links(*(to_numpy(arrays[f"{end}_{part}"]) for part in ("vertex", "shard"))) for end in ("ghost", "exit")
+    )
+    sums = {name.removeprefix("sum:"): to_numpy(values) for name, values in arrays.items() if name.startswith("sum:")}
+    plain = {name: to_numpy(arrays[name]) for name in _SHARD_ARRAYS}
+    return Shard(ids=arrays["ids"], sums=sums, ghosts=ghosts, exits=exits, **plain)
+
+
+def hierarchy_arrays(hierarchy: Hierarchy) -> dict[str, Array]:
+    arrays = {name: getattr(hierarchy, name) for name in (*_HIERARCHY_ARRAYS, "halves")}
+    for side in ("forward", "backward"):
+        arrays |= {f"{side}_{part}": values for part, values in getattr(hierarchy, side)._asdict().items()}
+    return arrays
+
+
+def hierarchy_of(arrays: dict[str, pa.Array], core: int) -> Hierarchy:
+    forward, backward = (
+        Adjacency(*(to_numpy(arrays[f"{side}_{part}"]) for part in Adjacency._fields))
+        for side in ("forward", "backward")
+    )
+    plain = {name: to_numpy(arrays[name]) for name in _HIERARCHY_ARRAYS}
+    halves = to_numpy(arrays["halves"]).reshape(-1, 2)
+    return Hierarchy(core=core, halves=halves, forward=forward, backward=backward, **plain)

@@ -18,6 +18,14 @@ class PastTheLimit(InputError):
     """A sum of integer weights turned out too large, so the job has no answer."""
 
 
+class StorageError(SprayError):
+    """Storage could not be read or written. That says nothing of what it holds."""
+
+
+class StorageUnavailable(StorageError):
+    """It was throttled, failing or out of reach, so the same work may succeed later."""
+
+
 def printable(text: object) -> str:
     """`text` with its control characters spelled out, so that a terminal cannot act on them."""
     return _CONTROL.sub(lambda found: found.group().encode("unicode_escape").decode(), str(text))

@@ -38,6 +38,8 @@ CUTOFF = Flag("--cutoff", "Only distances up to and including this.", "X")
 WHICH_COLUMNS = Flag("--columns", "Which of distance,parent,hops,edge to compute.", "LIST")
 SUM = Flag("--sum", "Add this edge column up along each route. Repeatable.", "COLUMN", multiple=True)
 UNREACHABLE = Flag("--unreachable", "Also write unreachable targets, with nulls.")
+ID_COLUMN = Flag("--id-column", "The column of the ids, in a file of ids that has several.", "NAME")
+PAIR_COLUMNS = Flag("--pair-columns", "The columns of each pair's source and target.", "A,B")
 SKIP_MISSING = Flag("--skip-missing", "Skip and count ids that are not in the graph.")
 
 
@@ -50,7 +52,11 @@ class GraphOptions:
     weight: str | None = None
     unweighted: bool = False
     undirected: bool = False
+    directed: bool = False
+    oneway: str | None = None
+    reverse_weight: str | None = None
     reverse: bool = False
+    no_through: Any = None
     vertices: Any = None
     drop_invalid: bool = False
     encoding: str | None = None
@@ -60,6 +66,8 @@ class GraphOptions:
     compress: str = "auto"
     shards: int | None = None
     partition: Any = "auto"
+    #: A prepared graph of the same edges, whose work is reused.
+    like: Any = None
 
     def __post_init__(self) -> None:
         check_choice("compress", self.compress, COMPRESSIONS)
@@ -127,7 +135,7 @@ def shown_size(size: float) -> str:
     return f"{size / 1000**power:,.{1 if power else 0}f} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
 
 
-def parse_cutoff(cutoff: Any, floats: bool) -> int | float | None:
+def parse_cutoff(cutoff: Any, floats: bool, unit: str | None = None) -> int | float | None:
     """The cutoff in the distances' own type, so that a large integer one is never rounded."""
     if cutoff is None:
         return None

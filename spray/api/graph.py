@@ -11,7 +11,9 @@ from spray.queries.table import query_class
 from spray.runtime.failures import failures_explained
 from spray.runtime.job import Job
 from spray.runtime.open_graph import OpenGraph
+from spray.runtime.replica import Replica
 from spray.search.lookup import Lookup
+from spray.search.query import Query
 
 Names = str | Iterable[str] | None
 
@@ -27,6 +29,7 @@ class Graph:
     - `columns`: which of "distance", "parent", "hops" and "edge" to compute.
     - `sum`: edge columns to add up along each route, as `sum_COLUMN`.
     - `unreachable`: also give rows, of nulls, to targets that are not reached.
+    - `id_column`, `pair_columns`: where a file or table of ids has several columns that could hold them.
     - `skip_missing`: skip and count ids that are not in the graph, instead of refusing them.
     - `solver`: as for `load`, for this query alone.
     """
@@ -45,6 +48,7 @@ class Graph:
         sum: Names = None,
         unreachable: bool = False,
         layout: str = "rows",
+        id_column: str | None = None,
         skip_missing: bool = False,
         solver: str | None = None,
     ) -> Result:
@@ -61,6 +65,7 @@ class Graph:
             sum=sum,
             unreachable=unreachable,
             layout=layout,
+            id_column=id_column,
             skip_missing=skip_missing,
             solver=solver,
         )
@@ -73,6 +78,7 @@ class Graph:
         cutoff: float | None = None,
         columns: Names = None,
         sum: Names = None,
+        pair_columns: Names = None,
         skip_missing: bool = False,
         solver: str | None = None,
     ) -> Result:
@@ -87,6 +93,7 @@ class Graph:
             cutoff=cutoff,
             columns=columns,
             sum=sum,
+            pair_columns=pair_columns,
             skip_missing=skip_missing,
             solver=solver,
         )
@@ -100,6 +107,7 @@ class Graph:
         columns: Names = None,
         sum: Names = None,
         unreachable: bool = False,
+        id_column: str | None = None,
         skip_missing: bool = False,
         solver: str | None = None,
     ) -> Result:
@@ -112,6 +120,7 @@ class Graph:
             columns=columns,
             sum=sum,
             unreachable=unreachable,
+            id_column=id_column,
             skip_missing=skip_missing,
             solver=solver,
         )
@@ -122,12 +131,19 @@ class Graph:
         *,
         targets: Any = None,
         cutoff: float | None = None,
+        id_column: str | None = None,
         skip_missing: bool = False,
         solver: str | None = None,
     ) -> Result:
         """One row a source: `source, reached, total_distance, max_distance`. A source reaches itself."""
         return self._ask(
-            "summary", sources=sources, targets=targets, cutoff=cutoff, skip_missing=skip_missing, solver=solver
+            "summary",
+            sources=sources,
+            targets=targets,
+            cutoff=cutoff,
+            id_column=id_column,
+            skip_missing=skip_missing,
+            solver=solver,
         )
 
     def mst(self) -> Result:
@@ -155,13 +171,26 @@ class Graph:
             f"{'; closed' * opened.resources.is_closed}>"
         )
 
-    def _ask(self, name: str, solver: str | None = None, skip_missing: bool = False, **given: Any) -> Result:
+    def _ask(
+        self,
+        name: str,
+        solver: str | None = None,
+        skip_missing: bool = False,
+        id_column: str | None = None,
+        pair_columns: Names = None,
+        **given: Any,
+    ) -> Result:
         opened, kind = self._opened, query_class(name)
         solver = checked_solver(solver or opened.resources.options.solver)
         with speaking(self._quiet), failures_explained():
             opened.need_arcs(names("sum", given.get("sum")), negatives=not kind.searches_paths)
-            query = opened.with_replica(lambda replica: kind.of(Lookup(replica, skip_missing), **given))
-        return Result(Job(opened, query, solver), self._quiet, keeps_open=self)
+
+            def look_up(replica: Replica) -> tuple[Query, Lookup]:
+                lookup = Lookup(replica, skip_missing, id_column, pair_columns)
+                return kind.of(lookup, **given), lookup
+
+            query, lookup = opened.with_replica(look_up)
+        return Result(Job(opened, query, solver), lookup, self._quiet, keeps_open=self)
 
 
 def opened_of(graph: Graph) -> OpenGraph:

@@ -1,23 +1,17 @@
 """`load` and `prepare`: from an edge list to a `Graph`, or to a folder."""
 
 import contextlib
-import logging
-import math
 import os
 from collections.abc import Iterator
 from typing import Any
 
 from spray.api.graph import Graph, Names
-from spray.errors import InputError, so_many
 from spray.options import GraphOptions, RunOptions, names
-from spray.progress import describe_sizes, speaking
+from spray.progress import speaking
 from spray.runtime.failures import failures_explained
-from spray.runtime.open_graph import KEPT, OpenGraph, prepared_at
-from spray.store.manifest import MANIFEST, Manifest, read_manifest
+from spray.runtime.open_graph import OpenGraph
+from spray.runtime.saving import save
 from spray.store.places import Place
-from spray.store.prepared import check_destination, drafting, publish, verify_files
-
-_log = logging.getLogger("spray")
 
 
 def load(
@@ -28,7 +22,11 @@ def load(
     weight: str | None = None,
     unweighted: bool = False,
     undirected: bool = False,
+    directed: bool = False,
+    oneway: str | None = None,
+    reverse_weight: str | None = None,
     reverse: bool = False,
+    no_through: Any = None,
     vertices: Any = None,
     drop_invalid: bool = False,
     encoding: str | None = None,
@@ -49,10 +47,14 @@ def load(
     """Open a graph for queries.
 
     `edges` is a file, folder or glob of edges, a folder written by `prepare`, a table that offers an
-    Arrow stream (PyArrow, pandas, Polars, DuckDB), or a SciPy sparse matrix.
+    Arrow stream (PyArrow, pandas, Polars, DuckDB), a SciPy sparse matrix, a NetworkX graph, a dict of
+    columns, or a list of edges.
 
     - `src`, `dst`, `weight`: the columns, where their names do not say.
     - `unweighted`: every weight is 1. `undirected`: every edge runs both ways.
+    - `oneway`: the column of each row's direction. `reverse_weight`: that of the weight from `dst` to `src`.
+    - `directed`: every row is one arc, whatever the file or its columns say.
+    - `no_through`: ids at which routes may start or end, but which they never pass; or "none".
     - `reverse`: distances are *to* each source, and `parent` is the next step towards it.
     - `vertices`: ids to include though no edge touches them.
     - `drop_invalid`: skip and count rows with a bad id or weight, instead of refusing them.
@@ -73,7 +75,11 @@ def load(
         weight=weight,
         unweighted=unweighted,
         undirected=undirected,
+        directed=directed,
+        oneway=oneway,
+        reverse_weight=reverse_weight,
         reverse=reverse,
+        no_through=no_through,
         vertices=vertices,
         drop_invalid=drop_invalid,
         encoding=encoding,
@@ -111,7 +117,11 @@ def prepare(
     weight: str | None = None,
     unweighted: bool = False,
     undirected: bool = False,
+    directed: bool = False,
+    oneway: str | None = None,
+    reverse_weight: str | None = None,
     reverse: bool = False,
+    no_through: Any = None,
     vertices: Any = None,
     drop_invalid: bool = False,
     encoding: str | None = None,
@@ -126,13 +136,15 @@ def prepare(
     address: str | None = None,
     workers: int | None = None,
     memory: int | str | None = None,
+    like: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     quiet: bool = True,
 ) -> None:
     """Partition and compress an edge list once, into the folder `out`, for many later runs.
 
     The options are those of `load`. `sum` names the edge columns that queries may add up. A folder that
-    holds the same graph already is left alone, and one that holds another needs `overwrite`.
+    holds the same graph already is left alone, and one that holds another needs `overwrite`. `like` is a
+    prepared graph of the same edges with other weights, whose ids, partition and order are kept.
     """
     options = GraphOptions(
         src=src,
@@ -140,7 +152,11 @@ def prepare(
         weight=weight,
         unweighted=unweighted,
         undirected=undirected,
+        directed=directed,
+        oneway=oneway,
+        reverse_weight=reverse_weight,
         reverse=reverse,
+        no_through=no_through,
         vertices=vertices,
         drop_invalid=drop_invalid,
         encoding=encoding,
@@ -150,35 +166,12 @@ def prepare(
         compress=compress,
         shards=shards,
         partition=partition,
+        like=like,
     )
     run = RunOptions.of("auto", backend, address, workers, memory)
     folder, sums = Place.of(out), names("sum", sum)
     with speaking(quiet), failures_explained(folder):
-        if prepared_at(edges):
-            raise InputError(f"{Place.of(edges)} is prepared already; give the edge list")
-        check_destination(folder)
-        with drafting(folder) as draft, contextlib.closing(OpenGraph(edges, options, run, draft)) as opened:
-            opened.need_arcs(sums)
-            if (folder / MANIFEST).exists() and not overwrite:
-                if not _is_same(read_manifest(folder), opened.manifest, options):
-                    raise InputError(f"{folder} holds another prepared graph; give --overwrite, or another --out")
-                verify_files(folder)
-                _log.info("%s holds this graph already, so nothing was done; --overwrite makes it again", folder)
-                return
-            opened.need_hierarchies(KEPT)
-            publish(opened.prepared, folder)
-            _log.info("%s", describe_sizes(opened.manifest.sizes()))
-            _log.info(
-                "wrote %s to %s in %.1f s",
-                so_many(len(opened.manifest.shards), "shard"),
-                folder,
-                math.fsum(opened.resources.seconds.values()),
-            )
-
-
-def _is_same(there: Manifest, new: Manifest, options: GraphOptions) -> bool:
-    same_cut = [shard.file for shard in there.shards] == [shard.file for shard in new.shards]
-    return there.fingerprint == new.fingerprint and same_cut and options.compress in ("auto", there.compress)
+        save(edges, options, run, sums, folder, overwrite)
 
 
 @contextlib.contextmanager

@@ -28,9 +28,9 @@ class Result:
     Get one from a method of `Graph`, and read it before the graph is closed.
     """
 
-    def __init__(self, job: Job, quiet: bool, keeps_open: object) -> None:
+    def __init__(self, job: Job, lookup: Lookup, quiet: bool, keeps_open: object) -> None:
         """`keeps_open` is the `Graph`, which closes itself once nothing refers to it."""
-        self._job, self._quiet, self._keeps_open = job, quiet, keeps_open
+        self._job, self._lookup, self._quiet, self._keeps_open = job, lookup, quiet, keeps_open
 
     def to_table(self) -> pa.Table:
         """All the rows, in memory. Raises `InputError` at once if they cannot fit."""
@@ -55,7 +55,7 @@ class Result:
         with failures_explained():
             graph.need_arcs(query.sums, negatives=None)
             query = graph.with_replica(lambda replica: query.as_arrays(Lookup(replica, False)))
-        return Result(Job(graph, query, self._job.solver), self._quiet, self._keeps_open).to_table()
+        return Result(Job(graph, query, self._job.solver), self._lookup, self._quiet, self._keeps_open).to_table()
 
     def write(self, out: str | os.PathLike[str], *, overwrite: bool = False, quiet: bool | None = None) -> None:
         """Write the rows to a folder of Parquet files, which may be on S3.

@@ -13,6 +13,7 @@ _QUIET = option("--quiet", "No progress or report.")
     "prepare edges.parquet --compress full --out graph",
     argument("edges", "EDGES"),
     option("--out", "The folder to write.", "GRAPH", required=True),
+    option("--like", "Reuse the work of this prepared graph, which has the same edges.", "GRAPH"),
     option("--sum", "Keep this edge column for --sum. Repeatable.", "COLUMN", multiple=True),
     *READING.values(),
     *SHARDING.values(),

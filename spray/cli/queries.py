@@ -23,7 +23,9 @@ def query_command(name: str) -> click.Command:
         from spray.api.loading import open_graph
 
         asked = {str(each.name): given[str(each.name)] for each in own}
-        options = GraphOptions(**{each.name: given[each.name] for each in dataclasses.fields(GraphOptions)})
+        options = GraphOptions(
+            **{each.name: given[each.name] for each in dataclasses.fields(GraphOptions) if each.name in given}
+        )
         run = RunOptions.of(**{each.name: given[each.name] for each in dataclasses.fields(RunOptions)})
         with Graph(open_graph(edges, options, run, asked.get("sum"), not kind.searches_paths), quiet) as graph:
             getattr(graph, name)(**asked).write(out, overwrite=overwrite)

@@ -3,6 +3,9 @@
 The tail of a cut arc appears as a *ghost*: a copy of another shard's vertex, with no arcs into it,
 whose labels arrive by message. A *link* joins a vertex to one of its ghosts. Both shards list their
 links in order of id, so a message names a link by its place, and the graph needs no one numbering.
+
+A vertex that no route may pass through keeps the arcs that enter it, and those that leave it go to its
+*twin*: the next vertex, with the same id, which only a search that starts there can label.
 """
 
 import functools
@@ -13,7 +16,7 @@ import pyarrow as pa
 
 from spray.errors import InputError
 from spray.graph.grouping import frozen, group_by, keys_of
-from spray.graph.ids import number_ids, take
+from spray.graph.ids import find_ids, number_ids, take
 from spray.graph.shuffle import ShuffleBlock
 from spray.kernels.compiler import Array, kernel, wide
 from spray.limits import MAX_SHARD_ARCS, MAX_SHARD_VERTICES
@@ -43,7 +46,8 @@ class Shard:
     origin: Array  # int64: twice the input row, plus one if the arc runs against the edge
     sums: dict[str, Array]
     ghosts: Links
-    exits: Links  # own vertices that have ghosts elsewhere
+    exits: Links  # own vertices, or their twins, that have ghosts elsewhere
+    twins: Array  # uint32
 
     @property
     def size(self) -> int:
@@ -51,26 +55,46 @@ class Shard:
 
     @functools.cached_property
     def is_own(self) -> Array:
+        """By vertex: whether it is neither a ghost nor a twin."""
         own = np.ones(self.size, np.bool_)
-        own[self.ghosts.vertex] = False
+        own[self.ghosts.vertex] = own[self.twins] = False
         return own
 
+    @functools.cached_property
+    def is_twin(self) -> Array:
+        """By vertex, and false for one more."""
+        twin = np.zeros(self.size + 1, np.bool_)
+        twin[self.twins] = True
+        return twin
+
+    def leaving(self, vertices: Array) -> Array:
+        """For each own vertex, the one that has its arcs out: its twin, or itself."""
+        return vertices + self.is_twin[vertices + 1]
+
+    def find(self, ids: pa.Array) -> Array:
+        """Each id's vertex, never a twin; -1 if there is none."""
+        vertex = find_ids(ids, self.ids)
+        return vertex - self.is_twin[vertex]
+
     def own_ids(self) -> pa.Array:
-        return take(self.ids, np.flatnonzero(self.is_own)) if len(self.ghosts.vertex) else self.ids
+        return self.ids if self.is_own.all() else take(self.ids, np.flatnonzero(self.is_own))
 
     def heads(self) -> Array:
         return keys_of(self.first_in)
 
 
 def build_shard(
-    number: int, blocks: list[ShuffleBlock], id_type: pa.DataType, weight_type: type, sum_types: dict[str, type]
+    number: int, blocks: list[ShuffleBlock], no_through: pa.Array, weight_type: type, sum_types: dict[str, type]
 ) -> Shard:
-    """Make shard `number` of its blocks. Empties `blocks`, to free them as early as it can."""
+    """Make shard `number` of its blocks. Empties `blocks`, to free them as early as it can.
+
+    `no_through` holds the ids, in any shard, that no route may pass through.
+    """
     arcs = [block.arcs for block in blocks if block.arcs is not None]
     starts = np.cumsum([0] + [len(block.arcs.tail) if block.arcs else 0 for block in blocks])
     check_size(0, int(starts[-1]))
     columns = [[part.tail for part in arcs], [part.head for part in arcs], [p.note_ids for p in blocks]]
-    ids, (tail, head, noted) = number_ids(columns, id_type)
+    ids, (tail, head, noted) = number_ids(columns, no_through.type)
     check_size(len(ids), 0)
     cut_rows = _joined([block.cut_rows + start for block, start in zip(blocks, starts, strict=False)], np.int64)
     ghosts = _links(tail[cut_rows], _joined([block.cut_from for block in blocks], np.int16), number)
@@ -81,12 +105,23 @@ def build_shard(
     del arcs, columns
     blocks.clear()
 
+    twins = np.empty(0, np.uint32)
+    if len(no_through):
+        is_split = find_ids(ids, no_through) >= 0
+        is_split[ghosts.vertex] = False
+        leaving = np.cumsum(1 + is_split, dtype=np.uint32) - np.uint32(1)
+        entering, twins = leaving - is_split, leaving[is_split]
+        ids = take(ids, np.repeat(np.arange(len(ids)), 1 + is_split))
+        tail, head = np.where(tail == head, entering[tail], leaving[tail]), entering[head]
+        ghosts, exits = (Links(leaving[links.vertex], links.shard) for links in (ghosts, exits))
+        check_size(len(ids), 0)
+
     first_in, order = group_by(head, len(ids))
     del head
     _sort_long_lists(first_in, order, tail)
     kept = order[: _keep_lightest(first_in, order, tail, frozen(weight), frozen(origin))]
     sums = {name: values[kept] for name, values in sums.items()}
-    return Shard(ids, first_in, tail[kept], weight[kept], origin[kept], sums, ghosts, exits)
+    return Shard(ids, first_in, tail[kept], weight[kept], origin[kept], sums, ghosts, exits, twins)
 
 
 def check_size(vertices: int, arcs: int) -> None:

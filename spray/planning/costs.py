@@ -55,6 +55,11 @@ class Shape:
         return min(self.queue_seconds(), self.lanes_seconds(sources))
 
 
+def is_trivial(manifest: Manifest, searches: float) -> bool:
+    """Whether a job is so small that no choice of plan can matter to its user."""
+    return max(searches, 1) * Shape.whole(manifest).queue_seconds() < 0.05
+
+
 def sweep_seconds(arcs: float) -> float:
     """For one source, over so many down arcs."""
     return arcs * 0.4e-9

@@ -72,7 +72,8 @@ class _Forest(Task):
 
     def rows(self) -> Iterator[pa.RecordBatch]:
         shard, heads, turned = self.shard, self.shard.heads(), self.shard.origin & 1 == 1
-        src, dst = np.where(turned, heads, shard.tail), np.where(turned, shard.tail, heads)
+        tails = shard.tail - shard.is_twin[shard.tail]
+        src, dst = np.where(turned, heads, tails), np.where(turned, tails, heads)
         yield from _forest(self.plan, shard.ids, src, dst, shard.weight, shard.origin >> 1)
 
 

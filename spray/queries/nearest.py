@@ -66,7 +66,8 @@ class _Regions(TreeRows):
         super().start(batch)
         assert self.sums is not None
         own, roots = (np.flatnonzero(batch.sources.shard == self.index.number), np.zeros(self.search.size, np.int64))
-        roots[self.index.hierarchy.rank[batch.sources.vertex[own]]] = own
+        ranks, rows = self.index.starts(batch.sources.vertex[own])
+        roots[ranks] = own[rows]
         self.sums.at_sources[len(self.query.sums)] = roots
 
     def groups(self, slots: Array) -> int:

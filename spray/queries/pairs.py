@@ -74,6 +74,7 @@ class Pairs(Query):
         options.CUTOFF,
         options.WHICH_COLUMNS,
         options.SUM,
+        options.PAIR_COLUMNS,
         options.SKIP_MISSING,
     )
     unit = "pairs"
@@ -229,7 +230,9 @@ class _PairSearch(SearchTask):
     def start(self, batch: Any) -> None:
         super().start(batch)
         self.own = np.flatnonzero(batch.ends.shard == self.index.number)
-        self.far, self.slot = frozen(self.index.hierarchy.rank[batch.ends.vertex[self.own]]), batch.slot
+        far = batch.ends.vertex[self.own]
+        self.far = frozen(self.index.hierarchy.rank[self.index.shard.leaving(far) if self.query.turned else far])
+        self.slot = batch.slot
         if not self.query.meets:
             slots, own_slots = np.arange(len(batch.sources)), self.slot[self.own]
             self.spans = self._by_group(own_slots)
@@ -302,7 +305,9 @@ class _PairSearch(SearchTask):
 
     def _meet(self, distance: Array) -> list[_Traced]:
         search, index, found = self.search, self.index, []
-        near_ranks = frozen(index.hierarchy.rank[self.batch.sources.vertex[self.slot]])
+        vertex = self.batch.sources.vertex[self.slot]
+        near_ranks = index.hierarchy.rank[vertex if self.query.turned else index.shard.leaving(vertex)]
+        near_ranks = frozen(np.where(vertex == self.batch.ends.vertex, self.far, near_ranks))  # a vertex is its twin
         ends, start = np.empty(len(distance), np.int64), 0
         while start < len(distance):
             near = Side(near_ranks[start:], search.up, self.before, search.labels, search.marks)

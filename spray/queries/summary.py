@@ -28,7 +28,7 @@ class Summary(Query):
 
     name = "summary"
     example = "edges.parquet --sources all --cutoff 900 --out reach"
-    flags = (options.SOURCES, options.TARGETS, options.CUTOFF, options.SKIP_MISSING)
+    flags = (options.SOURCES, options.TARGETS, options.CUTOFF, options.ID_COLUMN, options.SKIP_MISSING)
 
     def schema(self, manifest: Manifest) -> pa.Schema:
         id_, number = result_types(manifest)

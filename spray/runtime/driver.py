@@ -13,16 +13,12 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 
 from spray.runtime.backends.base import Backend, WorkerLost, note_loss, persist
-from spray.runtime.backends.local import InProcess
+from spray.runtime.output import PartWriter, Written, batch_rows
 from spray.runtime.replica import Replica
-from spray.runtime.transfer import all_share
 from spray.search.query import Batch, Plan
-from spray.store.parts import Part, write_part
-from spray.store.places import Place
 from spray.store.prepared import Prepared
+from spray.store.results import ResultFolder
 
-#: Rows come from another process about this many bytes at a time.
-_PULL_BYTES = 2**24
 _POLL_SECONDS = 0.1
 
 
@@ -33,8 +29,7 @@ class Finished:
     span: range
     exchanges: int
     counts: Counter[str] = field(default_factory=Counter)
-    #: Each part, the name of its draft, and its rows.
-    parts: list[tuple[Part, str, int]] = field(default_factory=list)
+    parts: list[Written] = field(default_factory=list)
 
 
 Event: TypeAlias = pa.RecordBatch | Finished
@@ -55,9 +50,9 @@ class Driver:
         """Start the workers, all at once."""
         persist(lambda: self.backend.start([worker for replica in self.replicas for worker in replica.workers]))
 
-    def run(self, drafts: Place | None) -> Generator[Event, None, None]:
-        """With a folder for `drafts` the rows are written there; otherwise they are yielded."""
-        self.drafts, replicas = drafts, self.replicas
+    def run(self, folder: ResultFolder | None) -> Generator[Event, None, None]:
+        """With a `folder` the rows are written there; otherwise they are yielded."""
+        self.folder, replicas = folder, self.replicas
         try:
             yield from self._work(replicas[0]) if len(replicas) == 1 else self._together(replicas)
         except KeyboardInterrupt:
@@ -70,7 +65,7 @@ class Driver:
 
     def _work(self, replica: Replica) -> Iterator[Event]:
         """Take batches until none is left."""
-        writes_itself: bool | None = None  # unknown until the replica is ready
+        is_ready, writer = False, None
         while not self._stop.is_set():
             try:
                 span = self._waiting.popleft()
@@ -79,13 +74,12 @@ class Driver:
             batch, given = self.query.batch(span), 0
             for attempt in itertools.count():
                 try:
-                    if writes_itself is None:
+                    if not is_ready:
                         replica.begin(self.key, self.plan)
-                        writes_itself = self.drafts is not None and all_share(
-                            self.backend, replica.workers, self.drafts
-                        )
+                        writer = None if self.folder is None else PartWriter(replica, self.plan, self.folder)
+                        is_ready = True
                     # A batch gives the same rows in the same order again, so those already out are skipped.
-                    for event in itertools.islice(self._attempt(replica, span, batch, writes_itself), given, None):
+                    for event in itertools.islice(self._attempt(replica, span, batch, writer), given, None):
                         given += 1
                         yield event
                     break
@@ -93,22 +87,14 @@ class Driver:
                     if self._stop.is_set():
                         return
                     note_loss(loss, attempt)
-                    writes_itself = None
+                    is_ready = False
 
-    def _attempt(self, replica: Replica, span: range, batch: Batch, writes_itself: bool) -> Iterator[Event]:
+    def _attempt(self, replica: Replica, span: range, batch: Batch, writer: PartWriter | None) -> Iterator[Event]:
         finished = Finished(span, self.query.search(self.plan, replica, batch))
-        pull_bytes = 1 if isinstance(self.backend, InProcess) else _PULL_BYTES
-        rows = self.query.merge(self.plan, replica, batch) if self.query.merges(self.plan) else replica.pull(pull_bytes)
-        if self.drafts is None:
-            yield from rows
+        if writer is None:
+            yield from batch_rows(replica, self.plan, batch)
         else:
-            writers = replica.workers if writes_itself and not self.query.merges(self.plan) else ()
-            names = [uuid.uuid4().hex for _ in range(len(writers) or 1)]
-            calls = {worker: ("write", self.key, self.drafts / names[at]) for at, worker in enumerate(writers)}
-            written = self.backend.run(calls) if calls else {}
-            counts = [written[at] for at in writers] or [write_part(self.drafts / names[0], self.plan.schema, rows)]
-            parts = [Part(span.start, span.stop, piece, len(names)) for piece in range(len(names))]
-            finished.parts = list(zip(parts, names, counts, strict=True))
+            finished.parts = writer.write(batch, span)
             for counts in replica.ask_all("take_counts"):
                 finished.counts.update(counts)
         yield finished

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from spray.errors import SprayError, so_many
 from spray.graph.fingerprint import digest
+from spray.planning.costs import is_trivial
 from spray.planning.planner import make_plan
 from spray.progress import report, tracking
 from spray.runtime.driver import Driver, Event, Finished
@@ -35,9 +36,11 @@ class Job:
 
     def stream(self) -> Generator[pa.RecordBatch, None, None]:
         with failures_explained():
-            driver = self._start(self._plan(False), [range(self.query.total)])
+            plan = self._plan(False)
+            driver = self._start(plan, [range(self.query.total)])
             with contextlib.closing(self._run(driver, None)) as events:
-                yield from (event for event in events if isinstance(event, pa.RecordBatch) and event.num_rows)
+                rows = (event for event in events if isinstance(event, pa.RecordBatch) and event.num_rows)
+                yield from self.query.reduce(plan, self.schema, rows, {}) if self.query.reduces else rows
 
     def write(self, place: Place, overwrite: bool) -> None:
         identity = digest(self._content, self.query.fingerprint)
@@ -54,7 +57,7 @@ class Job:
             _log.info("resuming, with %s there already", so_many(folder.resumed, "part"))
         driver = self._start(plan, folder.missing)  # first, since a cluster may have no room for it
         folder.begin(run, self.query.lists())
-        with graph.resources.timed("query"), contextlib.closing(self._run(driver, folder.drafts)) as events:
+        with graph.resources.timed("query"), contextlib.closing(self._run(driver, folder)) as events:
             for finished in events:
                 assert isinstance(finished, Finished)
                 for part in finished.parts:
@@ -73,8 +76,9 @@ class Job:
             raise SprayError("the edges have changed since this query was made; load the graph again")
         if query.searches_paths:
             graph.need_hierarchies(query.searches(len(manifest.shards)), query.cutoff)
-        plan = make_plan(graph.manifest, self.query, self.schema, self.solver, graph.resources.budget, writes)
-        if self.solver == "auto":
+        schema = query.partial_schema(manifest) if query.reduces else self.schema
+        plan = make_plan(graph.manifest, query, schema, self.solver, graph.resources.budget, writes)
+        if self.solver == "auto" and not is_trivial(manifest, query.searches(plan.shards)):
             _log.info("solver: %s, as %s", plan.solver, plan.why_solver)
         if graph.resources.budget.fixed and plan.workers < graph.resources.budget.workers and query.searches_paths:
             _log.info("using %d workers, since they work in replicas of one for each shard", plan.workers)
@@ -86,11 +90,11 @@ class Job:
             driver.start()
         return driver
 
-    def _run(self, driver: Driver, drafts: Place | None) -> Generator[Event, None, None]:
+    def _run(self, driver: Driver, folder: ResultFolder | None) -> Generator[Event, None, None]:
         query = self.query
         with (
             tracking(query.total, query.total - driver.left, query.unit) as advance,
-            contextlib.closing(driver.run(drafts)) as events,
+            contextlib.closing(driver.run(folder)) as events,
         ):
             for event in events:
                 if isinstance(event, Finished):

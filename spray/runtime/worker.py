@@ -5,13 +5,13 @@ which shards to hold and which job is running.
 """
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from spray.graph.ids import draw_ids, find_ids
+from spray.graph.ids import draw_ids
 from spray.graph.shard import Shard
 from spray.kernels.compiler import Array
 from spray.runtime.backends.base import WorkerLost
@@ -78,7 +78,7 @@ class Worker(FileTransfer):
         """For each shard, which of `ids` it owns, and its numbers for them."""
         found = {}
         for number, (_, shard) in self._shards.items():
-            vertex = find_ids(ids, shard.ids)
+            vertex = shard.find(ids)
             rows = np.flatnonzero(np.append(shard.is_own, False)[vertex])
             found[number] = rows, vertex[rows]
         return found
@@ -100,13 +100,7 @@ class Worker(FileTransfer):
     def write(self, key: str, place: Place) -> int:
         """Write the rows of the batch, from all of this worker's shards, and count them."""
         tasks = list(self._tasks(key).values())
-
-        def rows() -> Iterator[pa.RecordBatch]:
-            for task in tasks:
-                while some := task.next_rows():
-                    yield from some
-
-        return write_part(place, tasks[0].plan.schema, rows())
+        return write_part(place, tasks[0].plan.schema, (rows for task in tasks for rows in task.rows_to_write()))
 
     def end(self, key: str) -> None:
         for task in self._jobs.pop(key, {}).values():

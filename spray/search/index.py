@@ -23,6 +23,12 @@ class Index:
         self.components: dict[bool, Any] = {}
         self._spare: tuple[LabelTypes, Labels] | None = None
 
+    def starts(self, sources: Array) -> tuple[Array, Array]:
+        """The ranks at which searches from some vertices start, twins included, and whose each one is."""
+        leaving = self.shard.leaving(sources)
+        rows = np.repeat(np.arange(len(sources)), 1 + (leaving != sources))
+        return self.hierarchy.rank[np.where(np.diff(rows, prepend=-1) == 0, leaving[rows], sources[rows])], rows
+
     def arcs(self, side: str, types: LabelTypes) -> Arcs:
         """The "forward", "backward" or "downward" arcs, ready to extend labels of these types."""
         key = (side, types.distance, types.tie, types.slot_bits, types.traced)
@@ -91,7 +97,7 @@ class Index:
     @functools.cached_property
     def is_ghost(self) -> Array:
         """By rank."""
-        return frozen(~self.shard.is_own[self.hierarchy.vertex])
+        return frozen(self.ghost_link >= 0)
 
     @functools.cached_property
     def ghost_link(self) -> Array:

@@ -69,7 +69,10 @@ def lone_vertices(edges: EdgeList, spec: Any) -> pa.Array:
 
 
 class Lookup:
-    def __init__(self, shards: Shards, skip_missing: bool) -> None:
+    def __init__(
+        self, shards: Shards, skip_missing: bool, id_column: str | None = None, pair_columns: Any = None
+    ) -> None:
+        self.id_column, self.pair_columns = id_column, pair_columns
         self.shards, self.manifest, self.skip_missing = shards, shards.manifest, skip_missing
         self.vertices, self.id_type = self.manifest.vertices, ID_TYPES[self.manifest.id_type]
         #: How many ids and pairs have been left out so far.
@@ -85,28 +88,28 @@ class Lookup:
 
     def pairs(self, spec: Any) -> tuple[Array, Located, Located]:
         """The rows of the pairs that are kept, their sources, and their targets."""
-        listed = read_pairs(spec, self.id_type, self._has)
-        sources, targets = (self._locate(side, role) for side, role in zip(listed, ("source", "target"), strict=True))
+        listed = read_pairs(spec, self.id_type, self.has)
+        sources, targets = (self.locate(side, role) for side, role in zip(listed, ("source", "target"), strict=True))
         rows = np.flatnonzero((sources.shard >= 0) & (targets.shard >= 0))
-        self._skip(len(sources) - len(rows), "pair")
+        self.skip(len(sources) - len(rows), "pair")
         return rows, sources.select(rows), targets.select(rows)
 
     def ids(self, spec: Any, role: str) -> Located:
         """Ascending, each once."""
-        asked = read_ids(spec, self.id_type, role, self._has)
+        asked = read_ids(spec, self.id_type, role, self.has)
         if isinstance(asked, AllIds):
             asked = RandomIds(self.vertices, 0)
         if isinstance(asked, RandomIds):
             if asked.count > self.vertices:
                 _log.warning("the graph has only %s vertices, so all are %ss", f"{self.vertices:,}", role)
             return self.shards.locate(self.shards.draw(asked.count, asked.seed))
-        located = self._locate(asked, role)
+        located = self.locate(asked, role)
         unknown = located.select(np.flatnonzero(located.shard < 0)).ids
-        self._skip(unknown.null_count + len(distinct(unknown.drop_null())) if len(unknown) else 0, role)
+        self.skip(unknown.null_count + len(distinct(unknown.drop_null())) if len(unknown) else 0, role)
         located = located.select(np.flatnonzero(located.shard >= 0))
         return located.select(_first_of_each(located.ids))
 
-    def _locate(self, listed: ListedIds, role: str) -> Located:
+    def locate(self, listed: ListedIds, role: str) -> Located:
         _pass_on(listed)
         located = self.shards.locate(listed.ids)
         unknown = np.flatnonzero(located.shard < 0)
@@ -129,16 +132,16 @@ class Lookup:
             "differs in case": [id_.upper(), id_.lower(), id_.title()],
         }
         for how, texts in spellings.items():
-            for text in filter(self._has, texts):
+            for text in filter(self.has, texts):
                 return f"the graph has {quoted(text)}, which {how}; spell it that way"
         return None
 
-    def _skip(self, count: int, noun: str) -> None:
+    def skip(self, count: int, noun: str) -> None:
         self.skipped += count
         if count:
             _log.warning("skipped %s with an id that is not in the graph", so_many(count, noun))
 
-    def _has(self, text: str) -> bool:
+    def has(self, text: str) -> bool:
         return bool(self.shards.locate(from_bytes([text.encode()], self.id_type)).shard[0] >= 0)
 
 

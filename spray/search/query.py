@@ -70,6 +70,8 @@ class Query:
     searches_paths: ClassVar[bool] = True
     #: False if all the work is one batch, which an interrupted run cannot resume.
     is_batched: ClassVar[bool] = True
+    #: True if batches give partial rows, of which `reduce` makes the result once all of them are done.
+    reduces: ClassVar[bool] = False
     #: What `spray plot` draws of its result, if anything.
     picture: ClassVar[str | None] = None
 
@@ -99,7 +101,7 @@ class Query:
             "sums": checked_sums(
                 given.get("sum"), {name: facts.integer_bound for name, facts in manifest.sums.items()}
             ),
-            "cutoff": parse_cutoff(given.get("cutoff"), manifest.float_weights),
+            "cutoff": parse_cutoff(given.get("cutoff"), manifest.float_weights, manifest.options.get("weight_unit")),
         }
 
     def options(self) -> dict[str, Any]:
@@ -217,12 +219,23 @@ class Query:
     def merge(self, plan: "Plan", shards: Shards, batch: Batch) -> Iterator[pa.RecordBatch]:
         raise NotImplementedError
 
+    def partial_schema(self, manifest: Manifest) -> pa.Schema:
+        """Of the tasks' rows, in a query that `reduces`."""
+        raise NotImplementedError
+
+    def reduce(
+        self, plan: "Plan", schema: pa.Schema, partial: Iterator[pa.RecordBatch], figures: dict[str, Any]
+    ) -> Iterator[pa.RecordBatch]:
+        """The result, from every batch's rows, once each and in any order. It may add `figures` for `run.json`."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True)
 class Plan:
     """How a query will be answered."""
 
     query: Query
+    #: Of the tasks' rows.
     schema: pa.Schema
     shards: int
     solver: str

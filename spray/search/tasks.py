@@ -45,6 +45,10 @@ class Task:
             size += rows.get_total_buffer_size() + 1
         return taken
 
+    def rows_to_write(self) -> Iterator[pa.RecordBatch]:
+        """The same rows, for `write_part` in this worker."""
+        return self._rows
+
     def take_counts(self) -> dict[str, int]:
         """The solver's work since this was last called."""
         return {}
@@ -65,7 +69,8 @@ class SearchTask(Task):
         """`slots` gives each of the batch's sources its place."""
         sources = self.batch.sources
         own = np.flatnonzero(sources.shard == self.index.number)
-        self.search.begin(self.index.hierarchy.rank[sources.vertex[own]], slots[own], self.groups(slots), aims)
+        ranks, rows = self.index.starts(sources.vertex[own])
+        self.search.begin(ranks, slots[own[rows]], self.groups(slots), aims)
 
     def groups(self, slots: Array) -> int:
         return int(slots[-1]) // self.lanes + 1 if len(slots) else 0

@@ -25,7 +25,15 @@ from spray.store.manifest import Manifest
 CHUNK_ROWS = 2**18
 
 
-TREE_FLAGS = (options.SOURCES, options.TARGETS, options.CUTOFF, options.WHICH_COLUMNS, options.SUM, options.UNREACHABLE)
+TREE_FLAGS = (
+    options.SOURCES,
+    options.TARGETS,
+    options.CUTOFF,
+    options.WHICH_COLUMNS,
+    options.SUM,
+    options.UNREACHABLE,
+    options.ID_COLUMN,
+)
 
 
 @dataclass(frozen=True, kw_only=True)

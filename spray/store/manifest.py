@@ -1,18 +1,10 @@
-"""`graph.json`: what a prepared graph is, what its files are, and all that planning a job needs to know."""
+"""A prepared graph's manifest: what it is, what its files are, and all that planning a job needs to know."""
 
 import dataclasses
-import json
 from dataclasses import dataclass
 from typing import Any
 
-import xxhash
-
-from spray.errors import InputError
-from spray.store.arrays import Stored, damaged
-from spray.store.places import Place
-
-MANIFEST = "graph.json"
-FORMAT, FORMAT_VERSION = "spray-graph", 1
+from spray.store.arrays import Stored
 
 
 @dataclass(frozen=True)
@@ -31,6 +23,8 @@ class ShardFacts:
     typical_weight: float
     #: The sum of each vertex's heaviest arc in. No path within the shard is longer.
     weight_bound: float
+    #: One for each of its vertices that no route may pass through.
+    twins: int = 0
 
 
 @dataclass(frozen=True)
@@ -100,7 +94,8 @@ class Manifest:
 
     @property
     def core_vertices(self) -> int:
-        return sum(part.core_vertices for part in self.hierarchies) - self.ghosts if self.compress else self.vertices
+        left = sum(part.core_vertices for part in self.hierarchies) - self.ghosts
+        return min(left, self.vertices) if self.compress else self.vertices  # a twin is no vertex of the user's
 
     @property
     def core_arcs(self) -> int:
@@ -115,47 +110,9 @@ class Manifest:
         return {"compress": self.compress or "none", "shards": len(self.shards)} | {n: getattr(self, n) for n in names}
 
 
-def write_manifest(folder: Place, manifest: Manifest) -> None:
-    body = dataclasses.asdict(manifest)
-    head = {"format": FORMAT, "format_version": FORMAT_VERSION, "checksum": _checksum(body)}
-    (folder / MANIFEST).write(json.dumps(head | body, indent=1).encode() + b"\n")
-
-
-def read_manifest(folder: Place) -> Manifest:
-    """Read a prepared graph's manifest, and see that its files are there at their full size."""
-    place = folder / MANIFEST
-    if not place.exists():
-        raise damaged(place, "is missing")
-    body = read_versioned(place, FORMAT, FORMAT_VERSION)
-    if body is None:
-        raise damaged(place, "is not a manifest")
-    del body["format"], body["format_version"]
-    if body.pop("checksum", None) != _checksum(body):
-        raise damaged(place, "does not match its checksum")
-    body["sums"] = {name: SumFacts(**facts) for name, facts in body["sums"].items()}
+def manifest_of(body: dict[str, Any]) -> Manifest:
+    """The inverse of `dataclasses.asdict`."""
+    body = body | {"sums": {name: SumFacts(**facts) for name, facts in body["sums"].items()}}
     for key, kind in (("shards", ShardFacts), ("hierarchies", HierarchyFacts)):
         body[key] = [kind(**facts | {"file": Stored(**facts["file"])}) for facts in body[key]]
-    manifest, sizes = Manifest(**body), {entry.base_name: entry.size for entry in folder.entries()}
-    for file in manifest.files():
-        if sizes.get(file.name) != file.size:
-            raise damaged(folder / file.name, "does not match its checksum" if file.name in sizes else "is missing")
-    return manifest
-
-
-def read_versioned(place: Place, format_: str, newest: int) -> dict[str, Any] | None:
-    """A JSON file that says it is of this format, or None if it does not."""
-    try:
-        body = json.loads(place.read())
-    except (ValueError, OSError):
-        return None
-    if not isinstance(body, dict) or body.get("format") != format_ or type(body.get("format_version")) is not int:
-        return None
-    if body["format_version"] > newest:
-        raise InputError(
-            f"{place} has format version {body['format_version']}, and this spray reads up to {newest}; upgrade spray"
-        )
-    return body
-
-
-def _checksum(body: dict[str, Any]) -> str:
-    return xxhash.xxh3_128_hexdigest(json.dumps(body, sort_keys=True).encode())
+    return Manifest(**body)

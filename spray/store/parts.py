@@ -59,15 +59,6 @@ def write_part(place: Place, schema: pa.Schema, batches: Iterable[pa.RecordBatch
     return rows
 
 
-def count_rows(place: Place) -> int | None:
-    """A part's rows, or None if it is not a whole Parquet file."""
-    try:
-        with place.open() as file:
-            return int(pq.read_metadata(file).num_rows)
-    except (pa.ArrowInvalid, OSError):
-        return None
-
-
 def for_pandas(schema: pa.Schema) -> pa.Schema:
     """The schema, with a note that keeps pandas from reading nullable integers as floats."""
     columns = [

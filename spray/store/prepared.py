@@ -9,15 +9,8 @@ from dataclasses import dataclass
 from spray.errors import InputError
 from spray.store.arrays import read_arrays
 from spray.store.locks import locked
-from spray.store.manifest import (
-    FORMAT,
-    FORMAT_VERSION,
-    MANIFEST,
-    Manifest,
-    read_manifest,
-    read_versioned,
-    write_manifest,
-)
+from spray.store.manifest import Manifest
+from spray.store.manifest_file import FORMAT, FORMAT_VERSION, MANIFEST, read_manifest, read_versioned, write_manifest
 from spray.store.places import Place
 
 _SHARD_FILE = re.compile(r"shard-\d{4}\.(arcs|none|chains|full)\.arrays")

@@ -13,11 +13,12 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from spray.errors import InputError, PastTheLimit, SprayError
 from spray.store.locks import locked
-from spray.store.manifest import MANIFEST, read_versioned
-from spray.store.parts import Part, count_rows, write_part
+from spray.store.manifest_file import MANIFEST, read_versioned
+from spray.store.parts import Part, write_part
 from spray.store.places import Place
 
 FORMAT, FORMAT_VERSION = "spray-result", 1
@@ -41,6 +42,15 @@ def read_run(folder: Place) -> dict[str, Any]:
 
 def list_parts(folder: Place) -> list[Part]:
     return [part for entry in folder.entries() if (part := Part.named(entry.base_name))]
+
+
+def count_rows(place: Place) -> int | None:
+    """A part's rows, or None if it is not a whole Parquet file."""
+    try:
+        with place.open() as file:
+            return int(pq.read_metadata(file).num_rows)
+    except (pa.ArrowInvalid, OSError):
+        return None
 
 
 def missing_spans(parts: list[Part], total: int) -> list[range]:

@@ -1,5 +1,6 @@
 """The arrays that a prepared graph keeps of a shard and of its hierarchy."""
 
+import numpy as np
 import pyarrow as pa
 
 from spray.columns import to_numpy
@@ -15,6 +16,7 @@ def shard_arrays(shard: Shard) -> dict[str, Array | pa.Array]:
     arrays = {"ids": shard.ids} | {name: getattr(shard, name) for name in _SHARD_ARRAYS}
     for name, links in (("ghost", shard.ghosts), ("exit", shard.exits)):
         arrays |= {f"{name}_vertex": links.vertex, f"{name}_shard": links.shard}
+    arrays |= {"twins": shard.twins} if len(shard.twins) else {}
     return arrays | {f"sum:{name}": values for name, values in shard.sums.items()}
 
 
@@ -24,7 +26,8 @@ def shard_of(arrays: dict[str, pa.Array]) -> Shard:
     )
     sums = {name.removeprefix("sum:"): to_numpy(values) for name, values in arrays.items() if name.startswith("sum:")}
     plain = {name: to_numpy(arrays[name]) for name in _SHARD_ARRAYS}
-    return Shard(ids=arrays["ids"], sums=sums, ghosts=ghosts, exits=exits, **plain)
+    twins = to_numpy(arrays["twins"]) if "twins" in arrays else np.empty(0, np.uint32)
+    return Shard(twins=twins, ids=arrays["ids"], sums=sums, ghosts=ghosts, exits=exits, **plain)
 
 
 def hierarchy_arrays(hierarchy: Hierarchy) -> dict[str, Array]:

@@ -9,7 +9,8 @@ from spray.errors import printable
 from spray.options import GraphOptions, RunOptions
 from spray.runtime.failures import failures_explained
 from spray.runtime.open_graph import OpenGraph, prepared_at
-from spray.store.manifest import FORMAT_VERSION, Manifest, read_manifest
+from spray.store.manifest import Manifest
+from spray.store.manifest_file import FORMAT_VERSION, read_manifest
 from spray.store.places import Place
 from spray.store.prepared import verify_files
 from spray.store.results import SUCCESS, is_result, list_parts, missing_spans, read_run

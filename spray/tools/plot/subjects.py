@@ -16,7 +16,7 @@ from spray.inputs.casting import python_ids
 from spray.kernels.compiler import Array
 from spray.queries.table import QUERIES, query_class
 from spray.store.arrays import read_arrays
-from spray.store.manifest import read_manifest
+from spray.store.manifest_file import read_manifest
 from spray.store.places import Place
 from spray.store.prepared import is_prepared
 from spray.store.results import META, is_result, list_parts, missing_spans, read_run

@@ -17,7 +17,8 @@ from spray.graph.ids import ID_TYPES
 from spray.inputs.edge_lists import ReadOptions, open_edges
 from spray.kernels.compiler import Array
 from spray.store.arrays import read_arrays
-from spray.store.manifest import Manifest, read_manifest
+from spray.store.manifest import Manifest
+from spray.store.manifest_file import read_manifest
 from spray.store.places import Place
 from spray.store.prepared import is_prepared
 from spray.store.shard_files import shard_of

@@ -59,6 +59,29 @@ class Wanted:
     encoding: str | None = None
     delimiter: str | None = None
     header: bool | None = None
+    #: Whether to read text as format 1 did, which knew of no format that declares itself but DIMACS.
+    undeclared: bool = False
+    #: The bytes that reading may take in this process, if there is a limit.
+    memory: int | None = None
+
+
+@dataclass(frozen=True)
+class Declared:
+    """What a file says of itself. It holds wherever no flag says otherwise."""
+
+    #: As in "edges.txt is ...": `a TNTP network`.
+    format: str
+    #: Whether each row runs both ways.
+    undirected: bool = False
+    #: The names of the columns of ids, and of weights.
+    ends: tuple[str, str] | None = None
+    weight: str | None = None
+    #: Whether it has no weights, whatever other columns it has.
+    unweighted: bool = False
+    #: The ids that routes may not pass through.
+    zones: range = range(0)
+    #: Whole messages, on what may make the answer other than the user expects.
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -183,6 +206,7 @@ class Table(ABC):
     delimiter: str | None = field(default=None, kw_only=True)
     #: Ids that it declares, whether or not a row has them.
     vertices: pa.Array | None = field(default=None, kw_only=True)
+    declared: Declared | None = field(default=None, kw_only=True)
     notices: list[str] = field(default_factory=list, kw_only=True)
 
     @abstractmethod

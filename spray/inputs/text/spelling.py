@@ -27,9 +27,12 @@ _SPACERS = r"[ _'\x{a0}\x{2009}\x{2019}\x{202f}]"
 
 
 def parse_edge_blocks(
-    blocks: list[Block], names: Sequence[str], decimal: str | None, semicolons: bool, notices: list[str]
+    blocks: list[Block], names: Sequence[str], decimal: str | None, semicolons: bool, notices: list[str], words: int = 0
 ) -> tuple[list[Block], list[pa.DataType]]:
-    """The blocks with two columns of ids and the rest of numbers, null where a value is neither."""
+    """The blocks with two columns of ids and then numbers, null where a value is neither.
+
+    The last `words` columns stay strings, null where empty.
+    """
     if not blocks:
         return [], [pa.int64()] * len(names)
     texts = [[_filled(column) for column in block.load()] for block in blocks]
@@ -40,11 +43,12 @@ def parse_edge_blocks(
         notices.append(f"{blocks[0].origin.name}: the ids are read as integers with marks between thousands")
     parsed = [ids[2 * at : 2 * at + 2] for at in range(len(blocks))]
     notices += _id_notices(blocks, texts, names, ids[0].type)
-    for at, name in enumerate(names[2:], 2):
+    for at, name in enumerate(names[2 : len(names) - words], 2):
         column = [_without_spacers(own[at]) for own in texts]
         mark = decimal or _decimal_mark(column, blocks, name, semicolons, notices)
         for own, numbers in zip(parsed, _parse_numbers(column, mark), strict=True):
             own.append(numbers)
+    parsed = [own + given[len(own) :] for own, given in zip(parsed, texts, strict=True)]
     typed = [
         replace(block, columns=tuple(own), unparsed=_first_nulls(own, given))
         for block, own, given in zip(blocks, parsed, texts, strict=True)

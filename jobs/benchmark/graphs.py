@@ -13,15 +13,47 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
 
 from jobs.benchmark.measure import Ran, run_python, seconds_of
 from spray.kernels.compiler import Array
 from spray.tools.generate import generate
+from spray.tools.road import road_network
 
 #: The files that are looked for in a data folder. The first is the one that whole commands are timed on.
 REAL = ("new-york", "karlsruhe", "north-east", "andorra", "slashdot", "flights")
 #: What stands in for them: a kind, its vertices and its degree.
 GENERATED = {"road": ("road", 250_000, None), "random": ("random", 80_000, 10)}
+
+
+def planning_network(vertices: int = 13_000, zones: int = 1_500, seed: int = 0) -> pa.Table:
+    """Roads, and zones that two-way connectors of weight 0.0 join to the nearest of them.
+
+    As in a transport model, the zones have the ids from 1 to `zones`, and a quarter of the edges are connectors.
+    `weight` is in minutes, `capacity` in vehicles an hour and `length` in kilometres; `b` and `power` are those of
+    the BPR function.
+    """
+    rng = np.random.default_rng(seed)
+    src, dst, tenths, points = road_network(vertices - zones, rng)
+    centres = points[rng.choice(len(points), zones, replace=False)] + rng.normal(0, 30, (zones, 2))
+    # Every zone gets its nearest vertex, then its second nearest, and so on until there are enough.
+    nth, zone = np.divmod(np.arange(max(zones, len(src) // 6)), zones)
+    road = KDTree(points).query(centres, [*range(1, nth[-1] + 2)])[1][zone, nth] + zones
+    tail, head = np.concatenate([src + zones, zone, road]), np.concatenate([dst + zones, road, zone])
+    places = np.concatenate([centres, points])
+    length = np.hypot(*(places[tail] - places[head]).T) / 1000
+    minutes = tenths / 600 * rng.uniform(0.99, 1.01, len(src))
+    lanes = np.ceil(length[: len(src)] / minutes * 60 / 40).clip(1)
+    columns = {
+        "src": tail + 1,
+        "dst": head + 1,
+        "weight": np.append(minutes, np.zeros(2 * len(zone))),
+        "capacity": np.append(900 * lanes, np.full(2 * len(zone), 100_000.0)),
+        "length": length,
+        "b": np.full(len(tail), 0.15),
+        "power": np.full(len(tail), 4.0),
+    }
+    return pa.table(columns).sort_by([("src", "ascending"), ("dst", "ascending")])
 
 
 class Subject:

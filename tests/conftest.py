@@ -7,8 +7,12 @@ from pathlib import Path
 
 import pytest
 
+import spray
 from spray.kernels.compiler import cache_folder
 from spray.tools.generate import generate
+from tests.running import in_order
+
+SOURCES, TARGETS = "random:600:1", "random:300:2"
 
 
 def pytest_configure(config):
@@ -42,3 +46,16 @@ def roads(tmp_path_factory):
     path = tmp_path_factory.mktemp("roads") / "roads.parquet"
     generate("road", 20_000, str(path))
     return path
+
+
+@pytest.fixture(scope="session")
+def long_job(roads):
+    """The arguments of a job that is slow enough to be disturbed, and has few rows."""
+    return "paths", roads, "--sources", SOURCES, "--targets", TARGETS, "--compress", "none", "--solver", "dijkstra"
+
+
+@pytest.fixture(scope="session")
+def undisturbed(roads):
+    """Its rows."""
+    with spray.load(roads, compress="full") as graph:
+        return in_order(graph.paths(SOURCES, targets=TARGETS).to_table())

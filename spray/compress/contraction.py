@@ -12,11 +12,25 @@ and meshes it goes on ever more slowly, so for a job of known size it also stops
 What remains is the core.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from spray.compress.overlay import HOP_SHIFT, IN, LIVE_ARCS, OUT, REMOVED, Overlay, clean, degree, joined, remove, span
+from spray.compress.overlay import (
+    HOP_SHIFT,
+    IN,
+    LIVE_ARCS,
+    MOST_HOPS,
+    OUT,
+    REMOVED,
+    Overlay,
+    clean,
+    degree,
+    joined,
+    remove,
+    span,
+)
 from spray.compress.witness import ALLOWANCE, MOST_BRIDGES, MOST_READ, READ, Witnesses, bar, list_bridges, new_witnesses
 from spray.kernels.compiler import Array, inline, kernel, wide
 from spray.solvers.heap import Heap, least, new_heap, pop, push
@@ -38,7 +52,7 @@ _READ_NEARBY = 12
 _A_LEVEL, _AN_ARC, _A_RATIO, _SLACK = 3, 2, 8, 4
 _DENSE_DEGREE = 12
 
-_SIZE, _FEWEST_ARCS = range(2)
+_SIZE, _FEWEST_ARCS, _MOST_REMOVED = range(3)
 
 
 class _Queue(NamedTuple):
@@ -49,11 +63,14 @@ class _Queue(NamedTuple):
     state: Array
 
 
-def contract(overlay: Overlay, queries: float) -> None:
-    """`queries` is how many searches of the core are to come."""
+def contract(overlay: Overlay, queries: float, level: Array, leave: int, report: Callable[[], None]) -> None:
+    """Remove all but `leave` vertices, or fewer. `report` is called now and then.
+
+    `queries` is how many searches of the core are to come. `level` is by vertex, and is kept up to date.
+    """
     size, arcs = len(overlay.removed), int(overlay.tally[LIVE_ARCS])
-    level, cost, queued_at = np.zeros((3, size), np.int32)
-    queue = _Queue(new_heap(size), level, cost, queued_at, np.array([-1, arcs], np.int64))
+    cost, queued_at = np.zeros((2, size), np.int32)
+    queue = _Queue(new_heap(size), level, cost, queued_at, np.array([-1, arcs, size - leave], np.int64))
     space, allowance = new_witnesses(overlay), float(MOST_READ)
     budget, free = (each * arcs + 10 * _WORK_A_CALL for each in (_WORK_AN_ARC, _FREE_WORK_AN_ARC))
     stretch_began, core_before = 0, _core_cost(overlay)
@@ -63,6 +80,7 @@ def contract(overlay: Overlay, queries: float) -> None:
         before = space.work.copy()
         if not _contract_some(overlay, space, queue):
             return
+        report()
         # In a random graph the searches are long and find next to nothing.
         read, spared, _ = space.work - before
         allowance = space.work[ALLOWANCE] / 2 if read > _READ_TO_SPARE * spared else min(2 * allowance, MOST_READ)
@@ -84,6 +102,8 @@ def _contract_some(overlay: Overlay, space: Witnesses, queue: _Queue) -> bool:
     if size < 0:
         size = _fill(overlay, queue)
     while size > 0 and space.work[READ] < pause:
+        if overlay.tally[REMOVED] >= queue.state[_MOST_REMOVED]:
+            return False
         vertex = wide(least(queue.heap, True))
         size, queued_at = pop(queue.heap, size, True), queue.queued_at[vertex]
         if _priority(overlay, queue, vertex) > queued_at:
@@ -121,7 +141,8 @@ def _fill(overlay: Overlay, queue: _Queue) -> Any:
         if not overlay.removed[vertex] and not overlay.pinned[vertex]:
             entering, leaving = degree(overlay, vertex, IN), degree(overlay, vertex, OUT)
             bridges = min(entering * leaving - min(entering, leaving), 2**24)
-            queue.cost[vertex] = 5 * _A_RATIO * bridges // max(4 * (entering + leaving), 1)
+            if queue.level[vertex] == 0:  # among shortcuts the guess is far too high
+                queue.cost[vertex] = 5 * _A_RATIO * bridges // max(4 * (entering + leaving), 1)
             size = _enqueue(overlay, queue, size, vertex)
     return size
 
@@ -149,7 +170,7 @@ def _cost(overlay: Overlay, vertex: int, bridges: Array) -> int:
     hops_added = 0
     for bridge in range(len(bridges)):
         hops = joined(overlay, bridges[bridge, 0], bridges[bridge, 1])[1] >> HOP_SHIFT
-        if hops >= len(overlay.removed):  # a walk that repeats itself, whose hops could grow without end
+        if hops >= overlay.tally[MOST_HOPS]:  # a walk that repeats itself, whose hops could grow without end
             return -1
         hops_added += hops
     return _A_RATIO * len(bridges) // arcs_taken + _A_RATIO * hops_added // hops_taken

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spray.compress.arranging import Shrunk
 from spray.graph.grouping import group_by
 from spray.kernels.compiler import Array, inline, routine, wide
 from spray.kernels.labels import extend
@@ -22,7 +23,7 @@ OUT, IN = 0, 1
 #: The columns of `Overlay.lists`.
 START, LENGTH, ROOM, LIVE = range(4)
 #: Places in `Overlay.tally`.
-ARCS_MADE, POOL_USED, REMOVED, LIVE_ARCS = range(4)
+ARCS_MADE, POOL_USED, REMOVED, LIVE_ARCS, MOST_HOPS = range(5)
 #: Here a tie is the hops above the number of the last original arc.
 HOP_SHIFT = 32
 HOP_MASK = -1 << HOP_SHIFT
@@ -45,8 +46,9 @@ class Overlay(NamedTuple):
     tally: Array
 
 
-def new_overlay(tail: Array, head: Array, weight: Array, pinned: Array, shortcuts: int) -> Overlay:
-    """An overlay of the given arcs, with room for about so many shortcuts."""
+def new_overlay(given: Shrunk, pinned: Array, shortcuts: int, most_hops: int) -> Overlay:
+    """An overlay of the given arcs, with room for about so many shortcuts, none of `most_hops` hops."""
+    tail, head, weight = given[:3]
     vertices, arcs = len(pinned), len(tail)
     room = min(arcs + shortcuts + 4096, 2**31 - 1)
     overlay = Overlay(
@@ -60,13 +62,14 @@ def new_overlay(tail: Array, head: Array, weight: Array, pinned: Array, shortcut
         pinned=pinned,
         removed=np.zeros(vertices, np.bool_),
         order=np.empty(vertices, np.uint32),
-        tally=np.array([arcs, 2 * arcs, 0, arcs], np.int64),
+        tally=np.array([arcs, 2 * arcs, 0, arcs, most_hops], np.int64),
     )
     first_out, by_tail = group_by(tail, vertices)
     overlay.tail[:arcs], overlay.head[:arcs] = tail[by_tail], head[by_tail]
-    overlay.weight[:arcs], overlay.halves[:arcs] = weight[by_tail], -1
-    overlay.tie[:arcs] = by_tail
-    overlay.tie[:arcs] += 1 << HOP_SHIFT
+    overlay.weight[:arcs], overlay.halves[:arcs] = weight[by_tail], given.halves.take(by_tail, axis=0)
+    overlay.tie[:arcs] = given.hops[by_tail]
+    overlay.tie[:arcs] <<= HOP_SHIFT
+    overlay.tie[:arcs] |= given.last[by_tail]
     first_in, by_head = group_by(overlay.head[:arcs], vertices)
     overlay.pool[:arcs, 0], overlay.pool[:arcs, 1] = overlay.head[:arcs], np.arange(arcs, dtype=np.uint32)
     overlay.pool[arcs : 2 * arcs, 0], overlay.pool[arcs : 2 * arcs, 1] = overlay.tail[by_head], by_head
@@ -74,6 +77,15 @@ def new_overlay(tail: Array, head: Array, weight: Array, pinned: Array, shortcut
         overlay.lists[side::2, START] = first[:-1]
         overlay.lists[side::2, LENGTH:] = np.diff(first)[:, None]
     return overlay
+
+
+def made_in(overlay: Overlay) -> Shrunk:
+    made = slice(overlay.tally[ARCS_MADE])
+    hops, last = (overlay.tie[made] >> HOP_SHIFT).astype(np.uint32), overlay.tie[made].astype(np.uint32)
+    removed = overlay.order[: overlay.tally[REMOVED]]
+    return Shrunk(
+        overlay.tail[made], overlay.head[made], overlay.weight[made], hops, last, overlay.halves[made], removed
+    )
 
 
 @inline

@@ -23,21 +23,10 @@ def climb(
 
     `fresh` gets the lanes in which each core vertex was reached.
     """
-    rank = next_marked(marks, 0, core)
-    while rank < core:
-        store(labels, rank, blank(labels))
-        fresh[rank], rank = 0, next_marked(marks, rank + 1, core)
-    for word in range(len(marks)):
-        marks[word] = 0
+    forget(labels, marks, core, fresh)
     for at in range(len(starts)):
         begin_at(labels, marks, wide(starts[at]), lanes[at])
-    rank = last_marked(marks, 0, len(labels.distance))
-    while rank >= 0:
-        if rank >= core:
-            spread(labels, marks, up, limits, rank)
-        else:
-            fresh[rank] = within(load(labels, rank), limits)
-        rank = last_marked(marks, 0, rank)
+    rise(labels, marks, core, up, limits, fresh)
 
 
 @kernel
@@ -84,6 +73,28 @@ def list_needed(down: Arcs, core: int, targets: Array, lanes: Array, marks: Arra
         unmark(marks, rank)
         count, rank = count + 1, last_marked(marks, 0, rank)
     return count
+
+
+@inline
+def forget(labels: Labels, marks: Array, core: int, fresh: Array) -> None:
+    rank = next_marked(marks, 0, core)
+    while rank < core:
+        store(labels, rank, blank(labels))
+        fresh[rank], rank = 0, next_marked(marks, rank + 1, core)
+    for word in range(len(marks)):
+        marks[word] = 0
+
+
+@inline
+def rise(labels: Labels, marks: Array, core: int, up: Arcs, limits: Array, fresh: Array) -> None:
+    """Follow the up arcs from the marked vertices."""
+    rank = last_marked(marks, 0, len(labels.distance))
+    while rank >= 0:
+        if rank >= core:
+            spread(labels, marks, up, limits, rank)
+        else:
+            fresh[rank] = within(load(labels, rank), limits)
+        rank = last_marked(marks, 0, rank)
 
 
 @inline

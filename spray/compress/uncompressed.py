@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spray.compress.rounding import Rounding, on_cycles
 from spray.graph.shard import Shard
 from spray.kernels.compiler import Array
-from spray.kernels.labels import LIGHT
 
 
 class Uncompressed(NamedTuple):
@@ -18,25 +18,15 @@ class Uncompressed(NamedTuple):
     pinned: Array  # by vertex: never to be removed
     #: For arcs that are shortcuts already: how many each stands for.
     hops: Array | None = None
+    #: The vertices of the graph that those were made in.
+    most_hops: int = 0
 
 
-def uncompressed(shard: Shard, distance_bound: float) -> Uncompressed:
-    """`distance_bound` is no less than any finite distance in the whole graph."""
-    return Uncompressed(shard.first_in, shard.tail, shard.weight, _pinned(shard, distance_bound))
-
-
-def _pinned(shard: Shard, distance_bound: float) -> Array:
-    """The vertices that must stay in the core: those on cut arcs, and those that could be on a loop of
-    parents.
-
-    Float sums round differently along different shortcuts, so on a cycle of arcs too light to
-    register, each vertex could find its best path coming from the one before it. In the core a label
-    is always the parent's own label extended, so there that cannot happen.
-    """
-    pinned, heads = ~(shard.is_own | shard.is_twin[:-1]), shard.heads()
-    pinned[heads[pinned[shard.tail]]] = True
-    pinned[shard.exits.vertex] = True
-    if shard.weight.dtype == np.float64:
-        light = shard.weight <= distance_bound * LIGHT
-        pinned[np.intersect1d(shard.tail[light], heads[light])] = True
-    return pinned
+def uncompressed(shard: Shard, rounding: Rounding) -> Uncompressed:
+    """The ends of cut arcs are pinned, and so are the vertices that could be on a loop of parents."""
+    pinned = np.zeros(shard.size, np.bool_)
+    if len(shard.ghosts.vertex):
+        pinned[shard.ghosts.vertex] = True
+        pinned[shard.heads()[pinned[shard.tail]]] = True
+    pinned[shard.exits.vertex] = pinned[on_cycles(shard, rounding.light(shard.weight))] = True
+    return Uncompressed(shard.first_in, shard.tail, rounding.apply(shard.weight), pinned)

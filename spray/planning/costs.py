@@ -88,7 +88,7 @@ def compressed(manifest: Manifest, strength: str) -> tuple[float, Shape]:
 def is_mostly_pinned(manifest: Manifest) -> bool:
     """Whether some float weights so dwarf the others that compression must leave most vertices alone."""
     typical = max(shard.typical_weight for shard in manifest.shards)
-    return manifest.float_weights and 0 < typical <= manifest.weight_bound * LIGHT
+    return manifest.float_weights and 0 < typical <= manifest.rounding.bound * LIGHT
 
 
 def share_within(manifest: Manifest, cutoff: float | None) -> float:

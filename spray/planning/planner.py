@@ -11,6 +11,7 @@ from spray.options import shown_size
 from spray.planning import costs
 from spray.planning.budget import Budget
 from spray.planning.costs import LANES, Shape
+from spray.planning.top import top_bytes
 from spray.search.query import Cost, Plan, Query, Rates
 from spray.solvers.table import uses_lanes
 from spray.store.manifest import Manifest
@@ -32,16 +33,31 @@ def make_plan(manifest: Manifest, query: Query, schema: pa.Schema, solver: str, 
     if not query.searches_paths:
         workers = min(budget.workers, shards) if budget.fixed or not budget.local else 1
         types = LabelTypes("int64", None, 0, 1)
-        return Plan(query, schema, shards, "ptrie", types, 0, workers, workers, 1, "Jarník-Prim runs on it")
+        return Plan(query, schema, shards, "ptrie", types, 0, False, workers, workers, 1, "Jarník-Prim runs on it")
 
-    core, searches = Shape.core(manifest), query.searches(shards)
+    if not query.uses_solver:
+        manifest, solver = dataclasses.replace(manifest, top=None), "dijkstra"
+    try:
+        return _search_plan(manifest, query, schema, solver, budget, writes)
+    except InputError:
+        if manifest.top is None:
+            raise
+        # There is no room for a copy of the top in every worker, so the shards exchange labels instead.
+        return _search_plan(dataclasses.replace(manifest, top=None), query, schema, solver, budget, writes)
+
+
+def _search_plan(
+    manifest: Manifest, query: Query, schema: pa.Schema, solver: str, budget: Budget, writes: bool
+) -> Plan:
+    shards = len(manifest.shards)
+    core, searches = _searched(manifest), query.searches(shards)
     solver, why = _choose_solver(core, searches) if solver == "auto" else (solver, "as asked")
     is_large = core.vertices > max(_CACHED_CORE, manifest.vertices / 10)
     is_alone = searches <= 1 and manifest.vertices > _SMALL
     one_lane = query.needs_one_lane or is_alone or (is_large and not uses_lanes(solver))
     types, replica_size, needed = _fit(manifest, query, solver, budget, (1,) if one_lane else (LANES, 1))
     targets = manifest.vertices if query.targets is None else len(query.targets)
-    plan = Plan(query, schema, shards, solver, types, targets, why_solver=why)
+    plan = Plan(query, schema, shards, solver, types, targets, manifest.top is not None, why_solver=why)
 
     cost = query.cost(plan, _rates(manifest, plan))
     rows = cost.rows
@@ -62,6 +78,12 @@ def make_plan(manifest: Manifest, query: Query, schema: pa.Schema, solver: str, 
     return dataclasses.replace(plan, workers=replicas * replica_size, replica_size=replica_size, batch_size=size)
 
 
+def _searched(manifest: Manifest) -> Shape:
+    """What the solver searches."""
+    top = manifest.top
+    return Shape.core(manifest) if top is None else Shape(top.core_vertices, top.core_arcs, top.core_breadth)
+
+
 def _fit(
     manifest: Manifest, query: Query, solver: str, budget: Budget, widths: tuple[int, ...]
 ) -> tuple[LabelTypes, int, int]:
@@ -70,9 +92,13 @@ def _fit(
     replica_size = budget.workers_for("the job", 0, shards)
     for lanes in widths:
         types = _label_types(manifest, query, lanes)
-        holding = [costs.holding_bytes(manifest, shard, types, solver) for shard in range(shards)]
+        holding = [
+            costs.holding_bytes(manifest, shard, types, solver) + query.vertex_bytes(types) * facts.vertices
+            for shard, facts in enumerate(manifest.shards)
+        ]
         needed = max(sum(holding[worker::replica_size]) for worker in range(replica_size))
         needed += costs.core_label_bytes(manifest, types) // replica_size if shards > 1 else 0
+        needed += top_bytes(manifest, types) if manifest.top else 0
         if needed <= budget.room(replica_size):
             return types, replica_size, needed
     raise budget.too_small(needed, replica_size)
@@ -91,19 +117,20 @@ def _label_types(manifest: Manifest, query: Query, lanes: int) -> LabelTypes:
     """The narrowest labels that cannot overflow."""
     parts = manifest.hierarchies
 
-    def longest(bounds: list[list[float]]) -> float:
-        up, core, down = zip(*bounds, strict=True)
-        return max(up) + sum(core) + max(down)
+    def longest(bounds: str) -> float:
+        up, core, down = zip(*(getattr(part, bounds) for part in parts), strict=True)
+        return max(up) + max(sum(core), sum(getattr(manifest.top, bounds, ()))) + max(down)
 
     distance = "float64"
     if not manifest.float_weights:
-        bound = min(manifest.weight_bound, longest([part.distance_bounds for part in parts]))
-        distance = "int32" if bound < UNREACHED["int32"] - 1 else "int64"
+        distance = (
+            "int32" if min(manifest.weight_bound, longest("distance_bounds")) < UNREACHED["int32"] - 1 else "int64"
+        )
     if not query.needs_ties:
         return LabelTypes(distance, None, 0, lanes)
     slot_bits = max(shard.most_arcs_in for shard in manifest.shards).bit_length()
     # Twice, since an offer is a label plus one more arc.
-    most_hops = 2 * int(longest([part.hop_bounds for part in parts])) + 2
+    most_hops = 2 * int(longest("hop_bounds")) + 2
     traced = query.needs_traced_ties
     if traced or most_hops << slot_bits >= 2**31:
         return LabelTypes(distance, "int64", 32, lanes, traced)
@@ -111,11 +138,14 @@ def _label_types(manifest: Manifest, query: Query, lanes: int) -> LabelTypes:
 
 
 def _rates(manifest: Manifest, plan: Plan) -> Rates:
-    core, share = Shape.core(manifest), costs.share_within(manifest, plan.query.cutoff)
+    core, share = _searched(manifest), costs.share_within(manifest, plan.query.cutoff)
     solving = core.lanes_seconds(plan.query.searches(plan.shards)) if uses_lanes(plan.solver) else core.queue_seconds()
-    solving = solving * share * (1 if plan.shards == 1 else 3) + 20e-6 * plan.shards
+    if manifest.top:
+        solving = (solving + costs.sweep_seconds(manifest.top.arcs)) * share + 2e-6 * plan.shards
+    else:
+        solving = solving * share * (1 if plan.shards == 1 else 3) + 20e-6 * plan.shards
     swept = min(1.0, 20 * plan.targets / max(manifest.vertices, 1))
-    down_arcs = (sum(part.arcs for part in manifest.hierarchies) - core.arcs) / 2
+    down_arcs = (sum(part.arcs for part in manifest.hierarchies) - manifest.core_arcs) / 2
     sweeping = costs.sweep_seconds(down_arcs) * swept * share
     return Rates(solving, sweeping, costs.ROW_SECONDS, share, 2 * Shape.whole(manifest).breadth + 1)
 
@@ -123,12 +153,15 @@ def _rates(manifest: Manifest, plan: Plan) -> Rates:
 def _batch_size(manifest: Manifest, plan: Plan, cost: Cost, replicas: int, spare: int) -> int:
     """`spare` is the memory that a replica has left."""
     lanes, total, seconds = plan.types.lanes, max(plan.query.total, 1), cost.seconds
-    size = min(max(_BATCH_SECONDS / seconds, total / _MOST_BATCHES), _MOST_IN_A_BATCH, cost.most_in_batch)
+    shortest = max(0.1, 10 * cost.batch_seconds)
+    size = min(
+        max(max(_BATCH_SECONDS, shortest) / seconds, total / _MOST_BATCHES), _MOST_IN_A_BATCH, cost.most_in_batch
+    )
     if plan.shards > 1:
         # For pairs this errs on the small side, since each may have a near end of its own.
         groups = min(spare, _MOST_CORE_LABEL_BYTES) // costs.core_label_bytes(manifest, plan.types)
         size = min(size, max(1, groups) * lanes)
     # Equal batches, and enough that no replica is left waiting long for another at the end.
     batches = math.ceil(total / max(size, 1) / replicas) * replicas
-    batches = max(batches, replicas * min(8, math.ceil(total * seconds / replicas / 0.1)))
+    batches = max(batches, replicas * min(8, math.ceil(total * seconds / replicas / shortest)))
     return lanes * math.ceil(total / batches / lanes)

@@ -13,6 +13,7 @@ from spray.runtime.transfer import all_see, deliver
 from spray.runtime.worker import Holdings
 from spray.search.lookup import Located
 from spray.search.query import Plan
+from spray.store.manifest import HierarchyFacts
 from spray.store.prepared import Prepared
 
 
@@ -25,8 +26,8 @@ class Replica:
     def worker_of(self, shard: int) -> int:
         return self.workers[shard % len(self.workers)]
 
-    def hold(self, with_hierarchies: bool) -> None:
-        """See that each worker runs, and holds its own shards."""
+    def hold(self, with_hierarchies: bool, top: HierarchyFacts | None = None) -> None:
+        """See that each worker runs, and holds its own shards and any `top`."""
         folder, manifest = self.prepared.folder, self.manifest
         holdings: dict[int, Holdings] = {worker: {} for worker in self.workers}
         for shard in self.shards:
@@ -34,11 +35,13 @@ class Replica:
             holdings[self.worker_of(shard)][shard] = manifest.shards[shard].file, facts
         self.backend.start(self.workers)
         if not self.backend.shares_disk:
-            for worker, files in self.backend.run({worker: ("lacks", own) for worker, own in holdings.items()}).items():
+            for worker, files in self.backend.run(
+                {worker: ("lacks", own, top) for worker, own in holdings.items()}
+            ).items():
                 for file in files:
                     if not all_see(self.backend, [worker], folder / file.name):
                         deliver(self.backend, worker, folder, file)
-        self.backend.run({worker: ("hold", folder, own) for worker, own in holdings.items()})
+        self.backend.run({worker: ("hold", folder, own, top) for worker, own in holdings.items()})
 
     def locate(self, ids: pa.Array) -> Located:
         """An id that is not in the graph gets the shard -1."""
@@ -56,7 +59,7 @@ class Replica:
     def begin(self, key: str, plan: Plan) -> None:
         """Make the workers ready for a job's batches."""
         self.key = key
-        self.hold(with_hierarchies=plan.query.searches_paths)
+        self.hold(plan.query.searches_paths, self.manifest.top if plan.uses_top else None)
         given, shared = self._by_worker({at: plan.query.shard_input(at) for at in self.shards}), plan.for_workers()
         self.backend.run({worker: ("begin", key, shared, own) for worker, own in given.items()})
 
@@ -70,6 +73,9 @@ class Replica:
 
     def ask_all(self, step: str, *arguments: Any) -> list[Any]:
         return list(self.ask(step, dict.fromkeys(self.shards, arguments)).values())
+
+    def ask_workers(self, step: str, *arguments: Any) -> None:
+        self._everywhere(step, self.key, *arguments)
 
     def pull(self, least_bytes: int) -> Iterator[pa.RecordBatch]:
         """The batch's rows, from one shard of each worker at a time, in an order that never varies."""

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from spray.compress.top import Top
 from spray.graph.ids import draw_ids
 from spray.graph.shard import Shard
 from spray.kernels.compiler import Array
@@ -18,12 +19,15 @@ from spray.runtime.backends.base import WorkerLost
 from spray.runtime.transfer import FileTransfer
 from spray.search.index import Index
 from spray.search.query import Plan
-from spray.search.tasks import Task
+from spray.search.shard_search import ShardSearch, search_top
+from spray.search.tasks import SearchTask, Task
+from spray.search.top_search import Climbed, TopSearch
 from spray.store.arrays import Stored
 from spray.store.manifest import HierarchyFacts
 from spray.store.parts import write_part
 from spray.store.places import Place
 from spray.store.shard_files import hierarchy_of, shard_of
+from spray.store.top_file import top_of
 
 #: By shard: the file of its arcs, and its hierarchy if that is wanted.
 Holdings = dict[int, tuple[Stored, HierarchyFacts | None]]
@@ -39,19 +43,22 @@ class Worker(FileTransfer):
             os.environ["HOME"] = home
         self._shards: dict[int, tuple[Stored, Shard]] = {}
         self._indexes: dict[int, tuple[Stored, Index]] = {}
+        self._top: tuple[HierarchyFacts, Top] | None = None
+        self._top_searches: dict[str, TopSearch] = {}
         self._jobs: dict[str, dict[int, Task]] = {}
 
     def perform(self, task: Callable[..., Any], *arguments: Any) -> Any:
         """Take a step of preparation."""
         return task(self, *arguments)
 
-    def lacks(self, holdings: Holdings) -> list[Stored]:
+    def lacks(self, holdings: Holdings, top: HierarchyFacts | None = None) -> list[Stored]:
         """The files that `hold` would have to read."""
         self._keep_only(holdings)
         files = [arcs for number, (arcs, _) in holdings.items() if number not in self._shards]
+        files += [top.file] if top and not self._holds(top) else []
         return files + [facts.file for number, (_, facts) in holdings.items() if facts and number not in self._indexes]
 
-    def hold(self, folder: Place, holdings: Holdings) -> None:
+    def hold(self, folder: Place, holdings: Holdings, top: HierarchyFacts | None = None) -> None:
         """Hold these shards and no others."""
         self._keep_only(holdings)
         for number, (file, facts) in holdings.items():
@@ -60,6 +67,11 @@ class Worker(FileTransfer):
             if facts and number not in self._indexes:
                 hierarchy = hierarchy_of(self.read(folder, facts.file), facts.core_vertices)
                 self._indexes[number] = facts.file, Index(number, self.shard(number), hierarchy)
+        if top and not self._holds(top):
+            self._top = top, top_of(self.read(folder, top.file), top.core_vertices)
+
+    def _holds(self, top: HierarchyFacts) -> bool:
+        return self._top is not None and self._top[0] == top
 
     def _keep_only(self, holdings: Holdings) -> None:
         for number, (file, _) in list(self._shards.items()):
@@ -73,6 +85,9 @@ class Worker(FileTransfer):
         if number not in self._shards:
             raise WorkerLost("a worker was replaced")
         return self._shards[number][1]
+
+    def indexes(self) -> list[Index]:
+        return [index for _, index in self._indexes.values()]
 
     def locate(self, ids: pa.Array) -> dict[int, tuple[Array, Array]]:
         """For each shard, which of `ids` it owns, and its numbers for them."""
@@ -92,6 +107,16 @@ class Worker(FileTransfer):
         self.end(key)
         held = {at: self._indexes[at][1] if plan.query.searches_paths else self.shard(at) for at in given}
         self._jobs[key] = {at: plan.query.task(plan, held[at], own) for at, own in given.items()}
+        if plan.uses_top:
+            assert self._top is not None
+            like = next(iter(self._searches(key).values()))
+            self._top_searches[key] = TopSearch(
+                self._top[1], plan.types, plan.solver, like.limits, like.turned, like.is_cut_off
+            )
+
+    def search_top(self, key: str, climbs: list[Climbed]) -> None:
+        searches = self._searches(key)
+        search_top(self._top_searches[key], searches, climbs)
 
     def step(self, key: str, name: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
         tasks = self._tasks(key)
@@ -103,8 +128,12 @@ class Worker(FileTransfer):
         return write_part(place, tasks[0].plan.schema, (rows for task in tasks for rows in task.rows_to_write()))
 
     def end(self, key: str) -> None:
+        self._top_searches.pop(key, None)
         for task in self._jobs.pop(key, {}).values():
             task.close()
+
+    def _searches(self, key: str) -> dict[int, ShardSearch]:
+        return {at: task.search for at, task in self._tasks(key).items() if isinstance(task, SearchTask)}
 
     def _tasks(self, key: str) -> dict[int, Task]:
         if key not in self._jobs:

@@ -52,6 +52,9 @@ class Shards(Protocol):
     def ask_all(self, step: str, *arguments: Any) -> list[Any]:
         """The same for every shard, with the same arguments."""
 
+    def ask_workers(self, step: str, *arguments: Any) -> None:
+        """Call a method of every `Worker`, for all of its shards at once."""
+
 
 def lone_vertices(edges: EdgeList, spec: Any) -> pa.Array:
     """The ids that are to be in the graph whether or not an arc touches them."""

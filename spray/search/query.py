@@ -53,6 +53,8 @@ class Cost(NamedTuple):
     rows: float
     #: The most of them that one batch has memory for.
     most_in_batch: float = np.inf
+    #: What a batch costs however small it is.
+    batch_seconds: float = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +70,8 @@ class Query:
     usual_columns: ClassVar[tuple[str, ...]] = ()
     #: False for a query that reads a shard's own arcs, needs no compression, and takes negative weights.
     searches_paths: ClassVar[bool] = True
+    #: False if its tasks search by themselves, with neither a solver nor the top graph.
+    uses_solver: ClassVar[bool] = True
     #: False if all the work is one batch, which an interrupted run cannot resume.
     is_batched: ClassVar[bool] = True
     #: True if batches give partial rows, of which `reduce` makes the result once all of them are done.
@@ -120,7 +124,7 @@ class Query:
         """Of whatever input it has besides sources and targets."""
         return None, None
 
-    def lists(self) -> dict[str, pa.Table]:
+    def lists(self) -> dict[str, pa.Table | pa.RecordBatchReader]:
         """Its input, for a result to keep under these names."""
         lists = {"sources": id_table(source=self.sources.ids)}
         return lists if self.targets is None else lists | {"targets": id_table(target=self.targets.ids)}
@@ -187,6 +191,10 @@ class Query:
     def cost(self, plan: "Plan", rates: Rates) -> Cost:
         return Cost(rates.solve + rates.sweep + rates.row, 1)
 
+    def vertex_bytes(self, types: LabelTypes) -> int:
+        """What its task holds for each vertex, besides the labels."""
+        return 0
+
     # How it runs.
 
     @property
@@ -210,6 +218,9 @@ class Query:
         from spray.search.exchange import exchange
 
         shards.ask_all("start", batch)
+        if plan.uses_top:
+            shards.ask_workers("search_top", shards.ask_all("climbed"))
+            return 1
         return exchange(shards, plan.shards) if plan.shards > 1 and self.searches_paths else 0
 
     def merges(self, plan: "Plan") -> bool:
@@ -242,6 +253,8 @@ class Plan:
     types: LabelTypes
     #: How many targets there are in all shards together.
     targets: int
+    #: Whether every worker searches a copy of the top graph, so that shards need no rounds of exchanges.
+    uses_top: bool = False
     workers: int = 1
     #: The workers that hold one copy of the graph between them.
     replica_size: int = 1

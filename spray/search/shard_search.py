@@ -2,13 +2,15 @@
 
 A batch is cut into *groups* of as many sources as there are lanes, and a source's *slot* is its place
 in the batch. One set of labels serves each group in turn. With one shard a group is solved when its
-turn comes. With more, all the groups' cores are kept and solved together, exchange by exchange, and
-a group's turn only fetches its core back.
+turn comes. With more, the cores of all the groups get their labels first, from the top graph or exchange
+by exchange, and a group's turn only fetches them.
 """
 
+import functools
+import itertools
 import sys
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from spray.kernels.labels import UNREACHED, Labels, rows_of
 from spray.search.exchange import CoreLabels, Message, blanked, copy_core
 from spray.search.index import Index
 from spray.search.query import Plan
+from spray.search.top_search import Climbed, CoreRows, TopSearch, fetch_core
 from spray.solvers.group import tighten
 from spray.solvers.search import COUNT_NAMES
 from spray.solvers.table import SOLVERS, solve_core
@@ -43,7 +46,7 @@ def limit_of(cutoff: float | None, distance_type: str) -> float:
 class ShardSearch:
     def __init__(self, plan: Plan, index: Index, cutoff: float | None, turned: bool) -> None:
         """A `turned` search runs against the arcs."""
-        self.index, self.types, self.sharded = index, plan.types, plan.shards > 1
+        self.index, self.types, self.turned, self.is_cut_off = index, plan.types, turned, cutoff is not None
         self.core, self.size = index.hierarchy.core, index.hierarchy.size
         self.up, self.down = index.arcs("forward", plan.types), index.arcs("backward", plan.types)
         self.inlets, self.outlets = index.shard.ghosts, index.shard.exits
@@ -57,11 +60,18 @@ class ShardSearch:
         #: Called for each group after its climb, to rule core vertices out.
         self.restrict: Callable[[int], None] | None = None
         self.fresh = np.zeros(self.core, np.uint32)
-        self._space = SOLVERS[plan.solver].new_workspace(self.core) if self.core else None
+        self._solver = plan.solver
         self._scratch = np.empty((3, self.core + 1), np.uint32)
         self._needs, self._needed = np.zeros(self.size, np.uint32), np.empty((self.size, 2), np.uint32)
         self._found, self._need_marks = np.empty(self.size + 1, np.uint32), new_marks(self.size)
         self._cores: CoreLabels | None = None
+        self._is_exchanging = False
+        #: The batch's core labels, once the top graph has given them.
+        self.from_top: CoreRows | None = None
+
+    @functools.cached_property
+    def _space(self) -> Any:
+        return SOLVERS[self._solver].new_workspace(self.core)
 
     def close(self) -> None:
         self.index.return_labels(self.types, self.labels)
@@ -87,14 +97,37 @@ class ShardSearch:
         self._starts, self._start_lanes = frozen(ranks, np.uint32), frozen(slots % lanes, np.int64)
         self._first_start = np.searchsorted(slots, np.arange(groups + 1) * lanes).tolist()
         self.groups, self._aims = groups, aims
-        if self.sharded:
-            self._climb_all()
+        self._start_slots, self._is_exchanging, self.from_top = slots, False, None
+
+    def climbed(self) -> Climbed:
+        """Climb from all of this shard's sources, packed into as few groups as hold them."""
+        lanes, (slots, packed) = self.types.lanes, np.unique(self._start_slots, return_inverse=True)
+        bounds = np.searchsorted(packed, np.arange(0, len(slots) + lanes, lanes)).tolist()
+        nothing = np.empty(0, np.int64)
+        found = [Climbed(nothing, nothing, self.limits[:0], nothing)]
+        for group, own in enumerate(itertools.starmap(slice, itertools.pairwise(bounds))):
+            starts, start_lanes = self._starts[own], frozen(packed[own] % lanes)
+            climb(self.labels, self.marks, self.core, self.up, self.limits, starts, start_lanes, self.fresh)
+            ranks = np.flatnonzero(self.fresh)
+            distance = self.labels.distance[ranks]
+            row, lane = np.nonzero(distance <= self.limits)
+            tie = np.zeros_like(row) if self.labels.tie is None else self.labels.tie[ranks[row], lane]
+            found.append(Climbed(slots[group * lanes + lane], ranks[row], distance[row, lane], tie))
+        return Climbed._make(map(np.concatenate, zip(*found, strict=True)))
+
+    def wanted_of_core(self) -> Array:
+        """The core's ranks whose labels the batch needs. A walk back may pass through any."""
+        is_one_aim = self._aims and all(aim is self._aims[0] for aim in self._aims)
+        return (
+            self._aims[0].goals[:, 0] if self._aims and is_one_aim and not self.types.traced else np.arange(self.core)
+        )
 
     def settle(self, group: int) -> None:
         """Give the group's climb and core their final labels."""
         self._climb(group)
-        if self._cores is not None:
-            cores = self._cores
+        if self.from_top is not None:
+            fetch_core(self.labels, self.marks, self.limits, self.from_top, group)
+        elif self._is_exchanging and (cores := self._cores):
             copy_core(cores.of_group(group), cores.marks[group], self.labels, self.marks, self.core)
         elif self.core and (self._aims is None or len(self._aims[group].goals)):
             goals = _NO_GOALS if self._aims is None else self._aims[group].goals
@@ -113,7 +146,9 @@ class ShardSearch:
 
     def solve(self, inbox: dict[int, Message], most: Array | None) -> tuple[dict[int, Message], Array | None]:
         """One exchange. Return the messages to send, and how far each source's goals here are so far."""
-        cores = self._cores
+        if not self._is_exchanging:
+            self._climb_all()
+        cores, self._is_exchanging = self._cores, True
         assert cores is not None
         limits = np.tile(self.limits, (self.groups, 1)) if most is None else np.array(most)
         cores.receive(inbox, limits)
@@ -129,7 +164,7 @@ class ShardSearch:
         own = slice(*self._first_start[group : group + 2])
         starts, lanes = self._starts[own], self._start_lanes[own]
         climb(self.labels, self.marks, self.core, self.up, self.limits, starts, lanes, self.fresh)
-        if self.restrict:
+        if self.restrict and self.from_top is None:
             self.restrict(group)
 
     def _solve(self, labels: Labels, marks: Array, fresh: Array, limits: Array, goals: Array) -> None:
@@ -155,6 +190,13 @@ class ShardSearch:
             self._goals = np.concatenate([_NO_GOALS, *unique.values()])
             spans = [(ends[id(aim)] - len(aim.goals), ends[id(aim)]) for aim in self._aims]
             self._goal_spans = np.array(spans, np.int64).reshape(-1, 2)
+
+
+def search_top(top: TopSearch, searches: dict[int, ShardSearch], climbs: list[Climbed]) -> None:
+    """Give the cores of one worker's shards their labels for the batch."""
+    first, wanted = next(iter(searches.values())), {at: search.wanted_of_core() for at, search in searches.items()}
+    for at, rows in top.search(climbs, first.groups, wanted, first.counts).items():
+        searches[at].from_top = rows
 
 
 @kernel

@@ -15,6 +15,7 @@ from spray.search.index import Index
 from spray.search.query import Batch, Plan
 from spray.search.reach import ReachSample
 from spray.search.shard_search import Aim, ShardSearch
+from spray.search.top_search import Climbed
 from spray.solvers.search import COUNT_NAMES
 
 #: A search may follow the down arcs, unless the targets depend on less than this share of the shard.
@@ -78,6 +79,9 @@ class SearchTask(Task):
     def width(self, group: int) -> int:
         """How many of the group's lanes are in use."""
         return min(self.lanes, len(self.batch.sources) - group * self.lanes)
+
+    def climbed(self) -> Climbed:
+        return self.search.climbed()
 
     def solve(self, inbox: dict[int, Message], most: Array | None) -> tuple[dict[int, Message], Array | None]:
         return self.search.solve(inbox, most)

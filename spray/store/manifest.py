@@ -4,6 +4,9 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
+from spray.compress.hierarchy import Hierarchy
+from spray.compress.ordering import breadth
+from spray.compress.rounding import Rounding
 from spray.store.arrays import Stored
 
 
@@ -25,6 +28,10 @@ class ShardFacts:
     weight_bound: float
     #: One for each of its vertices that no route may pass through.
     twins: int = 0
+    #: For floats: the least weight above zero, the vertices on cycles of zeros, and a tighter `weight_bound`.
+    least_weight: float = 1e300
+    on_zero_cycles: int = 0
+    distance_bound: float | None = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,20 @@ class HierarchyFacts:
     #: The most that a path can gather going up, through the core, and down.
     hop_bounds: list[float]
     distance_bounds: list[float]
+
+    @staticmethod
+    def of(hierarchy: Hierarchy, file: Stored) -> "HierarchyFacts":
+        core, (first, other, _) = hierarchy.core, hierarchy.forward
+        floats = hierarchy.weight.dtype.kind == "f"  # their labels have one width, and need no bound
+        return HierarchyFacts(
+            file=file,
+            core_vertices=core,
+            core_arcs=int(first[core]),
+            arcs=len(hierarchy.tail),
+            core_breadth=breadth(first, other, core),
+            hop_bounds=list(hierarchy.longest(hierarchy.hops)),
+            distance_bounds=[] if floats else list(hierarchy.longest(hierarchy.weight)),
+        )
 
 
 @dataclass(frozen=True)
@@ -71,6 +92,8 @@ class Manifest:
     hierarchies: list[HierarchyFacts] = dataclasses.field(default_factory=list)
     #: The added vertices' share of `fingerprint`, so that the edges can be recognised without them.
     added_fingerprint: int = 0
+    #: The shards' cores, joined and compressed again, where that is small enough to copy to every worker.
+    top: HierarchyFacts | None = None
 
     @property
     def vertices(self) -> int:
@@ -93,6 +116,12 @@ class Manifest:
         return sum(shard.weight_bound for shard in self.shards)
 
     @property
+    def rounding(self) -> Rounding:
+        bound = sum(each.weight_bound if each.distance_bound is None else each.distance_bound for each in self.shards)
+        least, zeros = min(s.least_weight for s in self.shards), sum(s.on_zero_cycles for s in self.shards)
+        return Rounding.choose(bound, least, zeros, self.vertices)
+
+    @property
     def core_vertices(self) -> int:
         left = sum(part.core_vertices for part in self.hierarchies) - self.ghosts
         return min(left, self.vertices) if self.compress else self.vertices  # a twin is no vertex of the user's
@@ -102,7 +131,7 @@ class Manifest:
         return sum(part.core_arcs for part in self.hierarchies) if self.compress else self.arcs
 
     def files(self) -> list[Stored]:
-        return [shard.file for shard in self.shards] + [part.file for part in self.hierarchies]
+        return [part.file for part in (*self.shards, *self.hierarchies, self.top) if part]
 
     def sizes(self) -> dict[str, Any]:
         """The figures that reports and `run.json` give."""
@@ -115,4 +144,6 @@ def manifest_of(body: dict[str, Any]) -> Manifest:
     body = body | {"sums": {name: SumFacts(**facts) for name, facts in body["sums"].items()}}
     for key, kind in (("shards", ShardFacts), ("hierarchies", HierarchyFacts)):
         body[key] = [kind(**facts | {"file": Stored(**facts["file"])}) for facts in body[key]]
+    if top := body.get("top"):
+        body["top"] = HierarchyFacts(**top | {"file": Stored(**top["file"])})
     return Manifest(**body)

@@ -13,7 +13,7 @@ from spray.store.manifest import Manifest
 from spray.store.manifest_file import FORMAT, FORMAT_VERSION, MANIFEST, read_manifest, read_versioned, write_manifest
 from spray.store.places import Place
 
-_SHARD_FILE = re.compile(r"shard-\d{4}\.(arcs|none|chains|full)\.arrays")
+_SHARD_FILE = re.compile(r"(shard-\d{4}\.(arcs|none|chains|full)|top\.[0-9a-f]{8})\.arrays")
 _DRAFT = re.compile(r"_draft-[0-9a-f]{12}")
 
 

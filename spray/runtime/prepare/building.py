@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from spray.compress.ordering import breadth
+from spray.compress.rounding import measure_weights
 from spray.graph.shard import build_shard
 from spray.runtime.prepare.shuffle import Recipe
 from spray.runtime.worker import Worker
@@ -37,6 +38,7 @@ def build(worker: Worker, folder: Place | None, recipe: Recipe, number: int, han
         breadth=breadth(shard.first_in, shard.tail, shard.size),
         typical_weight=float(weights[len(weights) // 2]) if len(weights) else 0.0,
         weight_bound=weight_bound,
+        **measure_weights(shard, weight_bound),
     )
 
 

@@ -4,9 +4,7 @@ import dataclasses
 import logging
 import math
 
-import numpy as np
-
-from spray.compress.ordering import breadth
+from spray.compress.rounding import Rounding
 from spray.compress.shrink import shrink
 from spray.compress.uncompressed import uncompressed
 from spray.errors import so_many
@@ -14,7 +12,8 @@ from spray.options import COMPRESSIONS
 from spray.planning import costs
 from spray.planning.compression import choose_compression, repays_contracting
 from spray.planning.cutting import choose_workers
-from spray.runtime.backends.base import Backend, persist
+from spray.runtime.backends.base import persist
+from spray.runtime.prepare.top import with_top
 from spray.runtime.replica import Replica
 from spray.runtime.resources import Resources
 from spray.runtime.transfer import save_each
@@ -54,9 +53,9 @@ class Compression:
             return prepared
         if costs.is_mostly_pinned(manifest) and manifest.compress is None and self.asked != "none":
             _log.warning(
-                "the weights could add up to %.0e, beside which most are lost in rounding, so the graph cannot "
+                "distances could reach %.0e, beside which most are lost in rounding, so the graph cannot "
                 "be compressed and searches will be slow; give a closed edge the weight inf, not a huge number",
-                manifest.weight_bound,
+                manifest.rounding.bound,
             )
         is_chosen = self.asked == "auto"
         if is_chosen and not costs.is_trivial(manifest, searches):
@@ -66,39 +65,32 @@ class Compression:
             len(manifest.shards), manifest.arcs, largest * costs.PREPARE_BYTES[strength], self.resources.budget
         )
         backend, repaying = self.resources.backend(workers), whole_searches if is_thrifty else math.inf
+        replica, budget = Replica(backend, range(workers), prepared), self.resources.budget
+        threads = max(1, budget.workers // workers) if budget.local else 1
         with self.resources.timed("compress"):
-            compressed = persist(lambda: _compress_all(backend, workers, prepared, strength, repaying))
+            compressed = persist(lambda: _compress_all(replica, strength, repaying, threads))
+            replica = Replica(backend, range(workers), compressed)
+            compressed = persist(lambda: with_top(replica, repaying, budget.room(workers)))
         self._is_thrifty = is_thrifty
         return compressed
 
 
-def _compress_all(backend: Backend, workers: int, prepared: Prepared, strength: str, searches: float) -> Prepared:
+def _compress_all(replica: Replica, strength: str, searches: float, threads: int) -> Prepared:
     """Compress the shards, each on the worker that will go on to hold it, no further than `searches` repay."""
-    manifest = prepared.manifest
-    replica = Replica(backend, range(workers), prepared)
+    folder, manifest = replica.prepared.folder, replica.manifest
     replica.hold(with_hierarchies=False)
-    calls = [(_compress_shard, shard, strength, manifest.weight_bound, searches) for shard in replica.shards]
-    facts = save_each(backend, replica.workers, prepared.folder, calls)
-    return Prepared(prepared.folder, dataclasses.replace(manifest, compress=strength, hierarchies=facts))
+    calls = [(_compress_shard, shard, strength, manifest.rounding, searches, threads) for shard in replica.shards]
+    facts = save_each(replica.backend, replica.workers, folder, calls)
+    return Prepared(folder, dataclasses.replace(manifest, compress=strength, hierarchies=facts, top=None))
 
 
 def _compress_shard(
-    worker: Worker, folder: Place | None, number: int, strength: str, distance_bound: float, searches: float
+    worker: Worker, folder: Place | None, number: int, strength: str, rounding: Rounding, searches: float, threads: int
 ) -> HierarchyFacts:
-    hierarchy = shrink(uncompressed(worker.shard(number), distance_bound), strength, searches)
+    hierarchy = shrink(uncompressed(worker.shard(number), rounding), strength, searches, threads)
     # A thorough contraction may follow a thrifty one, whose file an open result still needs.
     content = strength if math.isinf(searches) else "thrifty"
-    core, (first, other, _) = hierarchy.core, hierarchy.forward
-    floats = hierarchy.weight.dtype == np.float64  # their labels have one width, and need no bound
-    return HierarchyFacts(
-        file=worker.save(folder, file_name(number, content), hierarchy_arrays(hierarchy)),
-        core_vertices=core,
-        core_arcs=int(first[core]),
-        arcs=len(hierarchy.tail),
-        core_breadth=breadth(first, other, core),
-        hop_bounds=list(hierarchy.longest(hierarchy.hops)),
-        distance_bounds=[] if floats else list(hierarchy.longest(hierarchy.weight)),
-    )
+    return HierarchyFacts.of(hierarchy, worker.save(folder, file_name(number, content), hierarchy_arrays(hierarchy)))
 
 
 def _searches(count: float) -> str:

@@ -8,10 +8,10 @@ import psutil
 import pytest
 
 import spray as api
+from tests.conftest import SOURCES, TARGETS
 from tests.oracle import edge_table
 from tests.running import Running, in_order, is_alive, read_result, run_of, spray, wait_until, write_edges
 from tests.runtime.backends.cluster import is_actor
-from tests.runtime.conftest import SOURCES, TARGETS
 
 pytestmark = pytest.mark.ray
 

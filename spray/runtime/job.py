@@ -18,7 +18,7 @@ from spray.runtime.driver import Driver, Event, Finished
 from spray.runtime.failures import failures_explained
 from spray.runtime.open_graph import OpenGraph
 from spray.search.query import Plan, Query
-from spray.store.parts import for_pandas
+from spray.store.parts import Part, for_pandas, write_part
 from spray.store.places import Place
 from spray.store.results import ResultFolder, claim
 from spray.version import VERSION
@@ -55,18 +55,33 @@ class Job:
         run, counts = self._describe(plan), Counter[str]()
         if folder.resumed:
             _log.info("resuming, with %s there already", so_many(folder.resumed, "part"))
-        driver = self._start(plan, folder.missing)  # first, since a cluster may have no room for it
+        batches = folder.partials if self.query.reduces and folder.parts.missing() else folder.parts
+        if not folder.parts.missing():  # the figures of its reduction cannot be had again
+            run = (folder.earlier or {}) | run
+        driver = self._start(plan, batches.missing())  # first, since a cluster may have no room for it
         folder.begin(run, self.query.lists())
-        with graph.resources.timed("query"), contextlib.closing(self._run(driver, folder)) as events:
-            for finished in events:
-                assert isinstance(finished, Finished)
-                for part in finished.parts:
-                    folder.publish(*part)
-                run["rounds"] = max(run["rounds"], finished.exchanges)
-                counts.update(finished.counts)
+        with graph.resources.timed("query"):
+            with contextlib.closing(self._run(driver, folder)) as events:
+                for finished in events:
+                    assert isinstance(finished, Finished)
+                    for part in finished.parts:
+                        folder.publish(*part, batches)
+                    run["rounds"] = max(run["rounds"], finished.exchanges)
+                    counts.update(finished.counts)
+            if batches is folder.partials:
+                self._reduce(plan, folder, run)
         seconds = {stage: round(value, 3) for stage, value in graph.resources.seconds.items()}
         graph.resources.seconds.clear()
         return folder.finish(run | dict(counts) | {"seconds": seconds | {"total": round(sum(seconds.values()), 3)}})
+
+    def _reduce(self, plan: Plan, folder: ResultFolder, run: dict[str, Any]) -> None:
+        """Make the result's one part of the partial rows, and add the query's figures to `run`."""
+        figures: dict[str, Any] = {}
+        reduced = self.query.reduce(plan, self.schema, folder.partial_rows(), figures)
+        rows = write_part(folder.drafts / "reduced", self.schema, reduced)
+        run.update(figures)
+        folder.describe(run)  # first, so that the part is never there without its figures
+        folder.publish(Part(0, self.query.total, 0, 1), "reduced", rows, folder.parts)
 
     def _plan(self, writes: bool) -> Plan:
         graph, query = self.graph, self.query

@@ -9,7 +9,7 @@ import json
 import re
 import uuid
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import pyarrow as pa
@@ -23,9 +23,10 @@ from spray.store.places import Place
 
 FORMAT, FORMAT_VERSION = "spray-result", 1
 META, RUN, SUCCESS = "_meta", "run.json", "_SUCCESS"
-#: The lists of ids that a result keeps under `_meta`, as `NAME.parquet`.
-LISTS = ("sources", "targets", "pairs")
+#: The lists that a result keeps under `_meta`, as `NAME.parquet`.
+LISTS = ("sources", "targets", "pairs", "values", "demand")
 _DRAFT = re.compile(r"draft-[0-9a-f]{12}")
+_PARTIALS = re.compile(r"partial-[0-9a-f]{32}")
 
 
 def is_result(place: Place) -> bool:
@@ -65,10 +66,44 @@ def missing_spans(parts: list[Part], total: int) -> list[range]:
 
 
 def _complete(parts: list[Part]) -> list[Part]:
+    """Those whose batches have all their pieces, and hold no source of another such batch."""
     batches = defaultdict(list)
     for part in parts:
         batches[part.start, part.end, part.pieces].append(part)
-    return [part for (_, _, pieces), found in batches.items() if len(found) == pieces for part in found]
+    complete, done = [], 0
+    for (start, end, pieces), found in sorted(batches.items()):
+        if start >= done and sorted(part.piece for part in found) == list(range(pieces)):
+            complete += found
+            done = end
+    return complete
+
+
+class Parts:
+    """The files in one folder that hold batches' rows. Their names end in `suffix`."""
+
+    def __init__(self, folder: Place, total: int, suffix: str = "") -> None:
+        self.folder, self.total, self._suffix = folder, total, suffix
+        #: Those that count, with their numbers of rows.
+        self.rows: dict[Part, int] = {}
+
+    def place(self, part: Part) -> Place:
+        return self.folder / (part.name + self._suffix)
+
+    def listed(self) -> list[Part]:
+        names = (entry.base_name for entry in self.folder.entries() if entry.base_name.endswith(self._suffix))
+        return [part for name in names if (part := Part.named(name.removesuffix(self._suffix)))]
+
+    def adopt(self) -> None:
+        """Count those that an earlier run left whole."""
+        whole = {part: rows for part in self.listed() if (rows := count_rows(self.place(part))) is not None}
+        self.rows = {part: whole[part] for part in _complete(list(whole))}
+
+    def missing(self) -> list[range]:
+        return missing_spans(list(self.rows), self.total)
+
+    def strays(self) -> list[Place]:
+        """Those that do not count."""
+        return [self.place(part) for part in self.listed() if part not in self.rows]
 
 
 class ResultFolder:
@@ -83,14 +118,15 @@ class ResultFolder:
         self.earlier = read_versioned(self.meta / RUN, FORMAT, FORMAT_VERSION)
         self._check_owner(overwrite)
         was_finished = (place / SUCCESS).exists()
-        self.rows: dict[Part, int] = {}
+        self.parts = Parts(place, total)
+        #: Of a query that reduces. Their folder's name says whose they are, so an old result can stay meanwhile.
+        self.partials = Parts(self.meta / f"partial-{identity}", total, ".partial")
         if self.earlier and self.earlier.get("identity") == identity and not (overwrite and was_finished):
-            whole = {part: count_rows(place / part.name) for part in list_parts(place)}
-            readable = {part: rows for part, rows in whole.items() if rows is not None}
-            self.rows = {part: readable[part] for part in _complete(list(readable))}
-        self.resumed = len(self.rows)
-        self.missing = missing_spans(list(self.rows), total)
-        self.is_finished = was_finished and not self.missing
+            self.parts.adopt()
+        self.is_finished = was_finished and not self.parts.missing()
+        if self.parts.missing():
+            self.partials.adopt()
+        self.resumed = len(self.parts.rows) + len(self.partials.rows)
         self.begun = False
 
     def _check_owner(self, overwrite: bool) -> None:
@@ -111,48 +147,57 @@ class ResultFolder:
                 "give --overwrite to replace it, or another --out"
             )
 
-    def begin(self, run: dict[str, Any], lists: dict[str, pa.Table]) -> None:
+    def begin(self, run: dict[str, Any], lists: Mapping[str, pa.Table | pa.RecordBatchReader]) -> None:
         """Clear away all that this run cannot keep, and describe the run."""
         self._check_held()
         self.begun = True
-        self._clear(keep=set(self.rows))
+        self._clear()
         self.drafts.make_folder()
-        self._describe(run)
+        self.describe(run)
         for name, table in lists.items():
-            write_part(self.drafts / name, table.schema, table.to_batches())
+            write_part(self.drafts / name, table.schema, table.to_batches() if isinstance(table, pa.Table) else table)
             (self.drafts / name).move(self.meta / f"{name}.parquet")
 
-    def publish(self, part: Part, draft: str, rows: int) -> None:
+    def publish(self, part: Part, draft: str, rows: int, into: Parts) -> None:
         self._check_held()
-        (self.drafts / draft).move(self.place / part.name)
-        self.rows[part] = rows
+        into.folder.make_folder()
+        (self.drafts / draft).move(into.place(part))
+        into.rows[part] = rows
+
+    def partial_rows(self) -> Iterator[pa.RecordBatch]:
+        """Every batch's partial rows, once each."""
+        for part in sorted(self.partials.rows):
+            with self.partials.place(part).open() as file:
+                yield from filter(len, pq.ParquetFile(file).iter_batches())
 
     def finish(self, run: dict[str, Any]) -> dict[str, Any]:
         self._check_held()
         self.drafts.remove()
-        run = self._describe(
-            run | {"rows": sum(self.rows.values()), "parts": len(self.rows), "parts_resumed": self.resumed}
-        )
+        self.partials.folder.remove()
+        rows = self.parts.rows
+        run = self.describe(run | {"rows": sum(rows.values()), "parts": len(rows), "parts_resumed": self.resumed})
         (self.place / SUCCESS).write(b"")
         return run
 
     def discard(self) -> None:
         """Take back everything, for a job that turns out to have no answer."""
-        self._clear(keep=set())
+        self.parts.rows.clear()
+        self._clear()
+        self.partials.folder.remove()
         (self.meta / RUN).remove()
         if not self.meta.entries():
             self.meta.remove()
 
-    def _clear(self, keep: set[Part]) -> None:
+    def _clear(self) -> None:
         (self.place / SUCCESS).remove()
-        for part in list_parts(self.place):
-            if part not in keep:
-                (self.place / part.name).remove()
-        for entry in self.meta.entries():
-            if _DRAFT.fullmatch(entry.base_name) or entry.base_name.removesuffix(".parquet") in LISTS:
-                (self.meta / entry.base_name).remove()
+        for stray in self.parts.strays() + self.partials.strays():
+            stray.remove()
+        for name in (entry.base_name for entry in self.meta.entries()):
+            is_foreign = _PARTIALS.fullmatch(name) and name != self.partials.folder.name
+            if is_foreign or _DRAFT.fullmatch(name) or name.removesuffix(".parquet") in LISTS:
+                (self.meta / name).remove()
 
-    def _describe(self, run: dict[str, Any]) -> dict[str, Any]:
+    def describe(self, run: dict[str, Any]) -> dict[str, Any]:
         run = {"format": FORMAT, "format_version": FORMAT_VERSION, "identity": self.identity} | run
         (self.meta / RUN).write(json.dumps(run, indent=1).encode() + b"\n")
         return run
@@ -169,7 +214,7 @@ def claim(place: Place, identity: str, total: int, overwrite: bool) -> Iterator[
         try:
             yield folder
         except InputError as error:
-            if folder.begun and (isinstance(error, PastTheLimit) or not folder.rows):
+            if folder.begun and (isinstance(error, PastTheLimit) or not (folder.parts.rows or folder.partials.rows)):
                 folder.discard()
             elif folder.begun:  # something changed under a run that has work to keep
                 raise SprayError(f"{error}. The same command then resumes {place}") from None

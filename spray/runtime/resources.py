@@ -1,6 +1,7 @@
 """The workers and memory that an open graph may use, and the time that it has spent."""
 
 import contextlib
+import copy
 import functools
 import threading
 import time
@@ -25,6 +26,7 @@ class Resources:
         self.seconds: dict[str, float] = defaultdict(float)
         self._backends: dict[str, Any] = {}
         self._closing, self._starting = contextlib.ExitStack(), threading.Lock()
+        self._users = {id(self)}
 
     @functools.cached_property
     def budget(self) -> Budget:
@@ -49,10 +51,18 @@ class Resources:
         if self.is_closed:
             raise SprayError(CLOSED)
 
+    def shared(self) -> "Resources":
+        """The same workers for another user. They end when the last one closes."""
+        other = copy.copy(self)
+        self._users.add(id(other))
+        return other
+
     def close(self) -> None:
         self.is_closed = True
-        self._backends.clear()
-        self._closing.close()
+        self._users.discard(id(self))
+        if not self._users:
+            self._backends.clear()
+            self._closing.close()
 
     def _started(self, kind: str) -> Any:
         with self._starting:

@@ -9,7 +9,7 @@ from pathlib import Path
 from jobs.benchmark.graphs import REAL, Bench
 from jobs.benchmark.report import as_markdown, draw_chart
 
-SECTIONS = ("queries", "peers", "solvers", "planner", "commands", "scale")
+SECTIONS = ("queries", "peers", "solvers", "planner", "commands", "shards", "scale")
 
 
 def main() -> None:

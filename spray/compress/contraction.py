@@ -63,16 +63,19 @@ class _Queue(NamedTuple):
     state: Array
 
 
-def contract(overlay: Overlay, queries: float, level: Array, leave: int, report: Callable[[], None]) -> None:
+def contract(
+    overlay: Overlay, queries: float, level: Array, leave: int, earned: int, report: Callable[[], None]
+) -> None:
     """Remove all but `leave` vertices, or fewer. `report` is called now and then.
 
     `queries` is how many searches of the core are to come. `level` is by vertex, and is kept up to date.
+    The work allowed is that of `earned` arcs, if the overlay has fewer.
     """
     size, arcs = len(overlay.removed), int(overlay.tally[LIVE_ARCS])
     cost, queued_at = np.zeros((2, size), np.int32)
     queue = _Queue(new_heap(size), level, cost, queued_at, np.array([-1, arcs, size - leave], np.int64))
     space, allowance = new_witnesses(overlay), float(MOST_READ)
-    budget, free = (each * arcs + 10 * _WORK_A_CALL for each in (_WORK_AN_ARC, _FREE_WORK_AN_ARC))
+    budget, free = (each * max(arcs, earned) + 10 * _WORK_A_CALL for each in (_WORK_AN_ARC, _FREE_WORK_AN_ARC))
     stretch_began, core_before = 0, _core_cost(overlay)
     while space.work[READ] < budget:
         average_degree = overlay.tally[LIVE_ARCS] / max(size - overlay.tally[REMOVED], 1)

@@ -45,7 +45,7 @@ def shrink(
     if strength == "none":
         advance(1 - _ARRANGING)
     else:
-        removal = _Removal(strength, searches, max(size, graph.most_hops), threads, advance)
+        removal = _Removal(strength, searches, max(size, graph.most_hops), graph.whole_arcs, threads, advance)
         arcs = removal.run(arcs, graph.pinned[nearby])
     hierarchy = arrange(arcs, nearby, threads)
     advance(_ARRANGING)
@@ -57,9 +57,16 @@ class _Removal:
     are numbered for good as it ends, and only the live ones go on to the next."""
 
     def __init__(
-        self, strength: str, searches: float, most_hops: int, threads: int, advance: Callable[[float], None]
+        self,
+        strength: str,
+        searches: float,
+        most_hops: int,
+        earned: int,
+        threads: int,
+        advance: Callable[[float], None],
     ) -> None:
         self.strength, self.searches, self.most_hops, self.threads = strength, searches, most_hops, threads
+        self.earned = earned
         self._tell, self._turn, self._stopped = advance, threading.Lock(), threading.Event()
         self._done: list[Shrunk] = []
 
@@ -133,7 +140,7 @@ class _Removal:
         if self.strength == "full":
             from spray.compress.contraction import contract
 
-            contract(overlay, self.searches, level, leave, report)
+            contract(overlay, self.searches, level, leave, self.earned, report)
         self._advance(share * (1 - told))
         return made_in(overlay)
 

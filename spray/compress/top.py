@@ -58,8 +58,8 @@ def core_of(shard: Shard, hierarchy: Hierarchy) -> Core:
     return Core(hierarchy.core, *arcs, rank[shard.ghosts.vertex], rank[shard.exits.vertex], shard.exits.shard.copy())
 
 
-def build_top(cores: list[Core], rounding: Rounding, most_hops: int, searches: float) -> Top:
-    """`most_hops` is more than any path of the graph has, and `searches` are those to come."""
+def build_top(cores: list[Core], rounding: Rounding, vertices: int, arcs: int, searches: float) -> Top:
+    """`vertices` and `arcs` are the whole graph's, and `searches` are those to come."""
     first_core = np.cumsum([0] + [core.size for core in cores])
 
     def joined(name: str, are_vertices: bool = False) -> Array:
@@ -75,7 +75,7 @@ def build_top(cores: list[Core], rounding: Rounding, most_hops: int, searches: f
     # Shards walk back along their core arcs, so across a light one the labels must grow, not merely round alike.
     pinned, light = np.zeros(size, np.bool_), rounding.light(weight)
     pinned[tail[light]] = pinned[head[light]] = True
-    graph = Uncompressed(offsets_of(head, size), tail, weight, pinned, joined("hops"), most_hops)
+    graph = Uncompressed(offsets_of(head, size), tail, weight, pinned, joined("hops"), min(2 * vertices, 2**30), arcs)
     hierarchy = shrink(graph, "full", searches)
     last = hierarchy.last
     return Top(hierarchy, first_core, hierarchy.rank[vertex], joined("arc")[last], joined("slot")[last])

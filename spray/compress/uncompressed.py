@@ -18,8 +18,9 @@ class Uncompressed(NamedTuple):
     pinned: Array  # by vertex: never to be removed
     #: For arcs that are shortcuts already: how many each stands for.
     hops: Array | None = None
-    #: The vertices of the graph that those were made in.
+    #: The size of the graph that those were made in: more than any path's hops, and its arcs.
     most_hops: int = 0
+    whole_arcs: int = 0
 
 
 def uncompressed(shard: Shard, rounding: Rounding) -> Uncompressed:

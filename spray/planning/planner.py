@@ -18,6 +18,8 @@ from spray.store.manifest import Manifest
 
 #: A batch is the most that a failure can lose, and what one part holds.
 _BATCH_SECONDS = 1.0
+#: What each shard adds to a batch, however small.
+_SHARD_SECONDS = 0.5e-3
 #: A very long job has longer batches, so that its result is not a flood of small files.
 _MOST_BATCHES = 4096
 _MOST_IN_A_BATCH = 2**17
@@ -141,7 +143,7 @@ def _rates(manifest: Manifest, plan: Plan) -> Rates:
     core, share = _searched(manifest), costs.share_within(manifest, plan.query.cutoff)
     solving = core.lanes_seconds(plan.query.searches(plan.shards)) if uses_lanes(plan.solver) else core.queue_seconds()
     if manifest.top:
-        solving = (solving + costs.sweep_seconds(manifest.top.arcs)) * share + 2e-6 * plan.shards
+        solving = (solving + costs.sweep_seconds(manifest.top.arcs)) * share + 0.5e-6 * plan.shards
     else:
         solving = solving * share * (1 if plan.shards == 1 else 3) + 20e-6 * plan.shards
     swept = min(1.0, 20 * plan.targets / max(manifest.vertices, 1))
@@ -153,7 +155,7 @@ def _rates(manifest: Manifest, plan: Plan) -> Rates:
 def _batch_size(manifest: Manifest, plan: Plan, cost: Cost, replicas: int, spare: int) -> int:
     """`spare` is the memory that a replica has left."""
     lanes, total, seconds = plan.types.lanes, max(plan.query.total, 1), cost.seconds
-    shortest = max(0.1, 10 * cost.batch_seconds)
+    shortest = max(0.1, 10 * (cost.batch_seconds + _SHARD_SECONDS * plan.shards))
     size = min(
         max(max(_BATCH_SECONDS, shortest) / seconds, total / _MOST_BATCHES), _MOST_IN_A_BATCH, cost.most_in_batch
     )

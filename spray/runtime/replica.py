@@ -1,5 +1,8 @@
 """A replica: the workers that between them hold one copy of the graph. More replicas are more copies."""
 
+import contextlib
+import threading
+import weakref
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -16,6 +19,8 @@ from spray.search.query import Plan
 from spray.store.manifest import HierarchyFacts
 from spray.store.prepared import Prepared
 
+_TURNS: weakref.WeakKeyDictionary[Backend, dict[int, threading.RLock]] = weakref.WeakKeyDictionary()
+
 
 class Replica:
     def __init__(self, backend: Backend, workers: Sequence[int], prepared: Prepared) -> None:
@@ -25,6 +30,15 @@ class Replica:
 
     def worker_of(self, shard: int) -> int:
         return self.workers[shard % len(self.workers)]
+
+    @contextlib.contextmanager
+    def reserved(self) -> Iterator[None]:
+        """Graphs may share workers. Meanwhile, no other thread changes what these hold."""
+        turns = _TURNS.setdefault(self.backend, {})
+        with contextlib.ExitStack() as taken:
+            for worker in self.workers:
+                taken.enter_context(turns.setdefault(worker, threading.RLock()))
+            yield
 
     def hold(self, with_hierarchies: bool, top: HierarchyFacts | None = None) -> None:
         """See that each worker runs, and holds its own shards and any `top`."""
@@ -59,9 +73,10 @@ class Replica:
     def begin(self, key: str, plan: Plan) -> None:
         """Make the workers ready for a job's batches."""
         self.key = key
-        self.hold(plan.query.searches_paths, self.manifest.top if plan.uses_top else None)
         given, shared = self._by_worker({at: plan.query.shard_input(at) for at in self.shards}), plan.for_workers()
-        self.backend.run({worker: ("begin", key, shared, own) for worker, own in given.items()})
+        with self.reserved():
+            self.hold(plan.query.searches_paths, self.manifest.top if plan.uses_top else None)
+            self.backend.run({worker: ("begin", key, shared, own) for worker, own in given.items()})
 
     def end(self) -> None:
         self._everywhere("end", self.key)

@@ -14,11 +14,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spray.compress.sweep import climb, descend, list_needed, sweep
+from spray.compress.sweep import begin_at, climb, descend, forget, list_needed, rise, sweep
 from spray.graph.grouping import frozen
 from spray.kernels.bits import new_marks
-from spray.kernels.compiler import Array, kernel
-from spray.kernels.labels import UNREACHED, Labels, rows_of
+from spray.kernels.compiler import Array, kernel, wide
+from spray.kernels.labels import UNREACHED, Arcs, Labels, rows_of
+from spray.kernels.lanes import load, store
 from spray.search.exchange import CoreLabels, Message, blanked, copy_core
 from spray.search.index import Index
 from spray.search.query import Plan
@@ -35,6 +36,12 @@ class Aim(NamedTuple):
 
     goals: Array  # [goal, 2]: a core vertex, and the lanes that need it
     ranks: Array  # the removed vertices, ascending
+
+
+class _Starts(NamedTuple):
+    ranks: Array
+    lanes: Array
+    first: Array  # by group
 
 
 def limit_of(cutoff: float | None, distance_type: str) -> float:
@@ -139,6 +146,24 @@ class ShardSearch:
         if len(ranks):
             sweep(self.labels, self.marks, self.down, ranks)
 
+    def label_batch(self, ranks: Array) -> Labels:
+        """Settle and sweep every group, which must have one aim, and keep the labels of `ranks`, group after group.
+
+        With few targets that is far quicker than a call for each group.
+        """
+        assert self._aims is not None
+        found = self.types.allocate(self.groups * len(ranks))
+        if self.from_top is not None and self._aims:
+            starts = _Starts(self._starts, self._start_lanes, np.array(self._first_start))
+            state = self.labels, self.marks, self.core, self.up, self.down, self.limits, self.fresh
+            _label_groups(*state, starts, self.from_top, self._aims[0].ranks, ranks, found)
+            return found
+        for group in range(self.groups):
+            self.settle(group)
+            self.sweep(group)
+            _keep(self.labels, ranks, found, group)
+        return found
+
     def descend(self, wanted: Array) -> Array:
         """Or give labels only to those that are reached, within the cutoff. Return the `wanted` ranks that got one."""
         down = self.index.arcs("downward", self.types)
@@ -204,3 +229,34 @@ def _find_farthest(labels: Labels, core: int, goals: Array, spans: Array, limits
     for group in range(len(spans)):
         rows = rows_of(labels, group * core, (group + 1) * core)
         tighten(rows, goals[spans[group, 0] : spans[group, 1]], limits[group])
+
+
+@kernel
+def _label_groups(
+    labels: Labels,
+    marks: Array,
+    core: int,
+    up: Arcs,
+    down: Arcs,
+    limits: Array,
+    fresh: Array,
+    starts: _Starts,
+    from_top: CoreRows,
+    swept: Array,
+    ranks: Array,
+    found: Labels,
+) -> None:
+    for group in range(len(starts.first) - 1):
+        forget(labels, marks, core, fresh)
+        for at in range(starts.first[group], starts.first[group + 1]):
+            begin_at(labels, marks, wide(starts.ranks[at]), starts.lanes[at])
+        rise(labels, marks, core, up, limits, fresh)
+        fetch_core(labels, marks, limits, from_top, group)
+        sweep(labels, marks, down, swept)
+        _keep(labels, ranks, found, group)
+
+
+@kernel
+def _keep(labels: Labels, ranks: Array, found: Labels, group: int) -> None:
+    for at in range(len(ranks)):
+        store(found, group * len(ranks) + at, load(labels, ranks[at]))

@@ -9,6 +9,7 @@ import pyarrow as pa
 from spray.errors import PastTheLimit
 from spray.graph.grouping import frozen
 from spray.kernels.compiler import Array
+from spray.kernels.labels import Labels
 from spray.limits import MAX_DISTANCE
 from spray.search.exchange import Message
 from spray.search.index import Index
@@ -22,6 +23,8 @@ from spray.solvers.search import COUNT_NAMES
 _FEW = 1 / 20
 #: A shard this small is swept at once, however little of it is reached.
 _SMALL = 5000
+#: The most rows of labels that are kept for a whole batch.
+_KEPT_ROWS = 2**16
 
 
 class Task:
@@ -135,6 +138,16 @@ class TreeTask(SearchTask):
         super().start(batch)
         slots = self.slots()
         self.begin_search(slots, None if self.aim is None else [self.aim] * self.groups(slots))
+
+    def label_batch(self) -> Labels | None:
+        """The targets' labels for every group at once: row `group * len(targets) + target`. None where the targets
+        are many; `label` then serves."""
+        is_few = self.aim is not None and len(self.aim.ranks) + len(self.targets) <= _SMALL
+        return (
+            self.search.label_batch(self.ranks)
+            if is_few and self.search.groups * len(self.ranks) <= _KEPT_ROWS
+            else None
+        )
 
     def label(self, group: int) -> Array | None:
         """Label the group's targets. Return the ranks of those that got a label, unless all did."""

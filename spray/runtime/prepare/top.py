@@ -34,7 +34,7 @@ def _cores(worker: Worker) -> dict[int, Core]:
 def _build(
     worker: Worker, folder: Place | None, cores: list[Core], manifest: Manifest, searches: float
 ) -> HierarchyFacts:
-    top = build_top(cores, manifest.rounding, min(2 * manifest.vertices, 2**30), searches)
+    top = build_top(cores, manifest.rounding, manifest.vertices, manifest.arcs, searches)
     # Named after the cores, since an open result may still need the top of an earlier compression.
     name = f"top.{digest(*(part.file.checksum for part in manifest.hierarchies), searches)[:8]}.arrays"
     return HierarchyFacts.of(top.hierarchy, worker.save(folder, name, top_arrays(top)))

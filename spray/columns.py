@@ -7,9 +7,15 @@ longer than a small job does. These do not.
 from collections.abc import Sequence
 
 import numpy as np
+import numpy.typing as npt
 import pyarrow as pa
 
 from spray.kernels.compiler import Array
+
+
+def empty(count: int, dtype: npt.DTypeLike) -> Array:
+    """From Arrow's allocator, which hands freed pages out again where the system's would fault new ones in."""
+    return np.frombuffer(pa.allocate_buffer(count * np.dtype(dtype).itemsize), dtype) if count else np.empty(0, dtype)
 
 
 def to_arrow(values: Array, valid: Array | None = None) -> pa.Array:
@@ -30,6 +36,32 @@ def to_numpy(column: pa.Array | pa.ChunkedArray) -> Array:
     values = np.frombuffer(data, dtype, len(column), column.offset * dtype.itemsize if len(column) else 0)
     values.flags.writeable = False
     return values
+
+
+def validity(column: pa.Array) -> Array:
+    """By row, whether it is not null."""
+    if column.null_count == 0:
+        return np.ones(len(column), np.bool_)
+    bits, skipped = np.frombuffer(column.buffers()[0], np.uint8)[column.offset // 8 :], column.offset % 8
+    return np.unpackbits(bits, count=skipped + len(column), bitorder="little")[skipped:].view(np.bool_)
+
+
+def list_offsets(column: pa.Array) -> Array:
+    """Where each list begins among the values, and where the last ends."""
+    if len(column) == 0:
+        return np.zeros(1, np.int32)
+    return np.frombuffer(column.buffers()[1], np.int32, len(column) + 1, column.offset * 4)
+
+
+def text_buffers(column: pa.Array) -> tuple[Array, Array]:
+    """The offsets and the bytes of a column of large strings or binary values, read-only."""
+    _, offsets, data = column.buffers()
+    ends = (
+        np.frombuffer(offsets, np.int64, len(column) + 1, column.offset * 8) if len(column) else np.zeros(1, np.int64)
+    )
+    bytes_ = np.frombuffer(data or b"", np.uint8)
+    ends.flags.writeable = bytes_.flags.writeable = False
+    return ends, bytes_
 
 
 def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:

@@ -1,17 +1,24 @@
 """Writes one Parquet part of a result, and names it after the sources that it holds."""
 
+import itertools
 import json
 import re
+from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from spray.store.encoder.metadata import leaf_of, path_of
+from spray.store.encoder.writer import covers, encode, entries_in, spelled_out
 from spray.store.places import Place
 
 _NAME = re.compile(r"part-(\d{10,})-(\d{10,})-(\d+)of(\d+)\.parquet")
 _GROUP_BYTES = 2**25
+_WITH_STATISTICS = ("source", "pair")
+#: PyArrow writes a part with fewer entries than this sooner than the encoder's kernels load.
+_WORTH_ENCODING = 2**17
 
 
 class Part(NamedTuple):
@@ -33,24 +40,35 @@ class Part(NamedTuple):
 
 
 def write_part(place: Place, schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> int:
-    """Write the batches as they come, and count their rows."""
-    # Neighbouring rows hold neighbouring numbers. Their differences take less room than a dictionary or
-    # a general compressor would leave, and a fraction of the time.
-    leaves = {_leaf_path(field): getattr(field.type, "value_type", field.type) for field in schema}
+    """Write the batches as they come, and count their rows. Strings may come as dictionary arrays."""
+    stream, first, entries = iter(batches), deque[pa.RecordBatch](), 0
+    while entries < _WORTH_ENCODING and (batch := next(stream, None)) is not None:
+        first.append(batch)
+        entries += entries_in(batch)
+    whole = itertools.chain((first.popleft() for _ in range(len(first))), stream)
+    with place.create() as sink:
+        if entries >= _WORTH_ENCODING and covers(schema, _WITH_STATISTICS):
+            return encode(sink, schema, whole, _WITH_STATISTICS)
+        return write_with_pyarrow(sink, schema, whole)
+
+
+def write_with_pyarrow(sink: pa.NativeFile, schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> int:
+    """In the encodings that the encoder uses."""
+    leaves = {".".join(path_of(field)): leaf_of(field).type for field in schema}
     integers = [path for path, type_ in leaves.items() if pa.types.is_integer(type_)]
     texts = [path for path, type_ in leaves.items() if type_ in (pa.string(), pa.binary())]
     options = {
         "column_encoding": dict.fromkeys(integers, "DELTA_BINARY_PACKED"),
         "use_dictionary": texts,
         "compression": {path: "none" if path in integers else "snappy" for path in leaves},
-        "write_statistics": [name for name in ("source", "pair") if name in leaves],
+        "write_statistics": [name for name in _WITH_STATISTICS if name in leaves],
         "write_batch_size": 2**16,
     }
     rows, waiting, size = 0, [], 0
-    with place.create() as sink, pq.ParquetWriter(sink, schema, **options) as writer:
+    with pq.ParquetWriter(sink, schema, **options) as writer:
         for batch in batches:
-            waiting.append(batch)
-            rows, size = rows + batch.num_rows, size + batch.get_total_buffer_size()
+            waiting.append(spelled_out(batch, schema))
+            rows, size = rows + batch.num_rows, size + waiting[-1].get_total_buffer_size()
             if size >= _GROUP_BYTES:
                 writer.write_table(pa.Table.from_batches(waiting), row_group_size=2**23)
                 waiting, size = [], 0
@@ -74,7 +92,3 @@ def for_pandas(schema: pa.Schema) -> pa.Schema:
     ]
     note = {"index_columns": [], "column_indexes": [], "columns": columns, "pandas_version": "2.0.0"}
     return schema.with_metadata({"pandas": json.dumps(note)}) if columns else schema
-
-
-def _leaf_path(field: pa.Field) -> str:
-    return f"{field.name}.list.element" if pa.types.is_list(field.type) else str(field.name)

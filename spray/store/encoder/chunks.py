@@ -1,0 +1,151 @@
+"""A column chunk: one column of one row group, encoded as suits its type."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spray.columns import to_arrow, to_numpy
+from spray.kernels.compiler import Array
+from spray.store.encoder.dictionary import Dictionary
+from spray.store.encoder.encodings import MINIBLOCK_SIZES, delta_packed, hybrid, plain_text
+from spray.store.encoder.metadata import (
+    ChunkFacts,
+    Encoding,
+    Statistics,
+    data_page_header,
+    dictionary_page_header,
+    leaf_of,
+)
+from spray.store.encoder.pages import Page
+
+#: A dictionary of up to so many bytes is always used, and one past the second size never.
+_SMALL_DICTIONARY, _LARGEST_DICTIONARY = 2**20, 2**28
+#: Longer strings are left out of the statistics, as PyArrow leaves them.
+_LONGEST_BOUND = 4096
+#: A chunk's first values are packed in each way, to choose one for all.
+_SAMPLE = 2**14
+
+
+class Chunk:
+    """It is given pages, and then finished."""
+
+    is_compressed = True
+
+    def __init__(self, field: pa.Field, has_statistics: bool) -> None:
+        self.field, self.has_statistics = field, has_statistics
+        self._out, self._encodings = pa.BufferOutputStream(), {Encoding.RLE}
+        self._entries = self._values = self._raw_size = self._dictionary_size = 0
+
+    def add(self, page: Page) -> None:
+        self._entries, self._values = self._entries + page.entries, self._values + len(page.values)
+        self._take(page)
+
+    def finish(self) -> tuple[pa.Buffer, ChunkFacts]:
+        data, statistics = self._out.getvalue(), None
+        if self.has_statistics:
+            statistics = Statistics(self._entries - self._values, *(self._bounds() if self._values else (None, None)))
+        sizes = self._raw_size, data.size, self._dictionary_size
+        encodings = sorted(self._encodings)
+        return data, ChunkFacts(self.field, encodings, self.is_compressed, self._entries, *sizes, statistics)
+
+    def _take(self, page: Page) -> None:
+        raise NotImplementedError
+
+    def _bounds(self) -> tuple[bytes | None, bytes | None]:
+        """The least and the greatest value."""
+        raise NotImplementedError
+
+    def _write_page(self, entries: int, encoding: Encoding, levels: bytes, values: Array) -> None:
+        raw_size, pieces = len(levels) + values.nbytes, [levels, values]
+        if self.is_compressed:
+            pieces = [_compressed(b"".join([levels, values.data]) if levels else values)]
+        header = data_page_header(entries, encoding, raw_size, sum(map(len, pieces)))
+        for piece in (header, *pieces):
+            self._out.write(piece)
+        self._raw_size += len(header) + raw_size
+        self._encodings.add(encoding)
+
+
+class _Integers(Chunk):
+    """Neighbouring rows hold neighbouring numbers. Their differences take less room than a dictionary or a general
+    compressor would leave, and a fraction of the time."""
+
+    is_compressed = False
+
+    def __init__(self, field: pa.Field, has_statistics: bool) -> None:
+        super().__init__(field, has_statistics)
+        self._extremes: list[np.integer] = []
+        self._miniblock = 0
+
+    def _take(self, page: Page) -> None:
+        values = to_numpy(page.values)
+        if self.has_statistics and len(values):
+            self._extremes += values.min(), values.max()
+        if not self._miniblock:
+            self._miniblock = min(MINIBLOCK_SIZES, key=lambda size: len(delta_packed(values[:_SAMPLE], size)))
+        self._write_page(page.entries, Encoding.DELTA_BINARY_PACKED, page.levels, delta_packed(values, self._miniblock))
+
+    def _bounds(self) -> tuple[bytes, bytes]:
+        return min(self._extremes).tobytes(), max(self._extremes).tobytes()
+
+
+class _Floats(Chunk):
+    """Plain, since Spark cannot read BYTE_STREAM_SPLIT in every version."""
+
+    def _take(self, page: Page) -> None:
+        self._write_page(page.entries, Encoding.PLAIN, page.levels, to_numpy(page.values).view(np.uint8))
+
+
+class _Texts(Chunk):
+    """Its pages wait until the dictionary is known, which must stand before them."""
+
+    def __init__(self, field: pa.Field, has_statistics: bool) -> None:
+        super().__init__(field, has_statistics)
+        self._dictionary, self._waiting = Dictionary(), list[tuple[int, bytes]]()
+
+    def _take(self, page: Page) -> None:
+        self._dictionary.add(page.values)
+        self._waiting.append((page.entries, page.levels))
+
+    def finish(self) -> tuple[pa.Buffer, ChunkFacts]:
+        self._distinct, places = self._dictionary.finish()
+        uses_dictionary = self._write_dictionary()
+        for (entries, levels), own in zip(self._waiting, places, strict=True):
+            if uses_dictionary:
+                width = int(own.max(initial=1)).bit_length()
+                self._write_page(entries, Encoding.RLE_DICTIONARY, levels + bytes([width]), hybrid(own, width))
+            else:
+                self._write_page(entries, Encoding.PLAIN, levels, plain_text(self._distinct.take(to_arrow(own))))
+        return super().finish()
+
+    def _write_dictionary(self) -> bool:
+        """Unless its strings repeat too seldom to pay for their numbers."""
+        count = len(self._distinct)
+        if count == 0 or self._distinct.nbytes > _LARGEST_DICTIONARY:
+            return False
+        raw = plain_text(self._distinct)
+        data = _compressed(raw)
+        saved = data.size * (self._values / count - 1)
+        if len(raw) > _SMALL_DICTIONARY and saved < self._values * count.bit_length() / 8:
+            return False
+        header = dictionary_page_header(count, len(raw), data.size)
+        self._out.write(header)
+        self._out.write(data)
+        self._raw_size, self._dictionary_size = len(header) + len(raw), len(header) + data.size
+        self._encodings.add(Encoding.PLAIN)
+        return True
+
+    def _bounds(self) -> tuple[bytes | None, bytes | None]:
+        found = pc.min_max(self._distinct)
+        least, greatest = found["min"].as_py(), found["max"].as_py()
+        return (least, greatest) if max(len(least), len(greatest)) <= _LONGEST_BOUND else (None, None)
+
+
+def new_chunk(field: pa.Field, has_statistics: bool) -> Chunk:
+    leaf = leaf_of(field).type
+    kind = _Integers if pa.types.is_integer(leaf) else _Floats if pa.types.is_floating(leaf) else _Texts
+    return kind(field, has_statistics)
+
+
+def _compressed(data: bytes | Array) -> pa.Buffer:
+    return pa.compress(data, "snappy")

@@ -30,7 +30,7 @@ class Flag(NamedTuple):
     default: str | None = None
 
 
-_IDS = "all, random:N, random:N:SEED, a file with a column of ids, or a list such as 1,7,42"
+_IDS = "all, random:N, random:N:SEED, a file with a column of ids, or a list such as 1,7,20..42"
 
 SOURCES = Flag("--sources", f"The sources: {_IDS}.", "IDS", required=True)
 TARGETS = Flag("--targets", "Only these targets, given as the sources are.", "IDS")
@@ -58,6 +58,8 @@ class GraphOptions:
     reverse: bool = False
     no_through: Any = None
     vertices: Any = None
+    #: The column of the ids, if `vertices` or `no_through` is a table that has it.
+    id_column: str | None = None
     drop_invalid: bool = False
     encoding: str | None = None
     delimiter: str | None = None

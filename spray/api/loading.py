@@ -1,6 +1,7 @@
 """`load` and `prepare`: from an edge list to a `Graph`, or to a folder."""
 
 import contextlib
+import logging
 import os
 from collections.abc import Iterator
 from typing import Any
@@ -10,8 +11,11 @@ from spray.options import GraphOptions, RunOptions, names
 from spray.progress import speaking
 from spray.runtime.failures import failures_explained
 from spray.runtime.open_graph import OpenGraph
+from spray.runtime.prepare.describing import describe_reading
 from spray.runtime.saving import save
 from spray.store.places import Place
+
+_log = logging.getLogger("spray")
 
 
 def load(
@@ -28,6 +32,7 @@ def load(
     reverse: bool = False,
     no_through: Any = None,
     vertices: Any = None,
+    id_column: str | None = None,
     drop_invalid: bool = False,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -57,6 +62,7 @@ def load(
     - `no_through`: ids at which routes may start or end, but which they never pass; or "none".
     - `reverse`: distances are *to* each source, and `parent` is the next step towards it.
     - `vertices`: ids to include though no edge touches them.
+    - `id_column`: the column of the ids, where `vertices` or `no_through` is a table with several.
     - `drop_invalid`: skip and count rows with a bad id or weight, instead of refusing them.
     - `encoding`, `delimiter`, `decimal`, `header`: for text files that leave these unclear.
     - `compress`: "none", "chains" or "full". "auto" waits for a query, and goes by its size.
@@ -81,6 +87,7 @@ def load(
         reverse=reverse,
         no_through=no_through,
         vertices=vertices,
+        id_column=id_column,
         drop_invalid=drop_invalid,
         encoding=encoding,
         delimiter=delimiter,
@@ -94,6 +101,7 @@ def load(
         opened = open_graph(edges, options, RunOptions.of(solver, backend, address, workers, memory), sum)
         with _closed_on_error(opened):
             opened.warm_up()
+        _log.info("%s", describe_reading(opened.manifest))
     return Graph(opened, quiet)
 
 
@@ -123,6 +131,7 @@ def prepare(
     reverse: bool = False,
     no_through: Any = None,
     vertices: Any = None,
+    id_column: str | None = None,
     drop_invalid: bool = False,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -158,6 +167,7 @@ def prepare(
         reverse=reverse,
         no_through=no_through,
         vertices=vertices,
+        id_column=id_column,
         drop_invalid=drop_invalid,
         encoding=encoding,
         delimiter=delimiter,

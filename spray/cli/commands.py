@@ -3,7 +3,8 @@
 from typing import Any
 
 from spray.cli.app import command
-from spray.cli.flags import READING, RUNNING, SHARDING, argument, option
+from spray.cli.flags import READING, RUNNING, SHARDING, argument, option, option_of
+from spray.options import ID_COLUMN
 
 _OVERWRITE = option("--overwrite", "Replace a file that is there.")
 _QUIET = option("--quiet", "No progress or report.")
@@ -15,6 +16,7 @@ _QUIET = option("--quiet", "No progress or report.")
     option("--out", "The folder to write.", "GRAPH", required=True),
     option("--like", "Reuse the work of this prepared graph, which has the same edges.", "GRAPH"),
     option("--sum", "Keep this edge column for --sum. Repeatable.", "COLUMN", multiple=True),
+    option_of(ID_COLUMN),
     *READING.values(),
     *SHARDING.values(),
     *(parameter for name, parameter in RUNNING.items() if name != "solver"),

@@ -35,6 +35,16 @@ class Links:
 
 
 @dataclass(frozen=True)
+class Spares:
+    """The arcs that a shard does without, kept for new weights: loops, closed arcs and heavier parallels."""
+
+    tail: Array  # uint32
+    head: Array  # uint32
+    origin: Array
+    sums: dict[str, Array]
+
+
+@dataclass(frozen=True)
 class Shard:
     """Vertices are numbered in order of id, ghosts included. Arcs stand in order of head, then tail,
     without loops, closed arcs or parallels: of those the lightest, then the earliest, is kept."""
@@ -48,6 +58,7 @@ class Shard:
     ghosts: Links
     exits: Links  # own vertices, or their twins, that have ghosts elsewhere
     twins: Array  # uint32
+    spares: Spares | None = None  # format 1 kept none
 
     @property
     def size(self) -> int:
@@ -116,12 +127,20 @@ def build_shard(
         ghosts, exits = (Links(leaving[links.vertex], links.shard) for links in (ghosts, exits))
         check_size(len(ids), 0)
 
-    first_in, order = group_by(head, len(ids))
-    del head
-    _sort_long_lists(first_in, order, tail)
-    kept = order[: _keep_lightest(first_in, order, tail, frozen(weight), frozen(origin))]
-    sums = {name: values[kept] for name, values in sums.items()}
-    return Shard(ids, first_in, tail[kept], weight[kept], origin[kept], sums, ghosts, exits, twins)
+    return with_arcs(ids, Spares(tail, head, origin, sums), weight, ghosts, exits, twins)
+
+
+def with_arcs(ids: pa.Array, arcs: Spares, weight: Array, ghosts: Links, exits: Links, twins: Array) -> Shard:
+    """The shard that takes the lightest of `arcs` between each two vertices, and leaves the others spare."""
+    first_in, order = group_by(arcs.head, len(ids))
+    _sort_long_lists(first_in, order, arcs.tail)
+    kept = order[: _keep_lightest(first_in, order, arcs.tail, frozen(weight), frozen(arcs.origin))]
+    is_spare = np.ones(len(weight), np.bool_)
+    is_spare[kept] = False
+    left = np.flatnonzero(is_spare)
+    sums, spare_sums = ({name: values[rows] for name, values in arcs.sums.items()} for rows in (kept, left))
+    spares = Spares(arcs.tail[left], arcs.head[left], arcs.origin[left], spare_sums)
+    return Shard(ids, first_in, arcs.tail[kept], weight[kept], arcs.origin[kept], sums, ghosts, exits, twins, spares)
 
 
 def check_size(vertices: int, arcs: int) -> None:

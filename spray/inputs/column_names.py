@@ -1,15 +1,27 @@
 """Chooses columns by their names, and says what there is to choose from where that is not clear."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 from spray.errors import InputError, quoted
 from spray.inputs.blocks import Column, Table
 
 END_NAMES = (("src", "dst"), ("source", "target"), ("from", "to"), ("u", "v"), ("tail", "head"))
+#: As GMNS, AequilibraE, dodgr and Neo4j export them. These count only in a table with none of the above.
+EXPORTED_END_NAMES = (
+    ("from_node_id", "to_node_id"),
+    ("a_node", "b_node"),
+    ("from_id", "to_id"),
+    (":start_id", ":end_id"),
+    ("_start", "_end"),
+)
 ID_NAMES = ("id", "ids", "vertex", "vertex_id", "vertices", "node", "node_id", "nodes", "osmid")
 WEIGHT_NAMES = ("cost", "length", "distance", "time")
 
 _MOST_LISTED = 30
+#: Neo4j's headers: `:START_ID`, `person:END_ID(People)` and `cost:float`.
+_NEO4J_END = re.compile(r"[^:]*(:start_id|:end_id)(?:\((.*)\))?")
+_NEO4J_TYPE = re.compile(r":(int|long|short|float|double)$")
 
 
 def folded(name: str) -> str:
@@ -59,13 +71,15 @@ def choose_ends(table: Table, src: str | None, dst: str | None) -> tuple[Column,
     if given[0] and given[1]:
         return given[0], given[1]
     pairs = [("1", "2")] if table.headerless else list(END_NAMES)
-    if given[0] or given[1]:
+    if table.declared and table.declared.ends:
+        pairs = [table.declared.ends]
+    if named := given[0] or given[1]:
         side = 1 if given[0] else 0
-        named = given[0] or given[1]
         others = [column for column in find_any(table, [pair[side] for pair in pairs]) if column is not named]
+        others = others or [pair[side] for pair in exported_ends(table) if pair[side] is not named]
         found = [[given[0] or other, given[1] or other] for other in others]
     else:
-        found = find_pairs(table, pairs)
+        found = find_pairs(table, pairs) or exported_ends(table)
     if table.headerless and len(table.columns) == 1:
         raise InputError(
             f"{table.name}: has one column, and an edge list needs two; check the path, "
@@ -79,11 +93,26 @@ def choose_ends(table: Table, src: str | None, dst: str | None) -> tuple[Column,
     return found[0][0], found[0][1]
 
 
-def choose_weight(table: Table, weight: str | None, ends: Sequence[Column]) -> Column | None:
-    """The column of weights, or None if there is nothing that could be one."""
+def exported_ends(table: Table) -> list[list[Column]]:
+    """The pairs of columns that have one of the `EXPORTED_END_NAMES`."""
+    names = [
+        (end[1] if (end := _NEO4J_END.fullmatch(name)) else name) for name in (folded(c.name) for c in table.columns)
+    ]
+    found = (pair for pair in EXPORTED_END_NAMES if all(names.count(name) == 1 for name in pair))
+    return [[table.columns[names.index(name)] for name in pair] for pair in found]
+
+
+def id_space(column: Column) -> str | None:
+    """The group in which Neo4j's ids are unique, if the column names one."""
+    end = _NEO4J_END.fullmatch(folded(column.name))
+    return end[2] if end else None
+
+
+def choose_weight(table: Table, weight: str | None, taken: Sequence[Column]) -> Column | None:
+    """The column of weights, or None if there is nothing that could be one. The `taken` have other roles."""
     if weight is not None:
         return require(table, weight, "--weight")
-    others = [column for column in table.columns if column not in ends]
+    others = [column for column in table.columns if column not in taken]
     if table.headerless:
         candidates = [column for column in others if not column.incidental]
         named = find_any(table, ["weight"]) or (candidates if len(candidates) == 1 else [])
@@ -93,6 +122,8 @@ def choose_weight(table: Table, weight: str | None, ends: Sequence[Column]) -> C
         if not named:
             named = [column for column in find_any(table, WEIGHT_NAMES) if _may_be_weight(column, others)]
             named = [column for column in named if column.numeric] or named
+        for usual in (("weight",), WEIGHT_NAMES):
+            named = named or [column for column in candidates if _NEO4J_TYPE.sub("", folded(column.name)) in usual]
     if len(named) == 1:
         return named[0]
     if named or candidates:

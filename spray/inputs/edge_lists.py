@@ -1,38 +1,26 @@
 """Opens an edge list: chooses its columns, settles their types, and cuts it into pieces for workers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
-from spray.errors import InputError, printable, quoted
-from spray.inputs import casting, column_names
-from spray.inputs.blocks import Column, Table, Wanted, is_number
+from spray.columns import to_arrow
+from spray.errors import InputError, printable
+from spray.graph.fingerprint import digest, hash_list
+from spray.graph.ids import ID_TYPES
+from spray.inputs import casting, column_names, edge_columns, hints, python_graphs
+from spray.inputs.blocks import Table
+from spray.inputs.edge_columns import Chosen
 from spray.inputs.edge_rows import Conversion, Edges, Piece
-from spray.inputs.opening import open_input, settled
+from spray.inputs.opening import Input, open_input, settled
+from spray.inputs.read_options import ReadOptions
+from spray.inputs.zones import recorded_ids
 
 __all__ = ["EdgeList", "Edges", "Piece", "ReadOptions", "open_edges", "reusable"]
 
-_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
-_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    src: str | None = None
-    dst: str | None = None
-    weight: str | None = None
-    unweighted: bool = False
-    #: More numeric columns to read. They may be negative, but must be finite.
-    sums: tuple[str, ...] = ()
-    drop_invalid: bool = False
-    #: For text, where the file leaves it unclear: a Python codec's name.
-    encoding: str | None = None
-    #: One character, `tab` or `space`.
-    delimiter: str | None = None
-    #: `.` or `,`.
-    decimal: str | None = None
-    #: Whether the first row names the columns.
-    header: bool | None = None
+reusable = settled
 
 
 @dataclass(frozen=True)
@@ -45,161 +33,158 @@ class EdgeList:
     id_type: pa.DataType
     float_weights: bool
     float_sums: dict[str, bool]
-    src: str
-    dst: str
-    weight: str | None
+    #: What reads it the same way again: the columns that were chosen, and the direction that it declares.
+    options: ReadOptions
+    #: If the weights are durations: "s", "ms", "us" or "ns".
+    weight_unit: str | None
     #: Ids that the input itself declares, whether or not an arc touches them.
     vertices: pa.Array | None
+    #: The ids that no route may pass through, ascending and each once.
+    no_through: pa.Array
     notices: list[str]
     pieces: list[Piece]
+    #: Its tables and their chosen columns, for `hints` to look at the others.
+    tables: list[tuple[Table, Chosen]]
+
+    @property
+    def src(self) -> str | None:
+        return self.options.src
+
+    @property
+    def dst(self) -> str | None:
+        return self.options.dst
+
+    @property
+    def weight(self) -> str | None:
+        return self.options.weight
+
+    @property
+    def undirected(self) -> bool:
+        return self.options.undirected
+
+    def recorded(self, reverse: bool) -> dict[str, Any]:
+        """How it was read, as a manifest and a result keep it."""
+        options = {name: value for name, value in vars(self.options).items() if name not in ("sums", "undeclared")}
+        return options | {
+            "reverse": reverse,
+            "no_through": recorded_ids(self.no_through),
+            "weight_unit": self.weight_unit,
+        }
+
+    def fingerprint(self, content: int, reverse: bool, added: int) -> str:
+        """The graph's, from the hash of all its rows and that of any added vertices."""
+        id_type = next(name for name, type_ in ID_TYPES.items() if type_ == self.id_type)
+        direction = "both" if self.undirected else "reverse" if reverse else "forward"
+        zones = [hash_list(self.no_through)] if len(self.no_through) else []
+        return digest(content, id_type, self.float_weights, direction, added, *zones)
 
 
-def reusable(source: object) -> object:
-    """What `open_edges` can be called on again and again: a stream or a pipe is read to its end."""
-    return settled(source)
+def open_edges(source: object, options: ReadOptions, memory: int | None = None) -> EdgeList:
+    """Open a path, a list of paths, a table, a sparse matrix or a graph. Of Parquet, only metadata is read.
 
-
-def open_edges(source: object, options: ReadOptions) -> EdgeList:
-    """Open a path, a list of paths, a table or a sparse matrix. Of Parquet, only metadata is read."""
-    opened = open_input(source, _wanted(options))
+    `memory` is how many bytes reading may take in this process.
+    """
+    opened = _open(source, options, memory)
     tables, notices = opened.tables, opened.notices
     if not tables:
         raise InputError(f"{opened.name} is empty: it has neither rows nor columns; check how it was written")
     sums = tuple(dict.fromkeys(options.sums))
-    chosen = [_choose(table, options, sums) for table in tables]
-    _check_alike(tables, chosen)
-    names = [column.name for column in chosen[0]]
-    weighted = len(names) - len(sums) == 3
-    notices += _choice_notices(tables[0], chosen[0], weighted, options)
+    chosen = [edge_columns.choose(table, options, sums) for table in tables]
+    edge_columns.check_alike(tables, chosen)
+    first, weights, is_text = chosen[0], len(chosen[0].weights), tables[0].delimiter is not None
+    notices += _choice_notices(tables[0], first, options)
 
-    split = [(table.blocks(columns), columns) for table, columns in zip(tables, chosen, strict=True)]
-    blocks = [block for own, _ in split for block in own]
-    block_names = [tuple(column.name for column in columns) for own, columns in split for _ in own]
-    if tables[0].delimiter is None:
-        types = _stored_types(tables, chosen, weighted, notices)
-    else:
+    split = [(table.blocks(own.columns()), own) for table, own in zip(tables, chosen, strict=True)]
+    blocks = [block for some, _ in split for block in some]
+    block_names = [tuple(column.name for column in own.columns()) for some, own in split for _ in some]
+    if is_text:
         from spray.inputs.text.spelling import parse_edge_blocks
 
-        semicolons = any(table.delimiter == ";" for table in tables)
-        blocks, types = parse_edge_blocks(blocks, names, options.decimal, semicolons, notices)
+        names, semicolons = [column.name for column in first.columns()], any(t.delimiter == ";" for t in tables)
+        roles = {"words": int(first.oneway is not None)} | ({"closable": 2} if first.reverse_weight else {})
+        blocks, types = parse_edge_blocks(blocks, names, options.decimal, semicolons, notices, **roles)
+    else:
+        types = edge_columns.stored_types(tables, chosen, notices)
 
     floating = [casting.is_fractional(type_) for type_ in types[2:]]
-    float_sums = dict(zip(sums, floating[weighted:], strict=True))
-    conversion = Conversion(types[0], weighted, weighted and floating[0], float_sums, options.drop_invalid)
+    likely = None if options.says_direction else hints.likely_reverse_weight(tables[0], first)
+    conversion = Conversion(
+        id_type=types[0],
+        weights=weights,
+        float_weights=any(floating[:weights]),
+        float_sums=dict(zip(sums, floating[weights:], strict=False)),
+        drop_invalid=options.drop_invalid,
+        has_oneway=first.oneway is not None,
+        is_text=is_text,
+        likely_reverse_weight=likely.name if likely else None,
+    )
     pieces, rows = [], 0
     for block, own_names in zip(blocks, block_names, strict=True):
         pieces.append(Piece(block, own_names, rows, conversion))
         rows += block.rows
     declared = max((table.vertices for table in tables if table.vertices is not None), key=len, default=None)
+    zones = max((table.declared.zones for table in tables if table.declared), key=len, default=range(0))
     return EdgeList(
         name=opened.name,
         address=opened.address,
         rows=rows,
         id_type=conversion.id_type,
         float_weights=conversion.float_weights,
-        float_sums=float_sums,
-        src=names[0],
-        dst=names[1],
-        weight=names[2] if weighted else None,
+        float_sums=conversion.float_sums,
+        options=_settled(options, tables, first),
+        weight_unit=next((type_.unit for type_ in types[2 : 2 + weights] if pa.types.is_duration(type_)), None),
         vertices=None if declared is None else casting.as_ids(declared, conversion.id_type),
+        no_through=casting.as_ids(to_arrow(np.arange(zones.start, zones.stop, dtype=np.int64)), conversion.id_type),
         notices=notices,
         pieces=pieces,
+        tables=list(zip(tables, chosen, strict=True)),
     )
 
 
-def _wanted(options: ReadOptions) -> Wanted:
-    named = (options.src, options.dst, options.weight)
-    if not all(isinstance(name, str) for name in (*(n for n in named if n is not None), *options.sums)):
-        raise InputError("give each column as a string: its name, or in a file with no header its number, '1'")
-    if options.unweighted and options.weight is not None:
-        raise InputError("--weight and --unweighted contradict each other; give only one")
-    if options.decimal not in (None, ".", ","):
-        raise InputError(f"--decimal is {quoted(options.decimal)}; give '.' or ','")
-    if options.header not in (None, True, False):
-        raise InputError(f"header is {quoted(options.header)}; give True or False")
-    delimiter = options.delimiter and _DELIMITERS.get(options.delimiter, options.delimiter)
-    if delimiter is not None and (
-        len(delimiter) != 1 or not delimiter.isascii() or delimiter.isalnum() or delimiter in '"\r\n\0'
-    ):
-        raise InputError(f"--delimiter is {quoted(delimiter)}; give one punctuation mark, 'tab' or 'space'")
-    names = []
-    for given, usual in zip(named[:2], zip(*column_names.END_NAMES, strict=True), strict=True):
-        names.append(frozenset(usual if given is None or given.isdigit() else [*usual, column_names.folded(given)]))
-    return Wanted(
-        tuple(names),
-        has_flags=True,
-        keep_ragged=options.drop_invalid,
-        encoding=options.encoding,
-        delimiter=delimiter,
-        header=options.header,
-    )
+def _open(source: object, options: ReadOptions, memory: int | None) -> Input:
+    if table := python_graphs.as_table(source):
+        return Input(table.name, None, [table], list(table.notices))
+    wanted = options.wanted(memory)
+    try:
+        return open_input(source, wanted)
+    except InputError as refusal:
+        # Words above words may be ids, unless they are the names that some tool gives its two id columns.
+        if options.header is None and "--header" in str(refusal):
+            opened = open_input(source, replace(wanted, header=True))
+            if opened.tables and all(map(column_names.exported_ends, opened.tables)):
+                return opened
+        raise
 
 
-def _choose(table: Table, options: ReadOptions, sums: tuple[str, ...]) -> list[Column]:
-    """The src, dst, any weight, then the sums."""
-    ends = column_names.choose_ends(table, options.src, options.dst)
-    weight = None if options.unweighted else column_names.choose_weight(table, options.weight, ends)
-    return [*ends, *([weight] if weight else []), *(column_names.require(table, name, "--sum") for name in sums)]
-
-
-def _check_alike(tables: list[Table], chosen: list[list[Column]]) -> None:
-    names = [[column_names.folded(column.name) for column in columns] for columns in chosen]
-    for table, own in zip(tables, names, strict=True):
-        if own != names[0]:
-            raise InputError(
-                f"{table.name} gives the columns {', '.join(map(quoted, own))}, but {tables[0].name} gives "
-                f"{', '.join(map(quoted, names[0]))}; write the files alike, or name only those that belong"
-            )
-
-
-def _choice_notices(table: Table, columns: list[Column], weighted: bool, options: ReadOptions) -> list[str]:
-    if table.headerless and options.header is None and None in (options.src, options.dst):
-        weight = f", with weight {printable(columns[2].name)}" if weighted else ""
-        return [
-            f"{table.name} has no header: edges run from column {columns[0].name} to {columns[1].name}"
-            f"{weight} (--src, --dst, --weight and --header change this)"
-        ]
-    unused = [column for column in table.columns if column not in columns and not column.incidental]
-    if unused and not weighted and not options.unweighted:
-        return [f"{table.name} has no column of numbers besides the ids, so every weight is 1"]
-    return []
-
-
-def _stored_types(
-    tables: list[Table], chosen: list[list[Column]], weighted: bool, notices: list[str]
-) -> list[pa.DataType]:
-    """For each chosen column, a type that holds its values in every file."""
-    flags = ["--src", "--dst", "--weight"][: 2 + weighted]
-    for table, columns in zip(tables, chosen, strict=True):
-        for at, column in enumerate(columns if table.rows else []):
-            _check_type(table, column, flags[at] if at < len(flags) else "--sum")
-    id_types = {column.type for columns in chosen for column in columns[:2]}
-    id_type = casting.common_id_type(id_types)
-    if casting.is_text(id_type) and any(map(is_number, id_types)):
-        notices.append(f"{tables[0].name}: some ids are numbers and some are text, so all are read as text")
-    types = [id_type, id_type]
-    for at, column in enumerate(chosen[0][2:], 2):
-        found = {columns[at].type for columns in chosen} - {pa.null()}
-        if any(map(pa.types.is_duration, found)):
-            if len(found) > 1:
-                raise InputError(
-                    f"{tables[0].name}, column {quoted(column.name)}: its unit differs from file to file "
-                    f"({', '.join(sorted(map(str, found)))}); write all of them in one unit"
-                )
-            notices.append(f"column {quoted(column.name)} holds durations, read as {_UNITS[found.pop().unit]}")
-        types.append(pa.float64() if any(map(casting.is_fractional, found)) else pa.int64())
-    return types
-
-
-def _check_type(table: Table, column: Column, flag: str) -> None:
-    if flag in ("--src", "--dst"):
-        fits, needed = casting.can_be_id(column.type), "ids must be whole numbers, strings or bytes"
-    else:
-        fits, needed = is_number(column.type) or pa.types.is_null(column.type), f"{flag} needs numbers"
-    if not fits:
-        kind = "strings" if column.type == pa.large_string() else f"{printable(column.type)} values"
-        otherwise = ", or give --unweighted" if flag == "--weight" else ""
+def _settled(options: ReadOptions, tables: list[Table], chosen: Chosen) -> ReadOptions:
+    names = {
+        role: column.name if (column := getattr(chosen, role)) else None
+        for role in ("src", "dst", "weight", "reverse_weight", "oneway")
+    }
+    if options.says_direction:
+        return replace(options, **names)  # type: ignore[arg-type]
+    by_direction = {bool(table.declared and table.declared.undirected): table.name for table in tables}
+    if len(by_direction) > 1:
         raise InputError(
-            f"{table.name}, column {quoted(column.name)}: holds {kind}, but {needed}; convert it, or name "
-            f"another with {flag}{otherwise}. {column_names.listing(table)}"
+            f"{by_direction[True]} says that it is undirected, and {by_direction[False]} does not; "
+            "give --undirected or --directed"
         )
+    return replace(options, undirected=True in by_direction, **names)  # type: ignore[arg-type]
+
+
+def _choice_notices(table: Table, chosen: Chosen, options: ReadOptions) -> list[str]:
+    notices = []
+    if declared := table.declared:
+        both_ways = declared.undirected and not options.says_direction
+        notices.append(
+            f"{table.name} is {declared.format}" + ", whose edges run both ways (--directed changes this)" * both_ways
+        )
+    elif table.headerless and options.header is None and None in (options.src, options.dst):
+        weight = f", with weight {printable(chosen.weight.name)}" if chosen.weight else ""
+        notices.append(
+            f"{table.name} has no header: edges run from column {chosen.src.name} to {chosen.dst.name}"
+            f"{weight} (--src, --dst, --weight and --header change this)"
+        )
+    elif not (chosen.weight or options.unweighted) and hints.unused_columns(table, chosen):
+        notices.append(f"{table.name} has no column of numbers besides the ids, so every weight is 1")
+    return notices

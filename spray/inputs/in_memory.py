@@ -14,6 +14,9 @@ from spray.errors import InputError, quoted
 from spray.inputs.blocks import Column, HeldTable, Table, held_table, reason
 from spray.limits import MAX_DECLARED_VERTICES
 
+#: What Arrow raises for Python values that make no column.
+UNCONVERTIBLE = (pa.ArrowException, TypeError, ValueError, OverflowError)
+
 
 def is_instance(value: object, module: str, name: str) -> bool:
     """Whether `value` is of a class from a module that may not be installed."""
@@ -47,32 +50,49 @@ def open_stream(source: object, name: str) -> Table:
 
 
 def _open_frame(frame: Any, name: str) -> Table:
-    """Column by column, so that one which Arrow cannot hold matters only if it is needed."""
     series = [(str(label), values, False) for label, values in frame.items()]
     series += [
         (str(label), frame.index.get_level_values(level), True)
         for level, label in enumerate(frame.index.names)
         if label is not None and label not in frame.columns
     ]
+    return open_columns(name, series, len(frame))
+
+
+def to_column(values: Any) -> pa.Array | pa.ChunkedArray:
+    """A list, array or series as a column."""
+    if isinstance(values, pa.Array | pa.ChunkedArray):
+        return values
+    if is_instance(values, "polars", "Series"):
+        return pa.chunked_array(values)
+    try:
+        return pa.array(values, from_pandas=True)
+    except OverflowError:
+        return pa.array(values, pa.uint64(), from_pandas=True)
+
+
+def open_columns(name: str, series: list[tuple[str, Any, bool]], rows: int) -> HeldTable:
+    """Each column's name, values and whether it is an index. One that Arrow cannot hold matters only if needed."""
     columns, arrays, faults = [], {}, {}
     for label, values, is_index in series:
         try:
-            arrays[label] = pa.array(values, from_pandas=True)
+            arrays[label] = to_column(values)
             columns.append(Column.of(label, arrays[label].type, is_index))
-        except (pa.ArrowException, TypeError, ValueError, OverflowError) as error:
+        except UNCONVERTIBLE as error:
             faults[label] = reason(error)
-            columns.append(Column(label, pa.null(), values.dtype.kind in "iufc", is_index))
+            is_numeric = hasattr(values, "dtype") and values.dtype.kind in "iufc"
+            columns.append(Column(label, pa.null(), is_numeric, is_index))
 
     def fetch(labels: list[str]) -> list[pa.Array]:
         for label in labels:
             if label in faults:
                 raise InputError(
                     f"{name}, column {quoted(label)}: its values have no one type that Arrow holds "
-                    f"({faults[label]}); convert it with astype"
+                    f"({faults[label]}); convert them to one, as with astype"
                 )
         return [arrays[label] for label in labels]
 
-    return HeldTable(name, columns, len(frame), fetch)
+    return HeldTable(name, columns, rows, fetch)
 
 
 def open_matrix(matrix: Any) -> Table:

@@ -56,19 +56,32 @@ class Shards(Protocol):
         """Call a method of every `Worker`, for all of its shards at once."""
 
 
-def lone_vertices(edges: EdgeList, spec: Any) -> pa.Array:
+def lone_vertices(edges: EdgeList, spec: Any, column: str | None = None) -> pa.Array:
     """The ids that are to be in the graph whether or not an arc touches them."""
     chunks = [] if edges.vertices is None else [edges.vertices]
     if spec is not None:
-        listed = read_ids(spec, edges.id_type, "vertex")
-        if not isinstance(listed, ListedIds):
-            raise InputError("--vertices needs a file or a list of ids")
-        if listed.ids.null_count:
-            wrong = listed.describe(int(np.argmin(to_numpy(listed.ids.is_valid()))))
-            raise InputError(f"vertex {wrong} is not an id of the kind that the edges have; mend or remove it")
-        _pass_on(listed)
-        chunks.append(listed.ids)
+        chunks.append(_vertex_list(spec, edges.id_type, "--vertices", column))
     return distinct(whole(pa.chunked_array(chunks, edges.id_type)))
+
+
+def no_through_vertices(spec: Any, id_type: pa.DataType, column: str | None) -> pa.Array:
+    """The ids that `--no-through` names, ascending and each once."""
+    if isinstance(spec, str) and spec == "none":
+        return pa.nulls(0, id_type)
+    return distinct(_vertex_list(spec, id_type, "--no-through", column))
+
+
+def _vertex_list(spec: Any, id_type: pa.DataType, flag: str, column: str | None) -> pa.Array:
+    listed = read_ids(spec, id_type, "vertex", column=column)
+    if not isinstance(listed, ListedIds):
+        raise InputError(f"{flag} needs a file or a list of ids")
+    if listed.ids.null_count:
+        wrong = listed.describe(int(np.argmin(to_numpy(listed.ids.is_valid()))))
+        raise InputError(
+            f"vertex {wrong} is not an id of the kind that the edges have; mend it, or remove it from {flag}"
+        )
+    _pass_on(listed)
+    return listed.ids
 
 
 class Lookup:
@@ -80,6 +93,8 @@ class Lookup:
         self.vertices, self.id_type = self.manifest.vertices, ID_TYPES[self.manifest.id_type]
         #: How many ids and pairs have been left out so far.
         self.skipped = 0
+        #: By role: the ids that were listed, in their order and with repeats.
+        self.asked: dict[str, pa.Array] = {}
 
     def sources_and_targets(self, given: dict[str, Any]) -> dict[str, Any]:
         """Those fields of a `Query`, and `skipped`. Targets that are every vertex become None."""
@@ -91,7 +106,7 @@ class Lookup:
 
     def pairs(self, spec: Any) -> tuple[Array, Located, Located]:
         """The rows of the pairs that are kept, their sources, and their targets."""
-        listed = read_pairs(spec, self.id_type, self.has)
+        listed = read_pairs(spec, self.id_type, self.has, self.pair_columns)
         sources, targets = (self.locate(side, role) for side, role in zip(listed, ("source", "target"), strict=True))
         rows = np.flatnonzero((sources.shard >= 0) & (targets.shard >= 0))
         self.skip(len(sources) - len(rows), "pair")
@@ -99,14 +114,14 @@ class Lookup:
 
     def ids(self, spec: Any, role: str) -> Located:
         """Ascending, each once."""
-        asked = read_ids(spec, self.id_type, role, self.has)
+        asked = read_ids(spec, self.id_type, role, self.has, self.id_column)
         if isinstance(asked, AllIds):
             asked = RandomIds(self.vertices, 0)
         if isinstance(asked, RandomIds):
             if asked.count > self.vertices:
                 _log.warning("the graph has only %s vertices, so all are %ss", f"{self.vertices:,}", role)
             return self.shards.locate(self.shards.draw(asked.count, asked.seed))
-        located = self.locate(asked, role)
+        located, self.asked[role] = self.locate(asked, role), asked.ids
         unknown = located.select(np.flatnonzero(located.shard < 0)).ids
         self.skip(unknown.null_count + len(distinct(unknown.drop_null())) if len(unknown) else 0, role)
         located = located.select(np.flatnonzero(located.shard >= 0))
@@ -156,3 +171,5 @@ def _first_of_each(ids: pa.Array) -> Array:
 def _pass_on(listed: ListedIds) -> None:
     for notice in listed.notices:
         _log.info("%s", notice)
+    for warning in listed.warnings:
+        _log.warning("%s", warning)

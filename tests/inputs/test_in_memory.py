@@ -10,7 +10,8 @@ import pytest
 import scipy.sparse
 
 from spray.inputs import blocks
-from spray.inputs.edge_lists import ReadOptions, open_edges, reusable
+from spray.inputs.edge_lists import ReadOptions, open_edges
+from spray.inputs.holding import Held
 from tests.inputs.reading import notices, refusal, rows, same
 
 TABLE = pa.table({"src": ["007", "7"], "dst": ["7", "NA"], "weight": [2**53 + 1, 0]})
@@ -34,7 +35,7 @@ SOURCES = {
 
 @pytest.mark.parametrize("kind", SOURCES)
 def test_every_kind_of_table_can_be_read_twice(kind):
-    source = reusable(SOURCES[kind]())
+    source = Held(SOURCES[kind]()).source
     same(rows(source), EDGES)
     same(rows(source), EDGES)
     assert open_edges(source, ReadOptions()).address is None

@@ -6,7 +6,7 @@ import numpy as np
 
 from spray.compress.ordering import breadth
 from spray.compress.rounding import measure_weights
-from spray.graph.shard import build_shard
+from spray.graph.shard import Shard, build_shard
 from spray.runtime.prepare.shuffle import Recipe
 from spray.runtime.worker import Worker
 from spray.store.manifest import ShardFacts
@@ -19,6 +19,11 @@ def build(worker: Worker, folder: Place | None, recipe: Recipe, number: int, han
     blocks = worker.kept.pop("blocks", []) + [recipe.objects.get(handle) for handle in handles]
     sum_types = {name: _number_type(floats) for name, floats in recipe.float_sums.items()}
     shard = build_shard(number, blocks, recipe.no_through, _number_type(recipe.float_weights), sum_types)
+    return saved(worker, folder, number, shard)
+
+
+def saved(worker: Worker, folder: Place | None, number: int, shard: Shard) -> ShardFacts:
+    """Store the shard, and measure it."""
     entering = np.diff(shard.first_in)
     heaviest = np.maximum.reduceat(shard.weight, shard.first_in[:-1][entering > 0]) if len(shard.tail) else shard.weight
     with np.errstate(over="ignore"):

@@ -2,7 +2,8 @@
 
 If every parent arc is tight and the parents lead to a source, each distance is the length of a real
 path. If no arc improves a distance or leaves the reached vertices, no path is shorter. The same
-argument on (distance, hops, parent) proves the tie rule.
+argument on (distance, hops, parent) proves the tie rule. The arcs out of a vertex that no route may
+pass through count only if it is a source.
 
 With floats, the relative errors of all a tree's arcs are added up, and must stay within the tolerance
 together. So small errors cannot pile up along a path unnoticed.
@@ -170,6 +171,8 @@ def _arcs_agree(arcs: Arcs, claims: _Claims, reached: Array, children: int, rule
     """Whether each of the `children` has a tight arc from its parent, and no arc offers anything better."""
     distance, parent, error = work.distance, work.parent, 0.0
     for tail in reached:
+        if not arcs.passable[tail] and parent[tail] != _NO_PARENT:
+            continue
         here = distance[tail]
         for arc in range(np.uint64(arcs.first_out[tail]), np.uint64(arcs.first_out[np.uint64(tail + 1)])):
             head, offer = arcs.head[arc], here + arcs.weight[arc]

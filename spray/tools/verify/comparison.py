@@ -84,6 +84,8 @@ def _compare_near_ties(reader: Reader, rows: Rows, truth: Truth) -> Iterator[Tes
     given = given & (arc >= 0)
     parent, weight = _by_arc(graph.tail, arc), _by_arc(graph.arcs.weight, arc)
     is_loose = ~truth.may_reach[parent] | far_from(truth.distance[parent] + weight, truth.distance[target])
+    is_barred = ~graph.arcs.passable[parent] & (truth.hops[parent] != 0)
+    yield reader.objects(rows, name, given & is_barred, "and leads through a vertex that no route may pass")
     yield reader.objects(rows, name, given & is_loose, "which is not on a shortest path to the target")
     if "edge" in rows:
         due = _by_arc(graph.arcs.edge, arc)

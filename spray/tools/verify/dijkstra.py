@@ -76,7 +76,7 @@ def _search(arcs: Arcs, roots: Array, limit: float, labels: _Labels, heap: _Heap
             continue
         order[settled] = tail
         settled += 1
-        for arc in range(arcs.first_out[tail], arcs.first_out[tail + 1]):
+        for arc in range(arcs.first_out[tail], _end_of_arcs(arcs, labels, tail)):
             head, offer = arcs.head[arc], (distance[tail] + arcs.weight[arc], hops[tail] + 1)
             if offer[0] > limit:
                 continue
@@ -88,6 +88,12 @@ def _search(arcs: Arcs, roots: Array, limit: float, labels: _Labels, heap: _Heap
                 continue
             labels.parent[head], labels.arc[head], labels.root[head] = tail, arc, labels.root[tail]
     return settled
+
+
+@inline
+def _end_of_arcs(arcs: Arcs, labels: _Labels, tail: int) -> int:
+    """Where the arcs end by which a route may leave `tail`."""
+    return arcs.first_out[tail + 1 if arcs.passable[tail] or labels.hops[tail] == 0 else tail]
 
 
 @inline
@@ -126,7 +132,7 @@ def _move(heap: _Heap, old: int, new: int) -> None:
 def _find_leads(arcs: Arcs, labels: _Labels, order: Array, lead: Array) -> None:
     """By how much, at least, each vertex's route is shorter than any other to it."""
     for tail in order:
-        for arc in range(arcs.first_out[tail], arcs.first_out[tail + 1]):
+        for arc in range(arcs.first_out[tail], _end_of_arcs(arcs, labels, tail)):
             head = arcs.head[arc]
             if arc != labels.arc[head]:
                 lead[head] = min(lead[head], labels.distance[tail] + arcs.weight[arc] - labels.distance[head])
@@ -138,7 +144,7 @@ def _find_leads(arcs: Arcs, labels: _Labels, order: Array, lead: Array) -> None:
 @kernel
 def _bound_sums(arcs: Arcs, labels: _Labels, order: Array, values: Array, seen: Array, low: Array, high: Array) -> None:
     for tail in order:
-        for arc in range(arcs.first_out[tail], arcs.first_out[tail + 1]):
+        for arc in range(arcs.first_out[tail], _end_of_arcs(arcs, labels, tail)):
             head, offer = arcs.head[arc], (labels.distance[tail] + arcs.weight[arc], labels.hops[tail] + 1)
             if offer == (labels.distance[head], labels.hops[head]):
                 least, most = low[tail] + values[arc], high[tail] + values[arc]

@@ -30,6 +30,11 @@ class EdgeRows:
     sums: dict[str, Array]
     #: Ids that are known to be in the graph, whether or not an edge touches them.
     declared: pa.Array
+    #: Ids that routes may start or end at, but not pass through.
+    no_through: pa.Array | None = None
+    #: Where rows have directions of their own, an edge stands here once for each way that is open, with that
+    #: way's weight. This says which run from `dst` to `src`.
+    runs_back: Array | None = None
 
     def ids(self) -> pa.Array:
         return pc.unique(pa.chunked_array([self.src, self.dst, self.declared]))
@@ -42,6 +47,8 @@ class Arcs(NamedTuple):
     head: Array
     weight: Array
     edge: Array
+    #: By vertex: whether a route that did not start there may leave it.
+    passable: Array
 
 
 class Numbering:
@@ -78,6 +85,8 @@ class Graph:
         #: The places in `edges` of those that can be travelled.
         self.open = rows = np.flatnonzero((self.src != self.dst) & (edges.weight != np.inf))
         tail, head = (self.dst[rows], self.src[rows]) if reverse else (self.src[rows], self.dst[rows])
+        if edges.runs_back is not None:
+            tail, head = np.where(edges.runs_back[rows], (head, tail), (tail, head))
         if undirected:
             tail, head, rows = np.append(tail, head), np.append(head, tail), np.append(rows, rows)
         keys = tail * self.size + head
@@ -85,7 +94,9 @@ class Graph:
         order = order[np.diff(keys[order], prepend=-1) != 0]
         rows, self.tail, self._keys = rows[order], tail[order], keys[order]
         first_out = np.searchsorted(self.tail, np.arange(self.size + 1))
-        self.arcs = Arcs(first_out, head[order].astype(np.uint32), edges.weight[rows], edges.edge[rows])
+        zones = np.empty(0, np.int64) if edges.no_through is None else self.vertices.find(edges.no_through)
+        passable = ~np.isin(np.arange(self.size), zones)
+        self.arcs = Arcs(first_out, head[order].astype(np.uint32), edges.weight[rows], edges.edge[rows], passable)
         #: By the name of its column in a result, and then by arc.
         self.sums = {f"sum_{name}": values[rows] for name, values in edges.sums.items()}
 

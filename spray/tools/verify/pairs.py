@@ -102,11 +102,14 @@ def _with_routes_checked(reader: Reader, group: Group, rows: Rows) -> Rows:
     last, padded = np.cumsum(stops) - 1, np.append(path, -1)
     astray = has_route & ((padded[last + 1 - stops] != rows["source"]) | (padded[last] != rows["target"]))
     broken = np.isin(np.arange(len(rows)), of_step[is_unreal])
+    is_inner = np.diff(of_step, prepend=-1) == 0
+    trespasses = np.isin(np.arange(len(rows)), of_step[is_inner & ~graph.arcs.passable[path[step]]])
     reader.check(
         rows,
         [
             (astray, lambda _: "the route does not run from the source to the target"),
             (broken, lambda _: "a step of the route is not the lightest, earliest edge between its vertices"),
+            (trespasses, lambda _: "the route passes through a vertex that no route may pass"),
         ],
     )
 

@@ -8,9 +8,10 @@ import pyarrow as pa
 
 from spray.graph.fingerprint import hash_rows
 from spray.graph.partition import Ranges
-from spray.graph.shuffle import IdArcs, deal_arcs, deal_vertices
+from spray.graph.shuffle import deal_arcs, deal_vertices
 from spray.inputs.edge_lists import Piece
 from spray.runtime.backends.base import ObjectStore
+from spray.runtime.prepare.arcs import arcs_of
 from spray.runtime.worker import Worker
 
 
@@ -67,14 +68,13 @@ def deal(worker: Worker, recipe: Recipe, piece: Piece | pa.Array, shards: int) -
     else:
         edges = piece.read(recipe.keep_negative)
         tally = Tally(
-            hash_rows(edges.edge, edges.src, edges.dst, edges.weight),
+            edges.content_hash(),
             {name: hash_rows(edges.edge, values) for name, values in edges.sums.items()},
             {name: float(np.abs(values.astype(np.float64)).sum()) for name, values in edges.sums.items()},
             edges.dropped,
             edges.negative,
         )
-        arcs = IdArcs(edges.src, edges.dst, edges.weight, edges.edge * 2, edges.sums)
-        ways = [arcs, arcs.turned()] if recipe.undirected else [arcs.turned() if recipe.reverse else arcs]
+        ways = arcs_of(edges, recipe.undirected, recipe.reverse)
         blocks = [block for way in ways for block in deal_arcs(way, owner, shards)]
     handles: dict[int, list[Any]] = {}
     for shard, block in blocks:

@@ -1,11 +1,13 @@
 """The options that say how a graph is made, what is asked and where it is run, checked in one place."""
 
+import datetime
 import math
 import numbers
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from spray.errors import InputError, quoted
@@ -17,6 +19,8 @@ LAYOUTS = ("rows", "arrays")
 COLUMNS = ("distance", "parent", "hops", "edge")
 
 _SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?)b?|b?)\s*", re.IGNORECASE)
+_NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9, "min": 60 * 10**9, "h": 3600 * 10**9}
+_DURATION = re.compile(rf"\s*(\d+\.?\d*|\.\d+)\s*({'|'.join(_NANOSECONDS)})\s*")
 
 
 class Flag(NamedTuple):
@@ -138,9 +142,19 @@ def shown_size(size: float) -> str:
 
 
 def parse_cutoff(cutoff: Any, floats: bool, unit: str | None = None) -> int | float | None:
-    """The cutoff in the distances' own type, so that a large integer one is never rounded."""
+    """The cutoff in the distances' own type, so that a large integer one is never rounded.
+
+    If the weights are durations, `unit` is theirs, and the cutoff may be a duration too.
+    """
     if cutoff is None:
         return None
+    if (nanoseconds := _nanoseconds(cutoff)) is not None and nanoseconds >= 0:
+        if unit is None:
+            raise InputError(
+                f"--cutoff is the duration {quoted(cutoff)}, but the weights are plain numbers; "
+                "give a number in their unit, or make them a column of durations"
+            )
+        return nanoseconds // _NANOSECONDS[unit]
     try:
         exact = Decimal(str(cutoff))
     except InvalidOperation:
@@ -150,6 +164,23 @@ def parse_cutoff(cutoff: Any, floats: bool, unit: str | None = None) -> int | fl
     if math.isinf(float(exact)):
         return None
     return float(exact) if floats else int(exact)
+
+
+def _nanoseconds(duration: Any) -> Fraction | None:
+    """Of a duration of Python, pandas, NumPy or Arrow, or of text such as `15min`. None for anything else."""
+    if isinstance(duration, str):
+        found = _DURATION.fullmatch(duration)
+        return Fraction(found[1]) * _NANOSECONDS[found[2]] if found else None
+    if hasattr(duration, "as_py"):
+        duration = duration.as_py()
+    if getattr(getattr(duration, "dtype", None), "kind", None) == "m":
+        if duration.dtype.name == "timedelta64[ns]" and duration == duration:
+            return Fraction(duration.item())
+        duration = duration.item()
+    if not isinstance(duration, datetime.timedelta):
+        return None
+    microseconds = (duration.days * 86_400 + duration.seconds) * 10**6 + duration.microseconds
+    return Fraction(1000 * microseconds + getattr(duration, "nanoseconds", 0))
 
 
 def names(option: str, given: str | Iterable[str] | None, commas: bool = False) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """The answer to a query. Nothing is computed until it is read."""
 
+import dataclasses
 import os
 from collections.abc import Iterator
 from typing import Any
@@ -9,6 +10,8 @@ import pyarrow as pa
 
 from spray.columns import to_numpy
 from spray.errors import InputError
+from spray.graph.ids import ID_TYPES, find_ids
+from spray.kernels.compiler import Array
 from spray.options import shown_size
 from spray.planning.machine import usable_memory
 from spray.progress import speaking
@@ -16,10 +19,13 @@ from spray.queries.summary import Summary
 from spray.runtime.failures import failures_explained
 from spray.runtime.job import Job
 from spray.search.lookup import Lookup
+from spray.search.query import Query
 from spray.store.places import Place
 
 #: The sources whose reach is measured, to estimate the size of a result that might not fit.
 _SAMPLE = 16
+#: Up to here, a float64 holds every integer.
+_EXACT_AS_FLOAT = 2**53
 
 
 class Result:
@@ -34,7 +40,7 @@ class Result:
 
     def to_table(self) -> pa.Table:
         """All the rows, in memory. Raises `InputError` at once if they cannot fit."""
-        room = self._job.graph.resources.options.memory or usable_memory()
+        room = self._room()
         if (size := self._estimate(room)) > room:
             raise _too_large(f"would take about {shown_size(size)}", room)
         batches, size = [], 0
@@ -51,11 +57,40 @@ class Result:
     def to_arrays(self) -> pa.Table:
         """A result of `paths` with one row a source: each column is a list over the targets, in
         ascending order of id, with a null for each that is not reached."""
-        graph, query = self._job.graph, self._job.query
-        with failures_explained():
-            graph.need_arcs(query.sums, negatives=None)
-            query = graph.with_replica(lambda replica: query.as_arrays(Lookup(replica, False)))
-        return Result(Job(graph, query, self._job.solver), self._lookup, self._quiet, self._keeps_open).to_table()
+        return self._of(self._as_arrays(self._job.query)).to_table()
+
+    def to_pandas(self) -> Any:
+        """All the rows, as a pandas data frame. No integer passes through a float, even beside a null."""
+        try:
+            import pandas as pd
+        except ImportError:
+            raise InputError("to_pandas() needs pandas; install it with 'pip install pandas'") from None
+        # The schema's own note keeps nullable integers whole, but not those within lists.
+        return self.to_table().to_pandas(types_mapper=lambda type_: pd.ArrowDtype(type_) if type_.num_fields else None)
+
+    def to_matrix(self) -> Array:
+        """The distances of `paths` as a `float64` array, by source and target, with `inf` where there is no route.
+
+        Sources and targets stand in the order asked, repeats and skipped ids included. Where they were not listed,
+        as with "all", they are in ascending order of id.
+        """
+        query = self._as_arrays(dataclasses.replace(self._job.query, columns=("distance",), sums=()))
+        id_type = ID_TYPES[self._job.graph.manifest.id_type]
+        sources, targets = query.sources.ids, query.lists()["targets"]["target"].cast(id_type).combine_chunks()
+        row_of, column_of = (
+            find_ids(self._lookup.asked.get(role, ids), ids) for role, ids in (("source", sources), ("target", targets))
+        )
+        if (size := 8 * len(row_of) * len(column_of)) > self._room():
+            raise _too_large(f"would take {shown_size(size)}", self._room())
+        matrix = np.full((len(row_of), len(column_of)), np.inf)
+        order = np.argsort(row_of, kind="stable")
+        first = np.searchsorted(row_of[order], np.arange(len(sources) + 1))
+        for batch in self._of(query)._batches() if len(targets) else ():
+            distances = _as_floats(batch["distance"].flatten()).reshape(batch.num_rows, len(targets))
+            for source, own in zip(find_ids(batch["source"].cast(id_type), sources), distances, strict=True):
+                matrix[order[first[source] : first[source + 1]]] = own[column_of]
+        matrix[:, column_of < 0] = np.inf
+        return matrix
 
     def write(self, out: str | os.PathLike[str], *, overwrite: bool = False, quiet: bool | None = None) -> None:
         """Write the rows to a folder of Parquet files, which may be on S3.
@@ -72,6 +107,18 @@ class Result:
     def __repr__(self) -> str:
         return f"<spray.Result: {self._job.query.describe()}; columns {', '.join(self._job.schema.names)}>"
 
+    def _as_arrays(self, query: Query) -> Query:
+        graph = self._job.graph
+        with failures_explained():
+            graph.need_arcs(query.sums, negatives=None)
+            return graph.with_replica(lambda replica: query.as_arrays(Lookup(replica, False)))
+
+    def _of(self, query: Query) -> "Result":
+        return Result(Job(self._job.graph, query, self._job.solver), self._lookup, self._quiet, self._keeps_open)
+
+    def _room(self) -> int:
+        return self._job.graph.resources.options.memory or usable_memory()
+
     def _batches(self) -> Iterator[pa.RecordBatch]:
         with speaking(self._quiet):
             yield from self._job.stream()
@@ -86,6 +133,15 @@ class Result:
         sample = Summary(sources=some, targets=query.targets, cutoff=query.cutoff)
         reached = to_numpy(pa.Table.from_batches(Job(graph, sample, "auto").stream())["reached"])
         return size * float(reached.mean()) / (graph.manifest.vertices if query.targets is None else len(query.targets))
+
+
+def _as_floats(distances: pa.Array) -> Array:
+    values = to_numpy(distances)
+    if distances.null_count:
+        values = np.where(to_numpy(distances.is_valid()), values, -1)
+    if values.dtype.kind == "i" and values.max(initial=0) > _EXACT_AS_FLOAT:
+        raise InputError("a distance is past 2^53, where a matrix of floats would round it; use to_arrays()")
+    return np.where(values < 0, np.inf, values)
 
 
 def _too_large(size: str, room: int) -> InputError:

@@ -17,7 +17,7 @@ class _Labels(NamedTuple):
     root: Array
 
 
-class _Heap(NamedTuple):
+class Heap(NamedTuple):
     distance: Array
     hops: Array
     vertex: Array
@@ -33,10 +33,10 @@ class Truth:
         labels = _Labels(np.zeros(graph.size, arcs.weight.dtype), *np.full((4, graph.size), -1))
         room = len(arcs.head) + len(roots)
         heap, order = (
-            _Heap(np.empty(room, arcs.weight.dtype), *np.empty((2, room), np.int64)),
+            Heap(np.empty(room, arcs.weight.dtype), *np.empty((2, room), np.int64)),
             np.empty(graph.size, np.int64),
         )
-        self._order = order[: _search(arcs, np.array(roots, np.int64), far, labels, heap, order)]
+        self.order = order[: _search(arcs, np.array(roots, np.int64), far, labels, heap, order)]
         self._labels = labels
         self.distance, self.hops, self.parent, self.arc, self.root = labels
         self.may_reach = self.hops >= 0
@@ -48,30 +48,30 @@ class Truth:
         if self.graph.exact:
             return self.may_reach
         lead = np.full(self.graph.size, np.inf)
-        _find_leads(self.graph.arcs, self._labels, self._order, lead)
+        _find_leads(self.graph.arcs, self._labels, self.order, lead)
         return self.may_reach & ((lead > 4 * TOLERANCE * self.distance) | (self.hops == 0))
 
     def sum_bounds(self, values: Array) -> tuple[Array, Array]:
         """The least and the most that the arcs' `values` add up to on a route of least distance and fewest arcs."""
         low, high = np.zeros((2, self.graph.size), values.dtype)
-        _bound_sums(self.graph.arcs, self._labels, self._order, values, self.hops == 0, low, high)
+        _bound_sums(self.graph.arcs, self._labels, self.order, values, self.hops == 0, low, high)
         return low, high
 
 
 @kernel
-def _search(arcs: Arcs, roots: Array, limit: float, labels: _Labels, heap: _Heap, order: Array) -> int:
+def _search(arcs: Arcs, roots: Array, limit: float, labels: _Labels, heap: Heap, order: Array) -> int:
     """Label all within `limit`, list them in `order` as they are settled, and count them."""
     distance, hops = labels.distance, labels.hops
     size = settled = 0
     for root in roots:
         hops[root], labels.root[root] = 0, root
-        _push(heap, size, distance[root], 0, root)
+        push(heap, size, distance[root], 0, root)
         size += 1
     while size:
         tail = heap.vertex[0]
         is_stale = (heap.distance[0], heap.hops[0]) != (distance[tail], hops[tail])
         size -= 1
-        _drop_top(heap, size)
+        drop_top(heap, size)
         if is_stale:
             continue
         order[settled] = tail
@@ -82,7 +82,7 @@ def _search(arcs: Arcs, roots: Array, limit: float, labels: _Labels, heap: _Heap
                 continue
             if hops[head] < 0 or offer < (distance[head], hops[head]):
                 distance[head], hops[head] = offer
-                _push(heap, size, offer[0], offer[1], head)
+                push(heap, size, offer[0], offer[1], head)
                 size += 1
             elif offer != (distance[head], hops[head]) or tail > labels.parent[head]:
                 continue
@@ -97,7 +97,7 @@ def _end_of_arcs(arcs: Arcs, labels: _Labels, tail: int) -> int:
 
 
 @inline
-def _push(heap: _Heap, hole: int, distance: float, hops: int, vertex: int) -> None:
+def push(heap: Heap, hole: int, distance: float, hops: int, vertex: int) -> None:
     while hole and (distance, hops) < (heap.distance[(hole - 1) // 2], heap.hops[(hole - 1) // 2]):
         _move(heap, (hole - 1) // 2, hole)
         hole = (hole - 1) // 2
@@ -105,7 +105,7 @@ def _push(heap: _Heap, hole: int, distance: float, hops: int, vertex: int) -> No
 
 
 @inline
-def _drop_top(heap: _Heap, last: int) -> None:
+def drop_top(heap: Heap, last: int) -> None:
     hole = 0
     while 2 * hole + 1 < last:
         child = 2 * hole + 1
@@ -119,12 +119,12 @@ def _drop_top(heap: _Heap, last: int) -> None:
 
 
 @inline
-def _precedes(heap: _Heap, one: int, other: int) -> bool:
+def _precedes(heap: Heap, one: int, other: int) -> bool:
     return (heap.distance[one], heap.hops[one]) < (heap.distance[other], heap.hops[other])
 
 
 @inline
-def _move(heap: _Heap, old: int, new: int) -> None:
+def _move(heap: Heap, old: int, new: int) -> None:
     heap.distance[new], heap.hops[new], heap.vertex[new] = heap.distance[old], heap.hops[old], heap.vertex[old]
 
 

@@ -4,12 +4,16 @@ import itertools
 import math
 import random
 
+import pyarrow as pa
 from hypothesis import strategies as st
+
+from tests.oracle import Oracle, edge_table
 
 WEIGHTS = {
     "small": [0, 0, 1, 1, 1, 2, 3, 5],
     "large": [0, 1, 2**31, 2**31 + 1, 2**53, 2**53 + 1],
     "float": [0.0, 0.1, 0.1, 0.2, 0.3, 0.7, 1.0, 2.5, math.inf],
+    "zeros": [0.0, 0.0, 0.0, 0.1, 0.3, 2.5],
     "wild": [0.0, 1e-12, 2e-12, 0.1, 0.3, 1e30],
 }
 IDS = {
@@ -30,6 +34,39 @@ def awkward_edges(seed, vertices, weights="small", ids="dense"):
     ends += draw.choices(ends, k=draw.randint(0, 3))
     draw.shuffle(ends)
     return [(name(src), name(dst), draw.choice(WEIGHTS[weights])) for src, dst in ends]
+
+
+class Network:
+    """Edges as a table, with random directions and zones: the options to load it with, and its oracle."""
+
+    #: The options that say how rows become arcs.
+    READINGS = ((), ("undirected",), ("oneway",), ("reverse_weight",), ("oneway", "reverse_weight"))
+
+    def __init__(self, edges, draw, reading=None, zones=None):
+        reading = draw.choice(self.READINGS) if reading is None else reading
+        self.table, self.options = edge_table(edges), {"reverse": draw.random() < 0.4}
+        forward = [weight for _, _, weight in edges]
+        back = forward if reading else [None] * len(edges)
+        if "undirected" in reading:
+            self.options["undirected"] = True
+        if "reverse_weight" in reading:
+            given = [[draw.choice([draw.choice(forward)] * 4 + [-1, None]) for _ in edges] for _ in range(2)]
+            self.table = self.table.drop_columns("weight")
+            for name, values in zip(("weight", "back"), given, strict=True):
+                self.table = self.table.append_column(name, pa.array(values, pa.array(forward).type))
+            forward, back = ([None if weight == -1 else weight for weight in values] for values in given)
+            self.options["reverse_weight"] = "back"
+        if "oneway" in reading:
+            words = [draw.choice(["yes", "No", None, "-1"]) for _ in edges]
+            self.table = self.table.append_column("way", pa.array(words, pa.string()))
+            forward = [None if word == "-1" else weight for word, weight in zip(words, forward, strict=True)]
+            back = [None if word == "yes" else weight for word, weight in zip(words, back, strict=True)]
+            self.options["oneway"] = "way"
+        vertices = Oracle(edges).vertices
+        if draw.random() < 0.5 if zones is None else zones:
+            self.options["no_through"] = draw.sample(vertices, draw.randint(1, len(vertices) // 3 + 1))
+        self.ways = list(zip(forward, back, strict=True))
+        self.oracle = Oracle(edges, False, self.options["reverse"], self.ways, self.options.get("no_through", ()))
 
 
 def grid_edges(side, seed=0, weights=range(1, 20)):

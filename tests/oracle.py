@@ -22,14 +22,16 @@ def close(one, other):
 
 
 class Oracle:
-    def __init__(self, edges, undirected=False, reverse=False):
+    def __init__(self, edges, undirected=False, reverse=False, ways=None, no_through=()):
+        """`ways` gives each edge its weights forward and back, with None for a way that is closed."""
         self.vertices = sorted({end for edge in edges for end in edge[:2]}, key=self.order)
         self.exact = not any(isinstance(edge[2], float) for edge in edges)
-        self.arcs = {}
-        for row, (src, dst, weight) in enumerate(edges):
-            ways = [(src, dst), (dst, src)] if undirected else [(dst, src) if reverse else (src, dst)]
-            for way in ways:
-                if src != dst and weight != math.inf:
+        self.arcs, self.no_through = {}, set(no_through)
+        ways = ways or [(weight, weight if undirected else None) for _, _, weight in edges]
+        for row, ((src, dst, _), weights) in enumerate(zip(edges, ways, strict=True)):
+            there = (dst, src) if reverse else (src, dst)
+            for way, weight in zip((there, there[::-1]), weights, strict=True):
+                if src != dst and weight not in (None, math.inf):
                     self.arcs[way] = min(self.arcs.get(way, (math.inf, 0)), (weight, row))
         self.leaving, self.entering = defaultdict(list), defaultdict(list)
         for (tail, head), (weight, row) in self.arcs.items():
@@ -49,9 +51,12 @@ class Oracle:
             distance, hops, _, parent, tail = heapq.heappop(queue)
             if tail not in tree:
                 tree[tail] = distance, hops, parent
-                for head, weight in self.leaving[tail]:
+                for head, weight in self.leaving[tail] if self.may_leave(tail, tree) else ():
                     heapq.heappush(queue, (distance + weight, hops + 1, self.order(tail), tail, head))
         return {target: label for target, label in tree.items() if cutoff is None or label[0] <= cutoff}
+
+    def may_leave(self, vertex, tree):
+        return vertex not in self.no_through or tree[vertex][1] == 0
 
     def tolls(self, tree):
         """By target: every total of `toll` that a route of least distance and fewest arcs can have.
@@ -60,7 +65,7 @@ class Oracle:
         for head, (distance, hops, _) in sorted(tree.items(), key=lambda item: item[1][:2]):
             tolls[head] = {0} if hops == 0 else set()
             for tail, weight, row in self.entering[head]:
-                if tail in tree and tree[tail][:2] == (distance - weight, hops - 1):
+                if tail in tree and tree[tail][:2] == (distance - weight, hops - 1) and self.may_leave(tail, tree):
                     tolls[head] |= {total + toll(row) for total in tolls[tail]}
         return tolls
 
@@ -94,6 +99,7 @@ class Oracle:
         assert (parent is None) == (hops == 0)
         if parent is not None:
             weight, edge = self.arcs[parent, target]
+            assert self.may_leave(parent, tree), row
             assert close(tree[parent][0] + weight, distance), row
             assert not (self.exact or "parent" in row) or row.get("edge", edge) == edge, row
 
@@ -109,6 +115,7 @@ class Oracle:
         """The route is a chain of the lightest real edges, which add up to what the row says."""
         vertices = row["vertices"]
         assert (vertices[0], vertices[-1]) == (row["source"], row["target"])
+        assert not self.no_through & set(vertices[1:-1])
         steps = [self.arcs[way] for way in zip(vertices, vertices[1:], strict=False)]  # noqa: RUF007
         assert row["edges"] == [edge for _, edge in steps]
         assert close(row["distance"], sum(weight for weight, _ in steps))

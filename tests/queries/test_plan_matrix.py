@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 import spray
 from spray.planning import planner
 from spray.solvers.table import SOLVERS
-from tests.graphs import awkward_graphs
-from tests.oracle import Oracle, close, edge_table
+from tests.graphs import Network, awkward_graphs
+from tests.oracle import Oracle, close, toll
 
 PLANS = [(compress, shards) for compress in ("none", "chains", "full") for shards in (1, 2, 3)]
 
@@ -21,6 +21,7 @@ PLANS = [(compress, shards) for compress in ("none", "chains", "full") for shard
 MATRIX = [("small", solver) for solver in SOLVERS] + [
     ("large", "bellman-ford"),
     ("float", "dijkstra"),
+    ("zeros", "dijkstra"),
     ("wild", "bellman-ford"),
 ]
 
@@ -35,14 +36,14 @@ seeded = settings(
 
 
 class Case:
-    """A random graph, and random options for a query of it."""
+    """A random graph with random directions and zones, and random options for a query of it."""
 
     def __init__(self, data, weights, solver):
         self.edges, self.solver = data.draw(awkward_graphs(weights)), solver
         self.lanes = 1 if (weights, solver) == ("small", "ptrie") else planner.LANES
         self.random = random.Random(data.draw(st.integers(0, 2**32)))
-        self.direction = self.random.choice([{}, {}, {"undirected": True}, {"reverse": True}])
-        self.oracle = Oracle(self.edges, **self.direction)
+        self.network = Network(self.edges, self.random)
+        self.oracle = self.network.oracle
         self.sources = self.some_vertices()
         self.targets = self.random.choice([None, self.some_vertices()])
         distance = self.random.choice(sorted(label[0] for label in self.oracle.tree(self.sources[:1]).values()))
@@ -56,7 +57,7 @@ class Case:
         for compress, shards in PLANS:
             partition = self.random.choice(["metis", "range"])
             options = {"compress": compress, "shards": shards, "partition": partition, "solver": self.solver}
-            graph = spray.load(edge_table(self.edges), sum="toll", **options, **self.direction)
+            graph = spray.load(self.network.table, sum="toll", **options, **self.network.options)
             # Small batches, and for one solver the single lane that a large core would get.
             with graph, mock.patch.multiple(planner, _MOST_IN_A_BATCH=self.random.choice([16, 64]), LANES=self.lanes):
                 yield graph
@@ -129,7 +130,7 @@ def test_nearest(weights, solver, data):
         for row in rows:
             assert row["source"] == Oracle.root(by_target, row["target"])
             if row["parent"] is not None:
-                step = edge_table(case.edges)["toll"][row["edge"]].as_py()
+                step = toll(row["edge"])
                 assert row["sum_toll"] == by_target[row["parent"]]["sum_toll"] + step
         some = graph.nearest(sources, **limits).to_table().to_pylist()
         case.oracle.check_tree(some, sources, **limits)
@@ -169,9 +170,14 @@ def test_pairs(weights, solver, data):
 @given(data=st.data())
 def test_mst(weights, data):
     case = Case(data, weights, "auto")
-    case.edges = [(src, dst, weight - 1) for src, dst, weight in case.edges]
+    reading = case.random.choice(Network.READINGS)
+    if "reverse_weight" not in reading:  # there, a negative weight closes its way
+        case.edges = [(src, dst, weight - 1) for src, dst, weight in case.edges]
+    case.network = Network(case.edges, case.random, reading)
+    lightest = [min((each for each in ways if each is not None), default=math.inf) for ways in case.network.ways]
     forest, expected = nx.utils.UnionFind(), []
-    for row, (src, dst, weight) in sorted(enumerate(case.edges), key=lambda item: item[1][2]):
+    for row, weight in sorted(enumerate(lightest), key=lambda item: item[1]):
+        src, dst, _ = case.edges[row]
         if weight != math.inf and forest[src] != forest[dst]:
             forest.union(src, dst)
             expected.append({"src": src, "dst": dst, "weight": weight, "edge": row})

@@ -17,6 +17,7 @@ from spray.progress import report, tracking
 from spray.runtime.driver import Driver, Event, Finished
 from spray.runtime.failures import failures_explained
 from spray.runtime.open_graph import OpenGraph
+from spray.runtime.prepare.describing import describe_reading
 from spray.search.query import Plan, Query
 from spray.store.parts import Part, for_pandas, write_part
 from spray.store.places import Place
@@ -51,6 +52,7 @@ class Job:
                 report(self._fill(folder), place)
 
     def _fill(self, folder: ResultFolder) -> dict[str, Any]:
+        _log.info("%s", describe_reading(self.graph.manifest))
         graph, plan = self.graph, self._plan(True)
         run, counts = self._describe(plan), Counter[str]()
         if folder.resumed:

@@ -10,6 +10,7 @@ from spray.options import GraphOptions, RunOptions
 from spray.progress import describe_sizes
 from spray.runtime.open_graph import OpenGraph, prepared_at
 from spray.runtime.prepare.compression import KEPT
+from spray.runtime.prepare.describing import describe_reading
 from spray.store.manifest import Manifest
 from spray.store.manifest_file import MANIFEST, read_manifest
 from spray.store.places import Place
@@ -32,6 +33,7 @@ def save(
             verify_files(folder)
             _log.info("%s holds this graph already, so nothing was done; --overwrite makes it again", folder)
             return
+        _log.info("%s", describe_reading(opened.manifest))
         opened.need_hierarchies(KEPT)
         publish(opened.prepared, folder)
         _log.info("%s", describe_sizes(opened.manifest.sizes()))

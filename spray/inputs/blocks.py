@@ -1,19 +1,19 @@
 """What every reader yields: a table that knows its columns, and splits into blocks of rows.
 
-A block of a Parquet or Arrow file only names its rows, so it is cheap to send to the worker that
-reads it. Any other block carries them.
+A block of a file only names its rows, so it is cheap to send to the worker that reads it. A block of a
+table in memory carries them.
 """
 
 import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
 import pyarrow as pa
 
-from spray.columns import to_arrow, whole
+from spray.columns import to_arrow, to_numpy, whole
 from spray.errors import InputError, printable, quoted
 from spray.kernels.compiler import Array
 from spray.store.places import Place
@@ -84,6 +84,10 @@ class Declared:
     warnings: tuple[str, ...] = ()
 
 
+class LineNumbers(Protocol):
+    def __getitem__(self, row: int, /) -> Any: ...
+
+
 @dataclass(frozen=True)
 class Origin:
     """Where a block's rows stand in their file."""
@@ -91,7 +95,7 @@ class Origin:
     name: str
     first_row: int = 0
     #: For text, each row's line.
-    lines: Array | None = None
+    lines: LineNumbers | None = None
 
     def at(self, index: int, column: str | None = None) -> str:
         row = f"row {self.first_row + index} (from 0)" if self.lines is None else f"line {self.lines[index]}"
@@ -139,7 +143,7 @@ class Stored(Protocol):
     """Some rows of a file."""
 
     @property
-    def place(self) -> Place: ...
+    def place(self) -> Place | None: ...
 
     def read(self, names: list[str]) -> pa.Table: ...
 
@@ -152,8 +156,8 @@ class Block:
     rows: int
     columns: tuple[Column | pa.Array | pa.ChunkedArray, ...]
     stored: Stored | None = None
-    #: For a column parsed from text, by position: the row and the text of its first null.
-    unparsed: Mapping[int, tuple[int, str]] = field(default_factory=dict)
+    #: For a column parsed from text, by position: the row and the text of its first null. Known once loaded.
+    unparsed: dict[int, tuple[int, str]] = field(default_factory=dict)
 
     def load(self) -> list[pa.Array]:
         """Each column in one piece and of a plain type."""
@@ -186,6 +190,18 @@ class Block:
     def held(self) -> "Block":
         """The same block, carrying its data."""
         return replace(self, columns=tuple(self.load()), stored=None)
+
+    def slices(self) -> Iterator["Block"]:
+        """Its rows in order, as blocks that carry their data, and are as small as can be read alone."""
+        yield self.held()
+
+    def converted(self, convert: Callable[[list[pa.Array]], list[pa.Array]]) -> "Block":
+        """The same block, with its columns of text parsed by a function that pickles."""
+        texts = self.load()
+        parsed = convert(texts)
+        rows = {at: int(to_numpy(own.is_null()).argmax()) for at, own in enumerate(parsed) if own.null_count}
+        unparsed = {at: (row, texts[at][row].as_py() or "") for at, row in rows.items()}
+        return Block(self.origin, self.rows, tuple(parsed), None, unparsed)
 
     def __getstate__(self) -> dict[str, Any]:
         # A slice pickles with all of the buffers that it points into, so copy its rows out.

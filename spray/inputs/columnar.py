@@ -1,6 +1,7 @@
 """Parquet and Arrow IPC files, which are opened for their metadata and read a block at a time."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -60,8 +61,13 @@ def open_ipc(place: Place, file: pa.NativeFile) -> Table:
     return StoredTable(str(place), columns, sum(sizes), sizes, partial(RecordBatches, place))
 
 
-def parse_columnar(name: str, data: bytes) -> Table | None:
-    """The table in these bytes, if they are Parquet or Arrow: for what cannot be read in blocks."""
+def is_columnar(start: bytes) -> bool:
+    return any(magic.match(start) for magic in (PARQUET_MAGIC, IPC_FILE_MAGIC, IPC_STREAM_MAGIC))
+
+
+def parse_columnar(name: str, runs: Iterator[bytes], memory: int | None) -> Table:
+    """The table in these bytes, which are Parquet or Arrow: for what cannot be read in blocks."""
+    data = b"".join(runs)
     for magic, kind, read in (
         (PARQUET_MAGIC, "Parquet", lambda file: pq.ParquetFile(file).read()),
         (IPC_FILE_MAGIC, "Arrow IPC", lambda file: pa.ipc.open_file(file).read_all()),
@@ -70,7 +76,7 @@ def parse_columnar(name: str, data: bytes) -> Table | None:
         if magic.match(data):
             with reading(name, kind):
                 return held_table(name, _checked(read(pa.BufferReader(data))))
-    return None
+    raise AssertionError
 
 
 def _checked(data: pa.Table | pa.RecordBatch) -> pa.Table | pa.RecordBatch:

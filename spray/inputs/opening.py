@@ -7,9 +7,9 @@ import os
 import posixpath
 import re
 import stat
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TypeGuard
+from typing import Any, TypeGuard, cast
 
 import numpy as np
 import pyarrow as pa
@@ -17,8 +17,11 @@ import pyarrow as pa
 from spray.columns import from_bytes, to_arrow
 from spray.errors import InputError, so_many
 from spray.inputs import columnar, in_memory
+from spray.inputs.allowance import check_vertices
 from spray.inputs.blocks import Column, Constant, Table, Wanted, is_number, reading
 from spray.inputs.listing import PARQUET_SUFFIXES, Found, find_files, keys_in, suffix
+from spray.inputs.spool import Extent, Spool
+from spray.inputs.unpacking import Unpacker, packing, peek, runs_of
 from spray.store.places import Place
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
@@ -30,7 +33,7 @@ class Piped:
     """All that came through a pipe, which cannot be read a second time."""
 
     name: str
-    data: bytes
+    extents: list[Extent]
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,8 @@ def settled(source: object) -> object:
         place = Place.of(source)
         if place.is_local and _is_pipe(place.path):
             with reading(place, "a pipe"), open(place.path, "rb") as pipe:
-                return Piped(str(place), pipe.read())
+                spool = Spool()
+                return Piped(str(place), [spool.keep(run) for run in runs_of(pipe.read)])
         return source
     return in_memory.drained(source) if in_memory.is_stream(source) else source
 
@@ -72,8 +76,9 @@ def open_input(source: object, wanted: Wanted, name: str = "the table") -> Input
         address = places[0].address if len(places) == 1 else None
         tables = _open_files(_find_all(places, notices), wanted, notices)
     elif isinstance(source, Piped):
-        name, tables = source.name, [_parse(source.name, source.data, wanted)]
+        name, tables = source.name, [_Opener(wanted).parse(source.name, (each.read() for each in source.extents))]
     elif in_memory.is_matrix(source):
+        check_vertices("the matrix", cast(Any, source).shape[0], wanted.memory)
         tables = [in_memory.open_matrix(source)]
         name = tables[0].name
     elif in_memory.is_stream(source):
@@ -116,7 +121,8 @@ def _find_all(places: list[Place], notices: list[str]) -> list[Found]:
 
 
 def _open_files(files: list[Found], wanted: Wanted, notices: list[str]) -> list[Table]:
-    tables = [_open_file(found.place, wanted) for found in files]
+    opener = _Opener(wanted)
+    tables = [opener.open(found.place) for found in files]
     if len(files) > 1 and (blank := [table.name for table in tables if not table.columns]):
         notices.append(f"left out {so_many(len(blank), 'empty file')}, such as {blank[0]}")
     is_text = any(table.delimiter is not None for table in tables if table.columns)
@@ -141,28 +147,36 @@ def _key_values(texts: Sequence[str | None], keep_text: bool) -> pa.Array:
     return strings.take(to_arrow(np.arange(len(texts)), valid))
 
 
-def _open_file(place: Place, wanted: Wanted) -> Table:
-    with reading(place, "a file"), place.open() as file:
-        start = file.read(8)
-        if columnar.PARQUET_MAGIC.match(start):
-            return columnar.open_parquet(place, file)
-        if columnar.IPC_FILE_MAGIC.match(start):
-            return columnar.open_ipc(place, file)
-        file.seek(0)
-        data = file.read(file.size())
-    return _parse(str(place), data, wanted)
+class _Opener:
+    """Opens the files of one input, which share a spool and the memory."""
 
+    def __init__(self, wanted: Wanted) -> None:
+        self._wanted, self._spool, self._unpacker = wanted, Spool(), Unpacker(wanted.memory)
 
-def _parse(name: str, data: bytes, wanted: Wanted) -> Table:
-    from spray.inputs.text import decoding, delimited
+    def open(self, place: Place) -> Table:
+        with reading(place, "a file"), place.open() as file:
+            start = file.read(8)
+            if columnar.PARQUET_MAGIC.match(start):
+                return columnar.open_parquet(place, file)
+            if columnar.IPC_FILE_MAGIC.match(start):
+                return columnar.open_ipc(place, file)
+            file.seek(0)
+            return self.parse(str(place), runs_of(file.read), place)
 
-    data = decoding.unpacked(name, data)
-    if table := columnar.parse_columnar(name, data):
-        return table
-    decoding.refuse_other_kinds(name, data)
-    if data and suffix(name) in PARQUET_SUFFIXES:
-        raise InputError(
-            f"{name}: does not start as a Parquet file does, so it is damaged or of another kind; "
-            "write it again, or rename it if it is text"
-        )
-    return delimited.parse_text(name, data, wanted)
+    def parse(self, name: str, runs: Iterator[bytes], place: Place | None = None) -> Table:
+        """The table in a stream of bytes. `place` is the file that holds just those, if one does."""
+        from spray.inputs.text import chunks, decoding, formats
+
+        start, runs = peek(runs)
+        if kind := packing(start):
+            (start, runs), place = peek(self._unpacker.unpack(name, kind, runs)), None
+        if columnar.is_columnar(start):
+            return columnar.parse_columnar(name, runs, self._wanted.memory)
+        decoding.refuse_other_kinds(name, start)
+        if start and suffix(name) in PARQUET_SUFFIXES:
+            raise InputError(
+                f"{name}: does not start as a Parquet file does, so it is damaged or of another kind; "
+                "write it again, or rename it if it is text"
+            )
+        text = chunks.scan(decoding.Decoder.of(name, start, self._wanted), runs, place, self._spool)
+        return formats.parse_text(text, self._wanted)

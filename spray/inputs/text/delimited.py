@@ -4,128 +4,141 @@ Nothing here decides what a value means, so `007` and `NA` pass through as they 
 """
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from spray.columns import from_bytes, to_numpy
-from spray.errors import InputError, quoted, so_many
+from spray.errors import InputError
 from spray.inputs.blocks import Column, HeldTable, Table, Wanted, is_index_name
-from spray.inputs.text import dimacs, sniffing
-from spray.inputs.text.decoding import decoded
-from spray.inputs.text.lines import Lines
+from spray.inputs.text import sniffing
+from spray.inputs.text.chunks import Text
+from spray.inputs.text.comments import Tagged, Tally, tagged_among, uncommented
+from spray.inputs.text.lines import SAMPLE_CHARACTERS, SAMPLE_LINES, Lines, lengths
 from spray.inputs.text.sniffing import Row
-from spray.inputs.text.splitting import NO_DELIMITER, SPACES, Rows, split, without_padding
+from spray.inputs.text.splitting import NO_DELIMITER, SPACES, Splitter, split, without_padding
+from spray.inputs.text.table import TextTable, count_rows
 from spray.kernels.compiler import Array
 from spray.limits import MAX_TEXT_COLUMNS
 
-_SAMPLE_LINES = 300
-_SAMPLE_CHARACTERS = 2**18
-#: A line that starts as a comment does, but also as a hashtag or a percent-encoded id does.
-_TAGGED = r"^[#%][\pL\pN]"
+#: A header in a comment stands at most so many lines above the first row.
+_NEAR_LINES = 30
 _EXCEL_DELIMITER = re.compile(rb'"?sep=([,;|\t:])"?[,;\t]*\n', re.IGNORECASE)
 
 
-def parse_text(name: str, data: bytes, wanted: Wanted) -> Table:
-    notices: list[str] = []
-    data = decoded(name, data, wanted, notices)
-    table = dimacs.parse(name, data) if dimacs.is_dimacs(data) else _parse(name, data, wanted, notices)
-    table.notices = notices
-    return table
+@dataclass(frozen=True)
+class Delimited:
+    quotes: ClassVar[bool] = True
+    decimal: ClassVar[str | None] = None
+
+    splitter: Splitter
+    #: The first line that may be a row.
+    first_line: int
+    #: Which of the lines that start as comments do are rows, if any are.
+    tagged: Tagged | None
+    #: The header's line, if copies of it are left out, as joining files leaves them.
+    header: str | None
+
+    def rows(self, lines: Lines) -> Lines:
+        lines = lines.from_line(self.first_line)
+        is_row = ~lines.comments()
+        if self.tagged:
+            is_row[self.tagged.find(lines)] = True
+        return lines.where(is_row & ~self.copies(lines))
+
+    def copies(self, lines: Lines) -> Array:
+        """Which lines repeat the header."""
+        if self.header is None:
+            return np.zeros(len(lines), np.bool_)
+        return to_numpy(pc.equal(lines.texts, from_bytes([f"{self.header}\n".encode()], pa.large_string())[0]))
+
+    def fields(self, rows: Lines, positions: Sequence[int]) -> list[pa.Array]:
+        return self.splitter.fields(rows, positions)
 
 
-def _parse(name: str, data: bytes, wanted: Wanted, notices: list[str]) -> Table:
-    lines = Lines.of(name, data, quotes=True)
-    delimiter = wanted.delimiter
-    if declared := _EXCEL_DELIMITER.match(data):
+def parse(text: Text, wanted: Wanted) -> Table:
+    name, lines, delimiter, notices = text.name, _head(text), wanted.delimiter, list[str]()
+    if declared := _EXCEL_DELIMITER.match(text.opening):
         delimiter, lines = delimiter or declared[1].decode(), lines.after(1)
-    is_comment = lines.comments()
-    is_tagged = is_comment & lines.matching(_TAGGED, first=b"#%")
-    sample = _sample(lines, ~is_comment) or _sample(lines, is_tagged)
+    is_data = ~lines.comments()
+    sample = lines.sample(is_data) or lines.sample(tagged_among(lines))
     if not sample:
-        return HeldTable(name, [], 0, lambda names: [], delimiter=NO_DELIMITER)
+        return _empty(name)
     delimiter = delimiter or sniffing.choose_delimiter(sample, wanted)
-    is_data = ~is_comment
-    is_data[_tagged_rows(name, lines, is_comment, is_tagged, delimiter, wanted, notices)] = True
-    rows = [split(line, delimiter) for line in _sample(lines, is_data)]
+    tally = Tally.of(lines, delimiter, wanted)
+    if tally.are_rows:
+        is_data[tally.tagged.find(lines)] = True
+    rows = [split(line, delimiter) for line in lines.sample(is_data)]
     if not rows:
-        return HeldTable(name, [], 0, lambda names: [], delimiter=NO_DELIMITER)
+        return _empty(name)
 
     header = _commented_header(lines, int(is_data.argmax()), rows, delimiter, wanted)
-    lines = lines.where(is_data)
+    lines, repeated = lines.where(is_data), None
+    first_line = int(lines.numbers[0])
     if header is None:
         start = sniffing.find_start(name, rows, lines.numbers[: len(rows)].tolist(), wanted)
         if start.titles:
             notices.append(f"{name}: what stands above line {lines.numbers[start.titles]} is taken as a title")
         notices += [start.notice] if start.notice else []
         lines, rows = lines.after(start.titles), rows[start.titles :]
+        first_line = int(lines.numbers[0]) + start.has_header
         if start.has_header:
             header, rows = rows[0], [row for row in rows[1:] if row != rows[0]] or rows[1:]
             if _has_row_names(lines, header, rows):
                 header = ["", *header]
-            lines = _after_header(name, lines, header, rows, wanted, notices)
-    if header is None and wanted.one_column and len(lines) == 1:
+            repeated = lines.text(0) if _is_unlike_rows(header, rows, wanted) else None
+    splitter = _splitter(name, header, rows, delimiter, wanted)
+    layout = Delimited(splitter, first_line, tally.tagged if tally.are_rows else None, repeated)
+    copies: list[int] = []
+
+    def watch(lines: Lines, _: Lines) -> None:
+        tally.see(lines)
+        below = lines.from_line(first_line)
+        copies.extend([] if copies else below.numbers[layout.copies(below)][:1])
+
+    parts = count_rows(text, layout, watch)
+    text.notices += tally.notices(name) + notices
+    text.notices += [f"{name}: the header is repeated at line {line}, and left out" for line in copies]
+    count = sum(part.rows for part in parts)
+    if header is None and wanted.one_column and count == 1:
         return _one_line_of_ids(name, rows[0], lines)
-    return _table(name, lines, header, rows, delimiter, wanted)
+    _check_width(name, splitter.width)
+    table = TextTable.of(name, layout, parts, _columns(header, rows, splitter.width, count > len(rows)), delimiter)
+    table.headerless = header is None
+    return table
 
 
-def _sample(lines: Lines, among: Array) -> list[str]:
-    sample, size = [], 0
-    for index in np.flatnonzero(among)[:_SAMPLE_LINES]:
-        sample.append(lines.text(index))
-        size += len(sample[-1])
-        if size > _SAMPLE_CHARACTERS and len(sample) > 3:
+def _empty(name: str) -> Table:
+    return HeldTable(name, [], 0, lambda names: [], delimiter=NO_DELIMITER)
+
+
+def _head(text: Text) -> Lines:
+    """The lines that show how the text is laid out: its first rows, and not too many of the comments among them."""
+    kept, rows, size, comments = [], 0, 0, 0
+    for _, lines in text.records(quotes=True):
+        is_comment = lines.comments()
+        keep = np.where(is_comment, comments + np.cumsum(is_comment), rows + np.cumsum(~is_comment)) <= 4 * SAMPLE_LINES
+        if not rows:
+            first = int(np.append(is_comment, False).argmin())
+            keep[max(first - _NEAR_LINES, 0) : first] = True
+        kept.append(lines.where(keep))
+        comments, rows = comments + int(is_comment.sum()), rows + int((~is_comment).sum())
+        size += int(lengths(lines.texts)[~is_comment].sum())
+        if rows > SAMPLE_LINES + 1 or (rows > 4 and size > 2 * SAMPLE_CHARACTERS):
             break
-    return sample
-
-
-def _uncommented(line: str, delimiter: str) -> Row:
-    return split(line.lstrip(" \t").lstrip("#%").lstrip(" \t"), delimiter)
-
-
-def _tagged_rows(
-    name: str, lines: Lines, is_comment: Array, is_tagged: Array, delimiter: str, wanted: Wanted, notices: list[str]
-) -> list[int]:
-    """The lines that start with `#` or `%` and yet are rows: they look like one, and ids are text."""
-    if not is_tagged.any():
-        return []
-    plain = [split(line, delimiter) for line in _sample(lines, ~is_comment)]
-    tagged = np.flatnonzero(is_tagged)
-    if plain and sniffing.names_columns(plain[0], wanted):
-        tagged = tagged[tagged > is_comment.argmin()]
-    width = sniffing.usual_width(plain or [split(line, delimiter) for line in _sample(lines, is_tagged)])
-    numeric = [at for at in range(min(width, MAX_TEXT_COLUMNS)) if sniffing.holds_numbers(plain, at)]
-    found = []
-    for index in tagged.tolist():
-        row = _uncommented(lines.text(index), delimiter)
-        fits = len(row) == width and all(sniffing.is_number(row[at]) for at in numeric if at)
-        if fits and not sniffing.names_columns(row, wanted):
-            found.append(index)
-    if not found:
-        return []
-    if wanted.has_flags:
-        are_rows = 0 not in numeric and width > 1 and (bool(plain) or len(found) > 1)
-    else:
-        are_rows = wanted.string_ids
-    notices.append(
-        f"{name}: took {so_many(len(found), 'line')}, such as line {lines.numbers[found[0]]}, "
-        f"{quoted(lines.text(found[0]))}, "
-        + (
-            "as rows; to make one a comment, put a space after its first character"
-            if are_rows
-            else "as comments; to make one a row, quote its first field"
-        )
-    )
-    return found if are_rows else []
+    return Lines.chained(kept)
 
 
 def _commented_header(lines: Lines, first: int, rows: list[Row], delimiter: str, wanted: Wanted) -> Row | None:
     """The names in a comment such as `# src dst weight`, unless the data has a header of its own."""
     if wanted.header is False or any(sniffing.names_columns(row, wanted) for row in rows[:3]):
         return None
-    for index in reversed(range(max(first - 30, 0), first)):
-        for row in (_uncommented(lines.text(index), delimiter), _uncommented(lines.text(index), SPACES)):
+    for index in reversed(range(max(first - _NEAR_LINES, 0), first)):
+        for row in (uncommented(lines.text(index), delimiter), uncommented(lines.text(index), SPACES)):
             if len(row) == sniffing.usual_width(rows) > 1 and sniffing.names_columns(row, wanted):
                 return row
     return None
@@ -139,16 +152,10 @@ def _has_row_names(lines: Lines, header: Row, rows: list[Row]) -> bool:
     return lines.text(0).startswith('"') and lines.text(1).startswith('"') and len(set(names)) == len(names)
 
 
-def _after_header(name: str, lines: Lines, header: Row, rows: list[Row], wanted: Wanted, notices: list[str]) -> Lines:
-    """The lines below the header, less the copies of it that joining files leaves."""
-    below = lines.after(1)
+def _is_unlike_rows(header: Row, rows: list[Row], wanted: Wanted) -> bool:
+    """Whether a copy of the header further down could not be a row."""
     has_numbers = any(sniffing.holds_numbers(rows, at) for at in range(len(header)))
-    if any(map(sniffing.is_number, header)) or not (has_numbers or (wanted.header is None and len(header) > 1)):
-        return below
-    is_copy = to_numpy(pc.equal(below.texts, lines.texts[0]))
-    if is_copy.any():
-        notices.append(f"{name}: the header is repeated at line {below.numbers[is_copy.argmax()]}, and left out")
-    return below.where(~is_copy)
+    return not any(map(sniffing.is_number, header)) and (has_numbers or (wanted.header is None and len(header) > 1))
 
 
 def _one_line_of_ids(name: str, row: Row, lines: Lines) -> Table:
@@ -157,37 +164,34 @@ def _one_line_of_ids(name: str, row: Row, lines: Lines) -> Table:
     return HeldTable(name, columns, len(ids), lambda names: [ids], numbers, headerless=True, delimiter=",")
 
 
-def _table(name: str, lines: Lines, header: Row | None, rows: list[Row], delimiter: str, wanted: Wanted) -> Table:
+def _splitter(name: str, header: Row | None, rows: list[Row], delimiter: str, wanted: Wanted) -> Splitter:
     usual = sniffing.usual_width(rows)
-    filled = [without_padding(row) for row in rows if len(row) == usual]
-    width = max(filled, default=0)
-    if header is not None:
-        width = max(without_padding(header), min(width, len(header)))
+    filled = max((without_padding(row) for row in rows if len(row) == usual), default=0)
+    width = filled if header is None else max(without_padding(header), min(filled, len(header)))
+    padding = max(usual - width, 0) if filled <= width else 0
+    cure = ", name the delimiter with --delimiter, or skip such rows with --drop-invalid" * wanted.has_flags
+    return Splitter(name, delimiter, width, padding, wanted.keep_ragged, cure)
+
+
+def _check_width(name: str, width: int) -> None:
     if width > MAX_TEXT_COLUMNS:
         raise InputError(f"{name} has {width:,} columns, past the limit of {MAX_TEXT_COLUMNS:,}; write one row a line")
+
+
+def _columns(header: Row | None, rows: list[Row], width: int, has_more: bool) -> list[Column]:
+    """`has_more` says whether there are rows beyond these."""
     names = [str(at + 1) for at in range(width)]
     if header is not None:
         names = [label if label or at == 0 else names[at] for at, label in enumerate(header[:width])]
     # A column that is empty in the sample may yet hold numbers further down.
-    unseen = [len(lines) > len(rows) and not any(any(row[at : at + 1]) for row in rows) for at in range(width)]
+    unseen = [has_more and not any(any(row[at : at + 1]) for row in rows) for at in range(width)]
     columns = [
         Column(label, pa.large_string(), unseen[at] or sniffing.holds_numbers(rows, at), is_index_name(label))
         for at, label in enumerate(names)
     ]
     if header is None and width > 3 and _is_row_label([row[0] for row in rows]):
         columns[0] = Column(names[0], pa.large_string(), False, incidental=True)
-    padding = max(usual - width, 0) if max(filled, default=0) <= width else 0
-    cure = ", name the delimiter with --delimiter, or skip such rows with --drop-invalid" * wanted.has_flags
-    data = Rows(name, lines, delimiter, width, padding, wanted.keep_ragged, cure)
-    return HeldTable(
-        name,
-        columns,
-        len(lines),
-        lambda labels: data.columns([names.index(label) for label in labels]),
-        lines.numbers,
-        headerless=header is None,
-        delimiter=delimiter,
-    )
+    return columns
 
 
 def _is_row_label(fields: list[str]) -> bool:

@@ -1,16 +1,19 @@
 """The 9th DIMACS Challenge's formats: graphs (.gr), coordinates (.co), sources (.ss) and pairs (.p2p)."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
 
 import pyarrow as pa
 
-from spray.columns import to_numpy
 from spray.errors import InputError, quoted
-from spray.inputs import casting
-from spray.inputs.blocks import Column, HeldTable, Table
-from spray.inputs.in_memory import declared_vertices
+from spray.inputs.blocks import Table, Wanted
+from spray.inputs.text.chunks import Text
 from spray.inputs.text.lines import Lines
-from spray.inputs.text.splitting import SPACES, Rows
+from spray.inputs.text.numbered import check_count, checked_ids, number_columns, vertices_up_to
+from spray.inputs.text.splitting import SPACES, Splitter
+from spray.inputs.text.table import TextTable, count_rows
 
 _START = re.compile(
     rb"(?:[ \t]*+(?:[c#%][^\n]*+)?\n)*+"
@@ -26,19 +29,45 @@ _PROBLEMS = {
 _OTHER_PROBLEMS = ("max", "min", "asn", "edge", "edges", "col", "cnf", "tw", "td", "ds")
 
 
-def is_dimacs(data: bytes) -> bool:
+@dataclass(frozen=True)
+class Dimacs:
+    quotes: ClassVar[bool] = False
+    decimal: ClassVar[str | None] = None
+
+    splitter: Splitter
+    first_line: int
+    letter: str
+    #: How many vertices a graph has.
+    vertices: int | None
+
+    def rows(self, lines: Lines) -> Lines:
+        return _without_comments(lines.from_line(self.first_line))
+
+    def fields(self, rows: Lines, positions: Sequence[int]) -> list[pa.Array]:
+        name = self.splitter.name
+        tags, *fields = self.splitter.fields(rows, range(self.splitter.width))
+        if strays := [tag for tag in tags.unique().to_pylist() if tag != self.letter]:
+            raise InputError(
+                f"{name}, line {rows.numbers[tags.to_pylist().index(strays[0])]}: starts with "
+                f"{quoted(strays[0])}; start each row with '{self.letter}' and each comment with 'c'"
+            )
+        if self.vertices is not None:
+            fields[:2] = [checked_ids(name, rows, ids, self.vertices, "the 'p' line") for ids in fields[:2]]
+        return [fields[position] for position in positions]
+
+
+def is_dimacs(text: Text) -> bool:
     """Whether the first line that is not a comment is a problem line."""
-    start = _START.match(data)
+    start = _START.match(text.opening)
     if start is None:
         return False
     problem = start[0].rstrip().rpartition(b"\n")[2].split()[1].decode()
     return problem in ("sp", "aux", *_OTHER_PROBLEMS)
 
 
-def parse(name: str, data: bytes) -> Table:
-    lines = Lines.of(name, data, quotes=False)
-    lines = lines.where(~lines.matching(r"^[ \t]*[c#%]", first=b" \tc#%"))
-    where, words = f"{name}, line {lines.numbers[0]}", lines.text(0).split()[1:]
+def parse(text: Text, wanted: Wanted) -> Table:
+    lines = _without_comments(text.opening_lines)
+    where, words = f"{text.name}, line {lines.numbers[0]}", lines.text(0).split()[1:]
     problem = " ".join(word for word in words if not word.isdigit())
     if problem not in _PROBLEMS or max(map(len, words)) > 18:
         raise InputError(
@@ -46,45 +75,14 @@ def parse(name: str, data: bytes) -> Table:
             "write the graph as an edge list"
         )
     letter, names = _PROBLEMS[problem]
-    lines = lines.after(1)
-    tags, *fields = (
-        Rows(name, lines, SPACES, 1 + len(names)).columns(range(1 + len(names)))
-        if len(lines)
-        else [pa.nulls(0, pa.large_string())] * (1 + len(names))
-    )
-    if strays := [tag for tag in tags.unique().to_pylist() if tag != letter]:
-        raise InputError(
-            f"{name}, line {lines.numbers[tags.to_pylist().index(strays[0])]}: starts with "
-            f"{quoted(strays[0])}; start each row with '{letter}' and each comment with 'c'"
-        )
-    if len(lines) != int(words[-1]):
-        raise InputError(
-            f"{where}: declares {int(words[-1]):,} rows, but {len(lines):,} follow; "
-            "if the file is truncated, copy it again, and otherwise correct this line"
-        )
-    vertices = None
-    if problem == "sp":
-        vertices = declared_vertices(where, 1, int(words[1]))
-        fields[:2] = [_vertices(name, lines, ids, len(vertices)) for ids in fields[:2]]
-    return HeldTable(
-        name,
-        [Column(label, pa.large_string(), numeric=True) for label in names],
-        len(lines),
-        lambda labels: [fields[names.index(label)] for label in labels],
-        lines.numbers,
-        delimiter=SPACES,
-        vertices=vertices,
-    )
+    vertices = vertices_up_to(where, int(words[1]), wanted) if problem == "sp" else None
+    splitter = Splitter(text.name, SPACES, 1 + len(names))
+    layout = Dimacs(splitter, int(lines.numbers[0]) + 1, letter, None if vertices is None else len(vertices))
+    table = TextTable.of(text.name, layout, count_rows(text, layout), number_columns(names), SPACES)
+    check_count(table, where, int(words[-1]))
+    table.vertices = vertices
+    return table
 
 
-def _vertices(name: str, lines: Lines, texts: pa.Array, count: int) -> pa.Array:
-    """The ids, checked to lie in 1..count, and written without leading zeros."""
-    ids = casting.as_ids(texts, pa.int64())
-    bad = casting.either(casting.null_mask(ids), (to_numpy(ids) < 1) | (to_numpy(ids) > count))
-    if bad is not None and bad.any():
-        row = int(bad.argmax())
-        raise InputError(
-            f"{name}, line {lines.numbers[row]}: the vertex {quoted(texts[row].as_py())} is not between "
-            f"1 and {count}, as the 'p' line declares; correct one of them"
-        )
-    return ids.cast(pa.large_string())
+def _without_comments(lines: Lines) -> Lines:
+    return lines.where(~lines.matching(r"^[ \t]*[c#%]", first=b" \tc#%"))

@@ -1,6 +1,7 @@
 """A text's lines as one Arrow column, so that they are sorted and tidied without a Python loop."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,12 +15,23 @@ from spray.inputs.text.decoding import too_long
 from spray.kernels.compiler import Array
 from spray.limits import MAX_LINE_BYTES
 
+SAMPLE_LINES = 300
+SAMPLE_CHARACTERS = 2**18
+#: A question about a column is put to so many rows first, which mostly settles it.
+PROBE_ROWS = 1000
+
 _COMMENT = r"^[ \t]*[#%]"
 _BLANK = r'^(?:[\s,;|\x{a0}\x{1a}]|"")*$'
 
 _OPENING = rb'(?:^|(?<=[,;|\t\n])) *"'
 _RECORD = re.compile(rb"(?:" + _OPENING + rb'(?:[^"]++|"")*+"(?= *[,;|\t\n]| )|(?!' + _OPENING + rb")[^\n])*+\n")
 _BACKSLASHED = re.compile(_OPENING + rb'[^"\n]*\\"[^,;|\t\n" ]')
+
+
+class OpenQuote(InputError):
+    """The text ends inside a quoted field, which the text after it may yet close."""
+
+    line: int
 
 
 @dataclass(frozen=True)
@@ -30,17 +42,21 @@ class Lines:
     numbers: Array
 
     @staticmethod
-    def of(name: str, data: bytes, quotes: bool) -> "Lines":
+    def of(name: str, data: bytes, first: int = 1, quotes: bool = False, backslashed: bool = False) -> "Lines":
         """The lines that are not blank. With `quotes`, a line goes on while a quoted field does."""
         quotes = quotes and b'"' in data
-        if quotes and b'\\"' in data and _BACKSLASHED.search(data):
+        if quotes and backslashed:
             data = _double_quotes(data)
-        offsets = np.concatenate([[0], np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) + 1])
-        lines = _cut(name, data, offsets, np.arange(1, len(offsets)))
+        offsets = line_offsets(data)
+        lines = _cut(name, data, offsets, np.arange(first, first + len(offsets) - 1))
         if quotes:
             starts = _record_starts(name, data, offsets, lines)
             lines = _cut(name, data, offsets[np.append(starts, True)], lines.numbers[starts])
         return lines.where(~lines.matching(_BLANK, first=b' \t\n\v\f,;|"\xc2\x1a'))
+
+    @staticmethod
+    def chained(runs: Sequence["Lines"]) -> "Lines":
+        return Lines(pa.concat_arrays([run.texts for run in runs]), np.concatenate([run.numbers for run in runs]))
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -50,6 +66,19 @@ class Lines:
 
     def after(self, count: int) -> "Lines":
         return Lines(self.texts.slice(count), self.numbers[count:])
+
+    def from_line(self, number: int) -> "Lines":
+        return self.after(int(np.searchsorted(self.numbers, number)))
+
+    def sample(self, among: Array | None = None) -> list[str]:
+        """The first lines: enough to see how a file is laid out."""
+        sample, size = [], 0
+        for index in (np.arange(len(self)) if among is None else np.flatnonzero(among))[:SAMPLE_LINES]:
+            sample.append(self.text(index))
+            size += len(sample[-1])
+            if size > SAMPLE_CHARACTERS and len(sample) > 3:
+                break
+        return sample
 
     def text(self, index: int) -> str:
         return str(self.texts[int(index)].as_py())[:-1]
@@ -61,10 +90,22 @@ class Lines:
     def matching(self, pattern: str, first: bytes) -> Array:
         """Which lines match. Only those that start with one of the bytes in `first` can."""
         offsets, data = _layout(self.texts)
-        found = np.isin(data[offsets[:-1]], list(first))
+        is_first = np.zeros(256, np.bool_)
+        is_first[list(first)] = True
+        found = is_first[data[offsets[:-1]]]
         if found.any():
             found[found] = matches(self.texts.filter(to_arrow(found)), pattern)
         return found
+
+
+def line_offsets(data: bytes) -> Array:
+    """Where each line starts, and where the last one ends."""
+    return np.concatenate([[0], np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) + 1])
+
+
+def is_backslashed(data: bytes) -> bool:
+    """Whether a quoted field has Spark's `\\"` for a quote."""
+    return b"\\" in data and b'\\"' in data and _BACKSLASHED.search(data) is not None
 
 
 def matches(texts: pa.Array, pattern: str) -> Array:
@@ -79,6 +120,36 @@ def joined(texts: pa.Array) -> Array:
     return data[offsets[0] : offsets[-1]]
 
 
+def holds(texts: pa.Array, characters: bytes) -> bool:
+    """Whether any string has any of these bytes."""
+    data = joined(texts).tobytes()
+    return any(character in data for character in characters)
+
+
+def holds_only(texts: pa.Array, characters: bytes) -> bool:
+    return not joined(texts).tobytes().translate(None, characters)
+
+
+def only(texts: pa.Array, keep: Array) -> pa.Array:
+    """Null wherever `keep` is false."""
+    return texts if keep.all() else texts.take(to_arrow(np.arange(len(texts)), keep))
+
+
+def filled(texts: pa.Array) -> pa.Array:
+    """Null wherever a string is empty."""
+    return only(texts, lengths(texts) > 0)
+
+
+def lengths(texts: pa.Array) -> Array:
+    return np.diff(_layout(texts)[0])
+
+
+def all_match(texts: pa.Array, pattern: str) -> bool:
+    """Whether every string that is there matches. It is quick to say no to a column of other things."""
+    parts = (texts.slice(0, PROBE_ROWS), texts)
+    return all(np.count_nonzero(matches(part, pattern)) == len(part) - part.null_count for part in parts)
+
+
 def _layout(texts: pa.Array) -> tuple[Array, Array]:
     if not len(texts):
         return np.zeros(1, np.int64), np.zeros(0, np.uint8)
@@ -87,9 +158,9 @@ def _layout(texts: pa.Array) -> tuple[Array, Array]:
 
 
 def _cut(name: str, data: bytes, offsets: Array, numbers: Array) -> Lines:
-    lengths = np.diff(offsets)
-    if lengths.max() > MAX_LINE_BYTES + 1:
-        raise too_long(f"{name}, line {numbers[lengths.argmax()]}")
+    sizes = np.diff(offsets)
+    if sizes.max(initial=0) > MAX_LINE_BYTES + 1:
+        raise too_long(f"{name}, line {numbers[sizes.argmax()]}")
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
     return Lines(pa.Array.from_buffers(pa.large_string(), len(numbers), buffers), numbers)
 
@@ -102,10 +173,12 @@ def _record_starts(name: str, data: bytes, offsets: Array, lines: Lines) -> Arra
         if starts[line]:
             record = _RECORD.match(data, offsets[line])
             if record is None:
-                raise InputError(
-                    f"{name}, line {line + 1}: a quote opens a field and none closes it; close it, "
+                error = OpenQuote(
+                    f"{name}, line {lines.numbers[line]}: a quote opens a field and none closes it; close it, "
                     "and write any quote inside a quoted field twice"
                 )
+                error.line = int(lines.numbers[line])
+                raise error
             starts[line + 1 : np.searchsorted(offsets, record.end())] = False
     return starts
 
@@ -116,4 +189,4 @@ def _double_quotes(data: bytes) -> bytes:
     def mend(field: re.Match[bytes]) -> bytes:
         return re.sub(rb'\\(["\\])', lambda escape: b'""' if escape[1] == b'"' else b"\\", field[0])
 
-    return re.sub(_OPENING + rb'(?:[^"\\]++|\\.)*+"', mend, data)
+    return re.sub(_OPENING + rb'(?:[^"\\]++|\\.)*+(?:"|\Z)', mend, data)

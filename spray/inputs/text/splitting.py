@@ -47,12 +47,16 @@ def _field(delimiter: str) -> re.Pattern[str]:
     return re.compile(f'(?: *+"((?:[^"]++|"")*+)")?([^{marks}]*+)[{marks}]{"+" if delimiter == SPACES else ""}')
 
 
+def _trimmed(texts: pa.Array) -> pa.Array:
+    data = joined(texts)
+    return pc.utf8_trim_whitespace(texts) if len(data) and (data.min() <= ord(" ") or data.max() > 127) else texts
+
+
 @dataclass(frozen=True)
-class Rows:
-    """The data lines of a file, each of which should have `width` fields."""
+class Splitter:
+    """For the rows of a file, each of which should have `width` fields."""
 
     name: str
-    lines: Lines
     delimiter: str
     width: int
     #: How many empty fields most lines have after those.
@@ -62,14 +66,14 @@ class Rows:
     #: What to add to that error.
     cure: str = ""
 
-    def columns(self, positions: Sequence[int]) -> list[pa.Array]:
+    def fields(self, lines: Lines, positions: Sequence[int]) -> list[pa.Array]:
         """These columns, as strings without spaces around them."""
         irregular: dict[int, list[str]] = {}
         ragged: list[int] = []
 
         def set_aside(row: pacsv.InvalidRow) -> str:
-            index = min(row.number, len(self.lines)) - 1
-            fields = self._mended(index)
+            index = min(row.number, len(lines)) - 1
+            fields = self._mended(lines.text(index))
             if fields is None and not self.keep_ragged:
                 ragged.append(index)
                 return "error"
@@ -81,7 +85,7 @@ class Rows:
         with reading(self.name, "text"):
             try:
                 table = pacsv.read_csv(
-                    pa.BufferReader(pa.py_buffer(joined(self._tidied()))),
+                    pa.BufferReader(pa.py_buffer(joined(self._tidied(lines.texts)))),
                     pacsv.ReadOptions(use_threads=False, block_size=2 * MAX_LINE_BYTES, column_names=names),
                     pacsv.ParseOptions(
                         delimiter=self.delimiter, newlines_in_values=True, invalid_row_handler=set_aside
@@ -90,19 +94,18 @@ class Rows:
                 )
             except pa.ArrowInvalid:
                 if ragged:
-                    raise self._ragged(ragged[0]) from None
+                    raise self.ragged(lines, ragged[0]) from None
                 raise
-        if table.num_rows + len(irregular) != len(self.lines):
+        if table.num_rows + len(irregular) != len(lines):
             raise InputError(
                 f"{self.name}: its quotes do not pair up, so its rows cannot be told apart; "
                 "close each quoted field, and write any quote inside one twice"
             )
-        columns = [pc.utf8_trim_whitespace(whole(column)) for column in table.columns]
-        return self._restored(columns, positions, irregular) if irregular else columns
+        columns = [_trimmed(whole(column)) for column in table.columns]
+        return _restored(columns, positions, irregular) if irregular else columns
 
-    def _tidied(self) -> pa.Array:
+    def _tidied(self, texts: pa.Array) -> pa.Array:
         """The lines with one delimiter between fields, no space before a quote, and no padding."""
-        texts = self.lines.texts
         data = joined(texts).tobytes()
         if self.delimiter == SPACES:
             if data.startswith(b" ") or any(run in data for run in (b"\t", b"  ", b"\n ", b" \n")):
@@ -112,35 +115,34 @@ class Rows:
                     texts = pc.replace_substring_regex(texts, r"[ \t]+", " ")
                 texts = pc.replace_substring(pc.ascii_ltrim(texts, " \t"), " \n", "\n")
             return texts
-        if b' "' in data:
+        if b'"' in data and b' "' in data:
             mark = rf"\x{ord(self.delimiter):02x}"
             texts = pc.replace_substring_regex(pc.ascii_ltrim(texts, " "), rf"({_QUOTED})|({mark}) +", r"\1\2")
         if self.padding:
             texts = pc.replace_substring(texts, self.delimiter * self.padding + "\n", "\n")
         return texts
 
-    def _mended(self, index: int) -> list[str] | None:
+    def _mended(self, line: str) -> list[str] | None:
         """The line's fields, if all that it has too many of is empty fields or a comment."""
-        fields = split(self.lines.text(index), self.delimiter)
+        fields = split(line, self.delimiter)
         extra = [field for field in fields[self.width :] if field]
         is_comment = bool(extra) and extra[0].startswith(("#", "%"))
         return fields[: self.width] if len(fields) >= self.width and (not extra or is_comment) else None
 
-    def _ragged(self, index: int) -> InputError:
-        text = self.lines.text(index)
+    def ragged(self, lines: Lines, index: int) -> InputError:
+        text = lines.text(index)
         count = len(split(text, self.delimiter))
         advice = "quote any value that holds the delimiter" if count > self.width else "fill in what is missing"
         return InputError(
-            f"{self.name}, line {self.lines.numbers[index]}: has {count} field{'s' * (count != 1)} where "
+            f"{self.name}, line {lines.numbers[index]}: has {count} field{'s' * (count != 1)} where "
             f"{self.width} are expected, in {quoted(text)}; {advice}{self.cure}"
         )
 
-    def _restored(
-        self, columns: list[pa.Array], positions: Sequence[int], irregular: dict[int, list[str]]
-    ) -> list[pa.Array]:
-        """The columns with the rows that were set aside back in their places."""
-        is_irregular = np.zeros(len(self.lines), np.bool_)
-        is_irregular[list(irregular)] = True
-        order = to_arrow(np.argsort(np.argsort(is_irregular, kind="stable")))
-        extra = (from_bytes([row[at].encode() for row in irregular.values()], pa.large_string()) for at in positions)
-        return [pa.concat_arrays(parts).take(order) for parts in zip(columns, extra, strict=True)]
+
+def _restored(columns: list[pa.Array], positions: Sequence[int], irregular: dict[int, list[str]]) -> list[pa.Array]:
+    """The columns with the rows that were set aside back in their places."""
+    is_irregular = np.zeros(len(columns[0]) + len(irregular), np.bool_)
+    is_irregular[list(irregular)] = True
+    order = to_arrow(np.argsort(np.argsort(is_irregular, kind="stable")))
+    extra = (from_bytes([row[at].encode() for row in irregular.values()], pa.large_string()) for at in positions)
+    return [pa.concat_arrays(parts).take(order) for parts in zip(columns, extra, strict=True)]

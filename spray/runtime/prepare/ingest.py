@@ -47,10 +47,10 @@ class Ingest:
         objects = self.backend.object_store(scratch.place)
         recipe = Recipe(
             edges.id_type,
-            pa.nulls(0, edges.id_type),
+            edges.no_through,
             edges.float_weights,
             edges.float_sums,
-            options.undirected,
+            edges.undirected,
             options.reverse,
             keep_negative,
             objects,
@@ -92,9 +92,6 @@ class Ingest:
     def _manifest(self, tally: Tally, method: str, facts: list[Any]) -> Manifest:
         edges, options = self.edges, self.options
         id_type = next(name for name, type_ in ID_TYPES.items() if type_ == edges.id_type)
-        direction = "both" if options.undirected else "reverse" if options.reverse else "forward"
-        flags = ("unweighted", "undirected", "reverse", "drop_invalid", "encoding", "delimiter", "decimal", "header")
-        read_as = {"src": edges.src, "dst": edges.dst, "weight": edges.weight}
         sums = {
             name: SumFacts(
                 floats, digest(floats, tally.sum_fingerprints.get(name, 0)), min(tally.sum_bounds.get(name, 0), 1e300)
@@ -103,12 +100,12 @@ class Ingest:
         }
         return Manifest(
             edges=edges.address,
-            options=read_as | {name: getattr(options, name) for name in flags},
+            options=edges.recorded(options.reverse),
             id_type=id_type,
             float_weights=edges.float_weights,
             edge_rows=edges.rows,
             dropped_rows=tally.dropped,
-            fingerprint=digest(tally.fingerprint, id_type, edges.float_weights, direction, hash_list(self.lone)),
+            fingerprint=edges.fingerprint(tally.fingerprint, options.reverse, hash_list(self.lone)),
             sums=sums,
             partition=method if len(facts) > 1 else "none",
             shards=facts,

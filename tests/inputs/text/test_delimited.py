@@ -10,7 +10,8 @@ import pyarrow as pa
 import pytest
 
 from spray.inputs import blocks
-from spray.inputs.edge_lists import ReadOptions, open_edges, reusable
+from spray.inputs.edge_lists import ReadOptions, open_edges
+from spray.inputs.opening import settled
 from spray.limits import MAX_LINE_BYTES
 from tests.inputs.reading import DATA, needs_data, notices, refusal, rows, same, saved
 
@@ -173,7 +174,6 @@ def test_an_unclear_file_names_the_flag_that_settles_it(tmp_path, content, words
         (bytes(100), ["not Parquet, Arrow or text"]),
         ('[{"src": 1, "dst": 2}]', ["JSON"]),
         ("<?xml version='1.0'?>\n<graphml/>", ["XML"]),
-        ("%%MatrixMarket matrix coordinate real general\n3 3 1\n1 2 5\n", ["Matrix Market"]),
     ],
 )
 def test_a_bad_file_is_refused_by_place_and_cause(tmp_path, content, words):
@@ -247,7 +247,7 @@ def test_a_pipe_is_read_once():
     out, into = os.pipe()
     os.write(into, CLEAN.encode())
     os.close(into)
-    source = reusable(f"/dev/fd/{out}")
+    source = settled(f"/dev/fd/{out}")
     os.close(out)
     assert rows(source) == rows(source) == EDGES
 

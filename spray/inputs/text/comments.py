@@ -1,0 +1,81 @@
+"""Tells comments from rows that start with `#` or `%`, as a hashtag or a percent-encoded id does."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spray.errors import quoted, so_many
+from spray.inputs.blocks import Wanted
+from spray.inputs.text import sniffing
+from spray.inputs.text.lines import Lines
+from spray.inputs.text.sniffing import Row
+from spray.inputs.text.splitting import split
+from spray.kernels.compiler import Array
+from spray.limits import MAX_TEXT_COLUMNS
+
+
+def tagged_among(lines: Lines) -> Array:
+    """Which comments have a letter or a digit straight after their mark."""
+    is_tagged = lines.matching(r"^[#%][\pL\pN]", first=b"#%")
+    return is_tagged & lines.comments() if is_tagged.any() else is_tagged
+
+
+def uncommented(line: str, delimiter: str) -> Row:
+    return split(line.lstrip(" \t").lstrip("#%").lstrip(" \t"), delimiter)
+
+
+@dataclass(frozen=True)
+class Tagged:
+    """What such a line must be like to look like a row."""
+
+    delimiter: str
+    width: int
+    #: The columns that hold numbers.
+    numeric: tuple[int, ...]
+    #: It stands below this line, and has not these names of a header.
+    below: int
+    names: tuple[frozenset[str], ...]
+
+    def find(self, lines: Lines) -> list[int]:
+        tagged = np.flatnonzero(tagged_among(lines) & (lines.numbers > self.below))
+        return [index for index in tagged.tolist() if self._fits(uncommented(lines.text(index), self.delimiter))]
+
+    def _fits(self, row: Row) -> bool:
+        fits = len(row) == self.width and all(sniffing.is_number(row[at]) for at in self.numeric if at)
+        return fits and not sniffing.names_columns(row, Wanted(self.names))
+
+
+@dataclass
+class Tally:
+    """Whether a file's lines of that look are rows, which they are if ids are text, and how many there are."""
+
+    tagged: Tagged
+    are_rows: bool
+    count: int = 0
+    example: str = ""
+
+    @staticmethod
+    def of(head: Lines, delimiter: str, wanted: Wanted) -> "Tally":
+        is_plain = ~head.comments()
+        plain = [split(line, delimiter) for line in head.sample(is_plain)]
+        below = int(head.numbers[is_plain][0]) if plain and sniffing.names_columns(plain[0], wanted) else 0
+        width = sniffing.usual_width(plain or [split(line, delimiter) for line in head.sample(tagged_among(head))])
+        numeric = tuple(at for at in range(min(width, MAX_TEXT_COLUMNS)) if sniffing.holds_numbers(plain, at))
+        tagged = Tagged(delimiter, width, numeric, below, wanted.names)
+        if not wanted.has_flags:
+            return Tally(tagged, wanted.string_ids)
+        return Tally(tagged, 0 not in numeric and width > 1 and (bool(plain) or len(tagged.find(head)) > 1))
+
+    def see(self, lines: Lines) -> None:
+        found = self.tagged.find(lines)
+        if found and not self.count:
+            self.example = f"line {lines.numbers[found[0]]}, {quoted(lines.text(found[0]))}"
+        self.count += len(found)
+
+    def notices(self, name: str) -> list[str]:
+        verdict = (
+            "as rows; to make one a comment, put a space after its first character"
+            if self.are_rows
+            else "as comments; to make one a row, quote its first field"
+        )
+        return [f"{name}: took {so_many(self.count, 'line')}, such as {self.example}, {verdict}"] if self.count else []

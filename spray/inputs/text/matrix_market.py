@@ -1,0 +1,123 @@
+"""Matrix Market coordinate files: each entry is an edge from its row to its column."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import pyarrow as pa
+
+from spray.errors import InputError, quoted
+from spray.inputs.blocks import Declared, Table, Wanted
+from spray.inputs.text.chunks import Text
+from spray.inputs.text.lines import Lines
+from spray.inputs.text.numbered import check_count, checked_ids, number_columns, vertices_up_to
+from spray.inputs.text.sniffing import usual_width
+from spray.inputs.text.splitting import SPACES, Splitter, split
+from spray.inputs.text.table import TextTable, count_rows
+
+#: The Network Repository writes it with one `%`.
+_BANNER = re.compile(rb"\s*(%%?) ?MatrixMarket\b", re.IGNORECASE)
+_SIZES = re.compile(r"\s*([0-9]{1,18})\s+([0-9]{1,18})\s+([0-9]{1,18})\s*")
+_SYMMETRIES = {"general": False, "symmetric": True, "hermitian": True}
+_NAMES = ["src", "dst", "weight"]
+
+
+@dataclass(frozen=True)
+class Entries:
+    quotes: ClassVar[bool] = False
+    decimal: ClassVar[str | None] = "."
+
+    splitter: Splitter
+    first_line: int
+    #: How many rows and columns the matrix has, if it says.
+    shape: tuple[int, ...]
+
+    def rows(self, lines: Lines) -> Lines:
+        lines = lines.from_line(self.first_line)
+        return lines.where(~lines.comments())
+
+    def fields(self, rows: Lines, positions: Sequence[int]) -> list[pa.Array]:
+        name, keep_empty = self.splitter.name, self.splitter.keep_ragged
+        return [
+            checked_ids(name, rows, texts, self.shape[at], "the line of sizes", keep_empty)
+            if at < len(self.shape)
+            else texts
+            for at, texts in zip(positions, self.splitter.fields(rows, positions), strict=True)
+        ]
+
+
+def is_matrix_market(text: Text) -> bool:
+    return _BANNER.match(text.opening) is not None
+
+
+def refuse_as_table(text: Text) -> None:
+    """For whoever does not read it as a graph."""
+    if (banner := _BANNER.match(text.opening)) and banner[1] == b"%%":
+        raise InputError(f"{text.name} is a Matrix Market file, which holds a graph; give a table here")
+
+
+def parse(text: Text, wanted: Wanted) -> Table:
+    name, opening = text.name, text.opening_lines
+    is_pattern, undirected = _kind(f"{name}, line {opening.numbers[0]}", opening.text(0))
+    lines = opening.where(~opening.comments())
+    sizes = _sizes(name, opening, lines)
+    where = f"{name}, line {lines.numbers[0]}"
+    vertices = vertices_up_to(where, max(sizes[:2]), wanted) if sizes else None
+    width = usual_width([split(line, SPACES) for line in lines.after(bool(sizes)).sample()])
+    width = 3 if width == 3 or not is_pattern else 2
+    cure = ", or skip such rows with --drop-invalid"
+    splitter = Splitter(name, SPACES, width, keep_ragged=wanted.keep_ragged, cure=cure)
+    layout = Entries(splitter, int(lines.numbers[0]) + bool(sizes), sizes[:2])
+    table = TextTable.of(name, layout, count_rows(text, layout), number_columns(_NAMES[:width]), SPACES)
+    for at in range(width):
+        table.alias(str(at + 1), at)
+    warnings = []
+    if sizes:
+        check_count(table, where, sizes[2])
+        if sizes[0] != sizes[1]:
+            warnings.append(
+                f"{name} is a matrix of {sizes[0]:,} by {sizes[1]:,}, so its graph is bipartite, but a row and "
+                "a column of one number are read as one vertex; number them apart"
+            )
+    table.vertices = vertices
+    table.declared = Declared(
+        "a Matrix Market file",
+        undirected,
+        ends=("src", "dst"),
+        weight=None if is_pattern else "weight",
+        unweighted=is_pattern,
+        warnings=tuple(warnings),
+    )
+    return table
+
+
+def _kind(where: str, banner: str) -> tuple[bool, bool]:
+    """Whether the matrix is a pattern, which has no values, and whether it is symmetric."""
+    match banner.lower().partition("matrixmarket")[2].replace(",", " ").replace(";", " ").split():
+        case ["matrix", "coordinate", "real" | "double" | "integer" | "pattern" as kind, how] if how in _SYMMETRIES:
+            return kind == "pattern", _SYMMETRIES[how]
+        case ["matrix", "array", *_]:
+            fault = "a dense Matrix Market array, where a zero may be an arc or none; write it in coordinate format"
+        case ["matrix", "coordinate", "complex", _]:
+            fault = "a Matrix Market file of complex numbers, which are no weights; write real ones"
+        case ["matrix", "coordinate", _, "skew-symmetric"]:
+            fault = "a skew-symmetric Matrix Market file, so half of its weights are negative; write it as general"
+        case _:
+            fault = "not a known Matrix Market banner; write one like '%%MatrixMarket matrix coordinate real general'"
+    raise InputError(f"{where}: {quoted(banner)} is {fault}")
+
+
+def _sizes(name: str, opening: Lines, lines: Lines) -> tuple[int, ...]:
+    """The rows, columns and entries. Nothing if that line has been made a comment, as for an edge list."""
+    first = _SIZES.fullmatch(lines.text(0)) if len(lines) else None
+    if len(lines) and not (first and first[1] == first[2]):
+        above = opening.sample(opening.numbers < lines.numbers[0])
+        if any(_SIZES.fullmatch(line.lstrip("%#")) for line in above):
+            return ()
+    if first is None:
+        raise InputError(
+            f"{name}, line {(lines if len(lines) else opening).numbers[0]}: a Matrix Market file needs a line of "
+            "three sizes (rows, columns, entries) above its entries; add it, or remove the first line"
+        )
+    return tuple(map(int, first.groups()))

@@ -1,8 +1,7 @@
 """Copies labels out of their lanes into the columns of a result.
 
-Labels lie vertex by vertex and rows go source by source, so this is a transposition. It takes the
-targets a chunk at a time, so that the labels that it reads twice, and the columns that it writes,
-stay in the cache.
+Labels lie vertex by vertex and rows go source by source, so this is a transposition. It is done a column at a
+time, from one *plane*: an array [row, lane] of distances, of ties or of sums.
 """
 
 from typing import Any, NamedTuple
@@ -10,79 +9,99 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from spray.columns import to_arrow
+from spray.columns import empty, to_arrow
 from spray.graph.grouping import frozen
 from spray.graph.ids import decode
 from spray.kernels.bits import lowest_bit
 from spray.kernels.compiler import Array, inline, kernel, wide
-from spray.kernels.labels import Labels, LabelTypes, tie_at
-from spray.kernels.lanes import load, prefetch, within
+from spray.kernels.labels import Labels, LabelTypes
+from spray.kernels.lanes import load, within
+from spray.kernels.prefetch import prefetch
+from spray.kernels.transposing import transpose
 from spray.search.index import Index
+from spray.search.pieces import Labelled
 from spray.search.tasks import check_exact
 
-#: A lane writes this many targets in one run. Memory takes long runs far faster than short ones.
-_BLOCK = 2048
-_AHEAD = 16
+#: Targets are transposed this many at a time, into a tile that stays in the nearest cache.
+_BLOCK = 256
+#: Rows are fetched this many targets before they are read. It is also room for a last, partial square.
+_AHEAD = 32
 
 
-class Columns(NamedTuple):
-    """Rows in order of lane. A column that is not wanted is empty."""
+class _Listed(NamedTuple):
+    """The targets that have a row in some lane."""
 
-    source: Array
-    target: Array
-    distance: Array
-    parent: Array
-    tie: Array
-    vertex: Array
-    reached: Array  # by row; empty if only reached targets are listed
-    has_parent: Array
+    rows: Array
+    lane_sets: Array  # the lanes in which each has one
+    bounds: Array
+    counts: Array  # [group, lane]: of the result's rows
+    lanes: tuple[int, ...]
 
 
-class _Tables(NamedTuple):
-    ranks: Array  # by target
-    vertices: Array  # by target
-    codes: Array  # by vertex
-    slot_base: Array  # by vertex
-    parents: Array
+class _Slots(NamedTuple):
+    """What a tie stands for: `table[base[target] + (tie & mask)]`, unless the tie is 0."""
+
+    base: Array
+    mask: int
+    table: Array
+    is_valid: Array  # by row of the result, to be filled
 
 
-class Copier:
-    def __init__(self, index: Index, types: LabelTypes, columns: set[str], lists_unreached: bool) -> None:
-        self.wanted, self.lists_unreached = columns, lists_unreached
-        self.codes, nothing = index.codes, (frozen(index.shard.first_in), index.codes)
-        self.parents = index.parents(types) if "parent" in columns else nothing
-        picks = np.empty((types.lanes, _BLOCK + 16), np.uint32)  # padded, so that lanes share no cache set
-        self.scratch = _Scratch(_new_run(), _new_run(), picks, np.zeros(types.lanes, np.uint32))
-        self.distance_type = np.float64 if types.distance == "float64" else np.int64
+class Rows:
+    """The rows that some labels give, in order of source and then of target. Its methods make their columns."""
 
-    def copy(
-        self, labels: Labels, limits: Array, lanes: range, sources: Array, ranks: Array, vertices: Array
-    ) -> tuple[Columns, Array]:
-        """The rows of some lanes and targets, and how many each lane has. `sources` are the lanes' codes."""
-        lane_set = (1 << lanes.stop) - (1 << lanes.start)
-        reached, counts = np.empty(len(ranks), np.uint32), np.zeros(len(limits), np.int64)
-        _find_reached(labels, limits, lane_set, ranks, reached, counts)
-        if self.lists_unreached:
-            counts[lanes.start : lanes.stop] = len(ranks)
-        rows = int(counts.sum())
-        columns = Columns(
-            source=self._column("source", rows, np.int64),
-            target=self._column("target", rows, np.int64),
-            distance=self._column("distance", rows, self.distance_type),
-            parent=self._column("parent", rows, np.int64),
-            tie=self._column("tie", rows, np.int64),
-            vertex=self._column("tie", rows, np.uint32),
-            reached=np.empty(rows * self.lists_unreached, np.bool_),
-            has_parent=np.empty(rows * ("parent" in self.wanted), np.bool_),
+    def __init__(self, labelled: Labelled, limits: Array, lists_unreached: bool) -> None:
+        slots, labels, size = labelled.slots, labelled.labels, len(labelled.rows)
+        lanes, groups = len(labels.lanes), len(labelled.bounds) - 1
+        rows, lane_sets, vertices = np.zeros((3, size + 2 * _AHEAD), np.uint32)
+        self._listed = _Listed(
+            rows, lane_sets, np.array(labelled.bounds), np.zeros((groups, lanes), np.int64), labels.lanes
         )
-        tables = _Tables(ranks, vertices, self.codes, *self.parents)
-        _copy(labels, lane_set, reached, tables, sources, np.cumsum(counts) - counts, self.scratch, columns)
-        return columns, counts
+        first = slots.start % lanes
+        given = frozen(labelled.rows, np.uint32), frozen(labelled.vertices, np.uint32)
+        distances = labels._replace(tie=None)
+        _list(distances, limits, lists_unreached, first, first + len(slots), *given, self._listed, vertices)
+        #: Of the targets that have rows, group after group.
+        self.vertices = vertices[: self._listed.bounds[-1]]
+        #: The sources, and how many rows each has.
+        self.slots = slice(slots.start, slots.stop)
+        self.counts = self._listed.counts.ravel()[first : first + len(slots)]
+        self.size = int(self.counts.sum())
 
-    def _column(self, name: str, rows: int, dtype: Any) -> Array:
-        # Arrow's allocator hands freed pages out again, where the system's would fault new ones in.
-        size = rows * np.dtype(dtype).itemsize if name in self.wanted else 0
-        return np.frombuffer(pa.allocate_buffer(size), dtype) if size else np.empty(0, dtype)
+    def of_sources(self, values: Array) -> Array:
+        out = empty(self.size, np.int64)
+        _repeat(frozen(values), self.counts, out)
+        return out
+
+    def of_targets(self, values: Array) -> Array:
+        """`values` are by vertex."""
+        out = empty(self.size, np.int64)
+        _spread(values.take(self.vertices), self._listed, self._starts(), out)
+        return out
+
+    def of_plane(self, plane: Array) -> Array:
+        return self._copied(plane, None)
+
+    def of_slots(self, labels: Labels, base: Array, table: Array) -> tuple[Array, Array]:
+        """For each label, `table[base[vertex] + slot]`, and whether it has a last arc."""
+        assert labels.tie is not None
+        slots = _Slots(base.take(self.vertices), ~labels.hop_mask, table, empty(self.size, np.bool_))
+        return self._copied(labels.tie, slots), slots.is_valid
+
+    def _copied(self, plane: Array, slots: _Slots | None) -> Array:
+        out = empty(self.size, np.float64 if plane.dtype == np.float64 else np.int64)
+        lanes = len(self._listed.lanes)
+        tile = empty(lanes * (_BLOCK + lanes), plane.dtype).reshape(lanes, -1)  # padded: lanes share no cache set
+        _copy(plane, self._listed, self._starts(), slots, tile, out)
+        return out
+
+    def _starts(self) -> Array:
+        """[group, lane]: where its rows begin."""
+        counts = self._listed.counts
+        return counts.cumsum().reshape(counts.shape) - counts
+
+
+Columns = Rows
 
 
 def label_columns(
@@ -115,120 +134,120 @@ def label_columns(
 
 
 @kernel
-def _find_reached(labels: Labels, limits: Array, lanes: int, ranks: Array, reached: Array, counts: Array) -> None:
-    """Note the lanes that reached each target, and count each lane's targets."""
-    everywhere = 0
-    for at in range(len(ranks)):
-        if at + _AHEAD < len(ranks):
-            prefetch(labels, ranks[at + _AHEAD])
-        reached[at] = found = within(load(labels, ranks[at]), limits) & lanes
-        if found == lanes:
-            everywhere += 1
-            continue
-        while found:
-            counts[lowest_bit(found)] += 1
-            found &= found - 1
-    for lane in range(len(counts)):
-        counts[lane] += everywhere * (lanes >> lane & 1)
-
-
-class _Run(NamedTuple):
-    """Some targets, with what their rows need side by side."""
-
-    place: Array  # in the chunk
-    rank: Array
-    code: Array
-    slot_base: Array
-
-
-def _new_run() -> _Run:
-    return _Run(*(np.empty(_BLOCK, dtype) for dtype in (np.uint32, np.uint32, np.int64, np.uint32)))
-
-
-class _Scratch(NamedTuple):
-    whole: _Run
-    some: _Run
-    picks: Array  # [lane, step]: the places in a block of the targets that the lane reached
-    picked: Array  # by lane: how many those are
+def _list(
+    labels: Labels,
+    limits: Array,
+    lists_unreached: bool,
+    first: int,
+    end: int,
+    rows: Array,
+    vertices: Array,
+    listed: _Listed,
+    listed_vertices: Array,
+) -> None:
+    """Fill `listed`, whose bounds come in as those of `rows`. The lanes from `first` up to `end` are wanted, counted
+    from the first group's first."""
+    width, size, start = len(labels.lanes), wide(0), wide(0)
+    for group in range(len(listed.counts)):
+        wanted = (1 << min(end - group * width, width)) - (1 << max(first - group * width, 0))
+        counts, stop, in_all = listed.counts[group], listed.bounds[group + 1], 0
+        for at in range(start, stop):
+            found = wanted
+            if not lists_unreached:
+                _fetch_row(labels.distance, rows[min(at + _AHEAD, stop - 1)], labels.lanes)
+                found &= within(load(labels, rows[at]), limits)
+            listed.rows[size], listed.lane_sets[size], listed_vertices[size] = rows[at], found, vertices[at]
+            size += found != 0
+            if found == wanted:
+                in_all += 1
+                continue
+            while found:
+                counts[lowest_bit(found)] += 1
+                found &= found - 1
+        for lane in range(width):
+            counts[lane] += in_all * (wanted >> lane & 1)
+        start, listed.bounds[group + 1] = stop, size
 
 
 @kernel
-def _copy(
-    labels: Labels,
-    lanes: int,
-    reached: Array,
-    tables: _Tables,
-    sources: Array,
-    rows: Array,
-    scratch: _Scratch,
-    out: Columns,
-) -> None:
-    """`rows` holds where each lane's rows begin."""
-    whole, some, picks, picked = scratch
-    for start in range(0, len(reached), _BLOCK):
-        size, everywhere = wide(0), lanes
-        for place in range(np.uint64(start), np.uint64(min(start + _BLOCK, len(reached)))):
-            listed = reached[place] if len(out.reached) == 0 else lanes
-            if listed:  # without those that no lane reached, most lanes have all the rest
-                vertex, rank = tables.vertices[place], tables.ranks[place]
-                whole.place[size], whole.rank[size], whole.code[size] = place, rank, tables.codes[vertex]
-                whole.slot_base[size] = tables.slot_base[vertex]
-                prefetch(labels, rank)
-                size, everywhere = size + 1, everywhere & listed
-        for lane in range(len(rows)):
-            picked[lane] = 0
-        for at in range(size if everywhere != lanes else 0):
-            rest = reached[whole.place[at]] & ~everywhere
-            while rest:
-                lane, rest = lowest_bit(rest), rest & (rest - 1)
-                picks[lane, picked[lane]] = at
-                picked[lane] += 1
-        for lane in range(len(rows)):
-            for step in range(picked[lane]):
-                at = picks[lane, step]
-                some.place[step], some.rank[step] = whole.place[at], whole.rank[at]
-                some.code[step], some.slot_base[step] = whole.code[at], whole.slot_base[at]
-            run, count = (whole, size) if everywhere >> lane & 1 else (some, wide(picked[lane]))
-            _copy_run(labels, np.uint64(lane), run, count, reached, tables, sources, out, np.uint64(rows[lane]))
-            rows[lane] += count
+def _copy(plane: Array, listed: _Listed, starts: Array, slots: _Slots | None, tile: Array, out: Array) -> None:
+    """The lanes that have all of a block's targets go through the tile, and other labels one by one."""
+    width = len(listed.lanes)
+    for group in range(len(starts)):
+        next_row = starts[group]
+        for start in range(listed.bounds[group], listed.bounds[group + 1], _BLOCK):
+            size = min(_BLOCK, listed.bounds[group + 1] - start)
+            full, is_even = _full_lanes(listed.lane_sets[start : start + size])
+            for at in range(0, size if full else 0, width):
+                for step in range(width):
+                    _fetch_row(plane, listed.rows[np.uint64(start + at + _AHEAD + step)], listed.lanes)
+                transpose(plane, listed.lanes, listed.rows, start + at, tile, at)
+            for lane in range(width):
+                if full >> lane & 1:
+                    run, row = tile[lane], next_row[lane]
+                    for at in range(size):
+                        _put(run[np.uint64(at)], slots, np.uint64(start + at), out, np.uint64(row + at))
+                    next_row[lane] += size
+            for at in range(start, start if is_even else start + size):
+                _fetch_row(plane, listed.rows[at + _AHEAD], listed.lanes)
+                rest = listed.lane_sets[at] & ~full
+                while rest:
+                    lane, rest = lowest_bit(rest), rest & (rest - 1)
+                    _put(plane[listed.rows[at], lane], slots, np.uint64(at), out, np.uint64(next_row[lane]))
+                    next_row[lane] += 1
+
+
+@kernel
+def _spread(values: Array, listed: _Listed, starts: Array, out: Array) -> None:
+    """Give each target's value to all its rows."""
+    for group in range(len(starts)):
+        next_row = starts[group]
+        for start in range(listed.bounds[group], listed.bounds[group + 1], _BLOCK):
+            size = min(_BLOCK, listed.bounds[group + 1] - start)
+            full, is_even = _full_lanes(listed.lane_sets[start : start + size])
+            for lane in range(len(next_row)):
+                if full >> lane & 1:
+                    row = next_row[lane]
+                    for at in range(size):
+                        out[np.uint64(row + at)] = values[np.uint64(start + at)]
+                    next_row[lane] += size
+            for at in range(start, start if is_even else start + size):
+                rest = listed.lane_sets[at] & ~full
+                while rest:
+                    lane, rest = lowest_bit(rest), rest & (rest - 1)
+                    out[np.uint64(next_row[lane])] = values[at]
+                    next_row[lane] += 1
+
+
+@kernel
+def _repeat(values: Array, counts: Array, out: Array) -> None:
+    row = 0
+    for at in range(len(counts)):
+        value = values[at]
+        for step in range(counts[at]):
+            out[np.uint64(row + step)] = value
+        row += counts[at]
 
 
 @inline
-def _copy_run(
-    labels: Labels,
-    lane: Any,
-    run: _Run,
-    count: int,
-    reached: Array,
-    tables: _Tables,
-    sources: Array,
-    out: Columns,
-    row: Any,
-) -> None:
-    """One lane's rows for some targets. A loop for each column lets the plain ones use vector stores."""
-    steps = range(np.uint64(count))
-    if len(out.target):
-        source = sources[lane] if lane < len(sources) else 0
-        for step in steps:
-            out.source[row + step] = source
-        for step in steps:
-            out.target[row + step] = run.code[step]
-    if len(out.distance):
-        for step in steps:
-            out.distance[row + step] = labels.distance[run.rank[step], lane]
-    if len(out.parent):
-        for step in steps:
-            tie = tie_at(labels.tie, run.rank[step], lane)
-            arc = np.uint64(run.slot_base[step] + (tie & ~labels.hop_mask))
-            out.parent[row + step], out.has_parent[row + step] = tables.parents[arc], tie != 0
-    if len(out.tie):
-        for step in steps:
-            out.vertex[row + step] = tables.vertices[run.place[step]]
-            out.tie[row + step] = tie_at(labels.tie, run.rank[step], lane)
-    if len(out.reached):
-        for step in steps:
-            out.reached[row + step] = is_reached = reached[run.place[step]] >> lane & 1 != 0
-            if not is_reached and len(out.parent):
-                out.has_parent[row + step] = False
-            if not is_reached and len(out.tie):
-                out.tie[row + step] = 0
+def _full_lanes(lane_sets: Array) -> tuple[int, bool]:
+    """The lanes that are in all of some sets, and whether no other lane is in any."""
+    in_all, in_any = wide(-1), wide(0)
+    for at in range(len(lane_sets)):
+        in_all, in_any = in_all & lane_sets[at], in_any | lane_sets[at]
+    return in_all, in_all == in_any
+
+
+@inline
+def _put(value: Any, slots: _Slots | None, target: Any, out: Array, row: Any) -> None:
+    if slots is None:
+        out[row] = value
+    else:
+        out[row], slots.is_valid[row] = slots.table[np.uint64(slots.base[target] + (value & slots.mask))], value != 0
+
+
+@inline
+def _fetch_row(plane: Array, row: Any, lanes: tuple[int, ...]) -> None:
+    prefetch(plane[row], 0)
+    if plane.itemsize * len(lanes) > 64:
+        prefetch(plane[row], len(lanes) - 1)

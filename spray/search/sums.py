@@ -1,19 +1,24 @@
 """Adds edge columns up along the tree that the labels describe.
 
 Each label names the arc that gave it, so a vertex's sum is the sum at that arc's other end plus the
-arc's own. Within a shard the walk back ends at a source or at a ghost, its *anchor*. The shards tell
+arc's own. Where the sweep gave the labels, the sums follow in the same order; elsewhere each is found by
+walking back. Within a shard that walk ends at a source or at a ghost, its *anchor*. The shards tell
 the driver how each of their exits hangs from its anchor; those exits form a small forest, which the
 driver adds up, and each shard learns the sums at its ghosts.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from spray.columns import empty
 from spray.compress.unpack import ARC_MASK
 from spray.graph.grouping import frozen
-from spray.kernels.compiler import Array, kernel
+from spray.kernels.bits import is_marked, lowest_bit
+from spray.kernels.compiler import Array, inline, kernel
+from spray.kernels.labels import Labels, tie_at
+from spray.kernels.lanes import load, within
 from spray.search.lookup import Shards
 from spray.search.shard_search import ShardSearch
 
@@ -47,92 +52,123 @@ def join_sums(shards: Shards) -> None:
 
 
 class TreeSums:
-    """One shard's side."""
+    """One shard's side. Each column has a plane of sums, [rank, lane], beside the labels."""
 
     def __init__(self, search: ShardSearch, before: Array, values: list[Array]) -> None:
         """By arc, `before` gives the rank that a label's walk back goes to, and `values` what it adds."""
-        self.search, self.before, self.values = search, frozen(before), [frozen(column) for column in values]
+        self.search, self.before = search, frozen(before)
+        self.values = [frozen(column, np.result_type(column, np.int64)) for column in values]
         #: By column: what a walk that ends at a source starts from, by rank. Zero if absent.
         self.at_sources: dict[int, Array] = {}
         self.at_ghosts: list[Array] = []
-        self._memo = np.zeros((search.size, 3), np.int64)
-        self._stack, self._epoch = np.empty(search.size, np.uint32), 1
+        lanes, hierarchy = search.types.lanes, search.index.hierarchy
+        self._memory = [empty(search.size * lanes, np.int64).reshape(-1, lanes) for _ in range(len(values) or 1)]
+        self._ghosts = hierarchy.rank[search.index.shard.ghosts.vertex]
+        # The tail of a down arc is swept before its head. A parent need not be.
+        self._follows_sweep = before is hierarchy.tail
+        self._known, self._stack, self._epoch = np.zeros(search.size, np.int64), np.empty(search.size, np.uint32), 0
 
-    def at(self, group: int, ranks: Array, lanes: Array) -> list[Array]:
-        """Each column's sums at reached vertices of the labelled group, given in order of lane."""
-        sums, anchor = self._within_shard(ranks, lanes)
-        if self.at_ghosts:
-            link = self.search.index.ghost_link[anchor]
-            rows = np.flatnonzero(link >= 0)
-            for column, at_ghosts in zip(sums, self.at_ghosts, strict=True):
-                column[rows] += at_ghosts[link[rows], group * self.search.types.lanes + lanes[rows]]
-        return sums
+    def at(self, group: int, ranks: Array, limits: Array, swept: Array | None = None) -> list[Array]:
+        """Each column's plane, in which the labelled group's sums hold at `ranks`, within the `limits`.
+
+        After a sweep, `swept` may give all the ranks that those depend on, in ascending order, which is quicker.
+        """
+        rides, lanes, planes = swept is not None and self._follows_sweep, self.search.types.lanes, []
+        for number, values in enumerate(self.values):
+            at_ghosts = self.at_ghosts[number][:, group * lanes : (group + 1) * lanes] if self.at_ghosts else 0
+            order = swept if rides and swept is not None else ranks
+            planes.append(self._add_up(number, values, self.at_sources.get(number), at_ghosts, order, limits, rides))
+        return planes
 
     def hang_exits(self, label: Callable[[int], object], limits: Array) -> Hanging:
         """`label` makes a group's labels ready to be walked back from within the `limits`."""
         search, width = self.search, self.search.types.lanes
-        exits = search.index.hierarchy.rank[search.outlets.vertex]
+        exits = frozen(search.index.hierarchy.rank[search.outlets.vertex])
         shape = (len(exits), search.groups * width)
-        anchor, sums = np.full(shape, -1, np.int64), [np.zeros(shape, column.dtype) for column in self.values]
+        anchor, sums = np.empty(shape, np.int64), [np.empty(shape, column.dtype) for column in self.values]
+        # An anchor is a sum too, to which only the ghost adds anything.
+        nothing, links = frozen(np.zeros(len(self.before), np.int64)), np.arange(1, len(self._ghosts) + 1)[:, None]
+        self.at_ghosts = []
         for group in range(search.groups if len(exits) else 0):
             label(group)
-            lanes, rows = np.nonzero((search.labels.distance[exits] <= limits).T)
-            found, anchors = self._within_shard(exits[rows], lanes)
-            anchor[rows, group * width + lanes] = search.index.ghost_link[anchors]
-            for column, values in zip(sums, found, strict=True):
-                column[rows, group * width + lanes] = values
+            own, reached = slice(group * width, (group + 1) * width), search.labels.distance[exits] <= limits
+            anchor[:, own] = self._add_up(0, nothing, None, links, exits, limits, False)[exits] * reached - 1
+            for column, plane in zip(sums, self.at(group, exits, limits), strict=True):
+                column[:, own] = np.where(reached, plane[exits], 0)
         return Hanging(search.outlets.shard, len(search.inlets.vertex), anchor, sums)
 
-    def _within_shard(self, ranks: Array, lanes: Array) -> tuple[list[Array], Array]:
-        ranks, lanes = frozen(ranks, np.uint32), frozen(lanes, np.int64)
-        tie, is_ghost = self.search.labels.tie, self.search.index.is_ghost
-        sums, anchor = ([np.empty(len(ranks), column.dtype) for column in self.values], np.empty(len(ranks), np.int64))
-        for number, (values, column) in enumerate(zip(self.values, sums, strict=True)):
-            memo = _Memo(self._memo, self._memo.view(values.dtype), self._stack, self._epoch)
-            _add_back(tie, ranks, lanes, self.before, values, is_ghost, memo, column, anchor)  # type: ignore[arg-type]
-            self._epoch += self.search.types.lanes
-            if number in self.at_sources:
-                column += self.at_sources[number][anchor]
-        return sums, anchor
+    def _add_up(
+        self,
+        number: int,
+        values: Array,
+        at_sources: Array | None,
+        at_ghosts: Any,
+        order: Array,
+        limits: Array,
+        rides: bool,
+    ) -> Array:
+        search, plane = self.search, self._memory[number].view(values.dtype)
+        if len(self._ghosts):
+            plane[self._ghosts] = at_ghosts
+        self._epoch += 1 << _LANE_BITS
+        starts = values[:0] if at_sources is None else frozen(at_sources)
+        walk = _Walk(self.before, values, starts, search.index.is_ghost, self._known, self._epoch, self._stack)
+        first_swept = search.core if rides else search.size
+        _carry(search.labels, search.marks, limits, frozen(order, np.uint32), first_swept, walk, plane)
+        return plane
 
 
-#: The columns of a memo. The sum shares a row, and so a cache line, with the other two.
-_STAMP, _ANCHOR, _SUM = range(3)
+_LANE_BITS = 32
 
 
-class _Memo(NamedTuple):
-    numbers: Array
-    sums: Array  # the same memory, in the column's type
+class _Walk(NamedTuple):
+    before: Array
+    values: Array
+    at_sources: Array  # may be empty
+    is_ghost: Array
+    #: By rank: the set of lanes whose sums are known. It counts only if the bits above it are the epoch's.
+    known: Array
+    epoch: int
     stack: Array
-    epoch: int  # a row counts if its stamp is this plus the lane
 
 
 @kernel
-def _add_back(
-    tie: Array,
-    ranks: Array,
-    lanes: Array,
-    before: Array,
-    values: Array,
-    is_ghost: Array,
-    memo: _Memo,
-    sums: Array,
-    anchors: Array,
+def _carry(
+    labels: Labels, marks: Array, limits: Array, order: Array, first_swept: int, walk: _Walk, sums: Array
 ) -> None:
-    known = memo.numbers
-    for at in range(len(ranks)):
-        rank, lane, depth = ranks[at], lanes[at], 0
-        stamp = memo.epoch + lane
-        while known[rank, _STAMP] != stamp:
-            if tie[rank, lane] == 0 or is_ghost[rank]:
-                known[rank, _STAMP], known[rank, _ANCHOR], memo.sums[rank, _SUM] = stamp, rank, 0
-            else:
-                memo.stack[depth], rank = rank, before[tie[rank, lane] & ARC_MASK]
-                depth += 1
-        total, anchor = memo.sums[rank, _SUM], known[rank, _ANCHOR]
-        while depth > 0:
-            depth -= 1
-            rank = memo.stack[depth]
-            total += values[tie[rank, lane] & ARC_MASK]
-            known[rank, _STAMP], known[rank, _ANCHOR], memo.sums[rank, _SUM] = stamp, anchor, total
-        sums[at], anchors[at] = total, anchor
+    """An unmarked vertex from `first_swept` on got all its labels in the sweep, from vertices earlier in `order`."""
+    for rank in order:
+        reached = within(load(labels, rank), limits)
+        if reached and rank >= first_swept and not is_marked(marks, rank):
+            for lane in range(len(labels.lanes)):
+                arc = np.uint64(tie_at(labels.tie, rank, lane) & ARC_MASK)
+                sums[rank, lane] = sums[walk.before[arc], lane] + walk.values[arc]
+            continue
+        reached &= ~_known(walk, rank)
+        while reached:
+            _add_back(labels, walk, rank, lowest_bit(reached), sums)
+            reached &= reached - 1
+
+
+@inline
+def _add_back(labels: Labels, walk: _Walk, rank: Any, lane: int, sums: Array) -> None:
+    """Walk back to a sum that is known, and fill in those on the way."""
+    depth = 0
+    while not (_known(walk, rank) >> lane & 1 or walk.is_ghost[rank]):
+        walk.known[rank] = walk.epoch | _known(walk, rank) | 1 << lane
+        tie = tie_at(labels.tie, rank, lane)
+        if tie == 0:
+            sums[rank, lane] = walk.at_sources[rank] if len(walk.at_sources) else 0
+            break
+        walk.stack[depth], rank = rank, walk.before[tie & ARC_MASK]
+        depth += 1
+    total = sums[rank, lane]
+    for step in range(depth - 1, -1, -1):
+        rank = walk.stack[step]
+        total += walk.values[tie_at(labels.tie, rank, lane) & ARC_MASK]
+        sums[rank, lane] = total
+
+
+@inline
+def _known(walk: _Walk, rank: Any) -> int:
+    return max(walk.known[rank] - walk.epoch, 0)

@@ -1,5 +1,6 @@
 """Shortest-path trees as rows: what `paths` and `nearest` share."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,19 +11,25 @@ import pyarrow as pa
 from spray import options
 from spray.columns import to_arrow, to_lists
 from spray.graph.grouping import frozen
-from spray.graph.ids import codes_of, decode, pieces
+from spray.graph.ids import codes_of
 from spray.kernels.compiler import Array
+from spray.search.id_columns import id_column, spelled
 from spray.search.index import Index
 from spray.search.lookup import Shards
+from spray.search.pieces import Labelled, by_sources, by_targets, in_groups, joined, kept
 from spray.search.query import Batch, Cost, Plan, Query, Rates
-from spray.search.rows import Columns, Copier, label_columns
+from spray.search.rows import Rows
 from spray.search.shard_search import limit_of
 from spray.search.sums import Hanging, TreeSums, join_sums
-from spray.search.tasks import TreeTask
+from spray.search.tasks import TreeTask, check_exact
 from spray.store.manifest import Manifest
 
 #: Rows are made this many at a time, so that their memory is reused while it is still in the cache.
 CHUNK_ROWS = 2**18
+#: Groups' rows are made together if a chunk holds those of so many, since every piece has a cost of its own.
+_FEWEST_GATHERED = 4
+#: The most values in one column of a batch of lists, unless one list is longer. Each batch reads all the labels.
+_MOST_LISTED = 2**23
 
 
 TREE_FLAGS = (
@@ -77,12 +84,6 @@ class TreeRows(TreeTask):
         query = self.query
         self.limits = np.full_like(self.search.limits, limit_of(query.cutoff, plan.types.distance))
         self.sums = self.tree_sums() if query.follows_arcs else None
-        wanted = set(query.columns) | ({"source", "target"} if query.layout == "rows" else set())
-        if query.follows_arcs or wanted & {"hops", "edge"}:
-            wanted.add("tie")
-        if plan.types.distance == "int64":  # to see whether any stopped at the limit
-            wanted.add("distance")
-        self.copier = Copier(index, plan.types, wanted, query.lists_unreached)
 
     def tree_sums(self) -> TreeSums:
         return TreeSums(self.search, self.index.hierarchy.tail, [self.index.sums(name) for name in self.query.sums])
@@ -96,58 +97,108 @@ class TreeRows(TreeTask):
         self.sums.at_ghosts = sums
 
     def rows(self) -> Iterator[pa.RecordBatch]:
-        ids = self.batch.sources.ids
-        codes = codes_of(ids)
+        return (
+            self.plan.rows({name: spelled(own[name]) for name in self.plan.schema.names}) for own in self._columns()
+        )
+
+    def rows_to_write(self) -> Iterator[pa.RecordBatch]:
+        """String ids stay dictionary arrays, which is how Parquet stores them."""
+        if pa.types.is_integer(self.index.shard.ids.type):
+            return self.rows()
+        names = self.plan.schema.names
+        return (pa.RecordBatch.from_arrays([own[name] for name in names], names) for own in self._columns())
+
+    def _columns(self) -> Iterator[dict[str, pa.Array]]:
+        for labelled in self._pieces():
+            rows = Rows(labelled, self.limits, self.query.lists_unreached)
+            if self.query.layout == "arrays":
+                offsets = np.append(0, np.cumsum(rows.counts))
+                lists = {name: to_lists(offsets, values) for name, values in self._values(labelled, rows).items()}
+                yield {"source": self.batch.sources.ids[rows.slots], **lists}
+            elif rows.size:
+                columns = self._values(labelled, rows)
+                target = id_column(self.index.shard.ids, rows.of_targets(self.index.codes))
+                yield {"source": self.sources_of(rows, columns), "target": target, **columns}
+
+    def _pieces(self) -> Iterator[Labelled]:
+        """Label each group in turn, and cut or gather their labels into pieces of a good size."""
+        # Lists that are merged must be cut at the same sources in every shard.
+        is_merged = self.query.merges(self.plan)
+        if self.sums is None and not is_merged and (labels := self.label_batch()):
+            yield from in_groups(labels, len(self.batch.sources), self.targets, CHUNK_ROWS)
+            return
+        gathered: list[Labelled] = []
+        size = 0
         for group in range(self.search.groups):
-            start, width = group * self.lanes, self.width(group)
-            reached = self.label(group)
-            ranks = self.ranks if reached is None else reached
-            targets = self.targets if reached is None else frozen(self.index.hierarchy.vertex[reached])
-            for lanes, chunk in self._chunks(width, len(ranks)):
-                sources = codes[start : start + width]
-                copied, counts = self.copier.copy(
-                    self.search.labels, self.limits, lanes, sources, ranks[chunk], targets[chunk]
-                )
-                columns = self.values(group, copied, counts)
-                if self.query.layout == "arrays":
-                    offsets = np.arange(len(lanes) + 1) * len(ranks)
-                    columns = {name: to_lists(offsets, values) for name, values in columns.items()}
-                    yield self.plan.rows({"source": ids[start + lanes.start : start + lanes.stop], **columns})
-                elif len(copied.target):
-                    source = self.sources_of(copied, columns)
-                    yield self.plan.rows(
-                        {"source": source, "target": decode(self.index.shard.ids, copied.target), **columns}
-                    )
+            labelled = self._labelled(group)
+            targets = self.plan.targets if is_merged else len(labelled.rows)
+            is_small = targets * self.lanes <= CHUNK_ROWS // _FEWEST_GATHERED
+            if gathered and (size >= CHUNK_ROWS or not is_small):
+                yield joined(gathered)
+                gathered, size = [], 0
+            if is_small:
+                gathered.append(kept(labelled))
+                size += targets * self.lanes
+            elif self.query.layout == "arrays":
+                yield from by_sources(labelled, max(1, _MOST_LISTED // targets))
+            else:
+                yield from by_targets(labelled, CHUNK_ROWS // len(labelled.slots))
+        if gathered:
+            yield joined(gathered)
 
-    def _chunks(self, width: int, targets: int) -> Iterator[tuple[range, slice]]:
-        """Cut a group's rows up. A list, or a walk back along a tree, needs a source's targets together."""
-        if self.sums is None and self.query.layout == "rows":
-            step = CHUNK_ROWS // width
-            return ((range(width), slice(start, start + step)) for start in range(0, targets, step))
-        step = max(1, CHUNK_ROWS // max(self.plan.targets, 1))
-        chunks = [slice(None)] if self.query.layout == "arrays" else list(pieces(targets))
-        return ((range(start, min(start + step, width)), chunk) for start in range(0, width, step) for chunk in chunks)
+    def _labelled(self, group: int) -> Labelled:
+        reached = self.label(group)
+        ranks = self.ranks if reached is None else reached
+        vertices = self.targets if reached is None else self.index.hierarchy.vertex.take(reached)
+        sums = self.sums.at(group, ranks, self.limits, self._swept if reached is None else None) if self.sums else []
+        slots = range(group * self.lanes, group * self.lanes + self.width(group))
+        return Labelled(slots, self.search.labels, sums, ranks, vertices, (0, len(ranks)))
 
-    def values(self, group: int, copied: Columns, counts: Array) -> dict[str, pa.Array]:
+    @functools.cached_property
+    def _swept(self) -> Array:
+        """The ranks that a sweep to the targets reads or writes, ascending."""
+        if self.aim is None:
+            return np.arange(self.search.size, dtype=np.uint32)
+        return np.concatenate([self.aim.goals[:, 0], self.aim.ranks])
+
+    def _values(self, labelled: Labelled, rows: Rows) -> dict[str, pa.Array]:
         """The columns that describe the paths."""
-        reached = copied.reached if self.query.lists_unreached else None
-        names = tuple(self.copier.wanted & {"distance", "hops", "edge"})
-        columns = label_columns(self.index, self.plan.types, names, copied.distance, copied.tie, copied.vertex, reached)
-        if "parent" in self.query.columns:
-            columns["parent"] = decode(self.index.shard.ids, copied.parent, copied.has_parent)
-        if self.sums is not None:
-            rows = slice(None) if reached is None else reached
-            found = self.sums.at(
-                group, self.index.hierarchy.rank[copied.vertex[rows]], np.repeat(np.arange(len(counts)), counts)[rows]
-            )
-            for name, values in zip(self.sum_names(), found, strict=True):
-                column = np.zeros(len(copied.vertex), values.dtype)
-                column[rows] = values
-                columns[name] = to_arrow(column, reached)
+        labels, names, types, columns = labelled.labels, self.query.columns, self.plan.types, {}
+        reached = None
+        if "distance" in names or self.query.lists_unreached or types.distance == "int64":
+            distance = rows.of_plane(labels.distance)
+            if self.query.lists_unreached and rows.size and distance.max() > self.limits[0]:
+                reached = distance <= self.limits[0]
+            if types.distance == "int64":
+                check_exact(distance if reached is None else distance[reached])
+            columns["distance"] = to_arrow(distance, reached)
+        if "hops" in names:
+            assert labels.tie is not None
+            hops = rows.of_plane(labels.tie)
+            columns["hops"] = to_arrow(np.right_shift(hops, types.slot_bits, out=hops), reached)
+        if "parent" in names:
+            codes, valid = rows.of_slots(labels, *self.index.parents(types))
+            columns["parent"] = id_column(self.index.shard.ids, codes, _both(valid, reached))
+        if "edge" in names:
+            edges, valid = rows.of_slots(labels, self.index.parents(types)[0], self._edges)
+            columns["edge"] = to_arrow(edges, _both(valid, reached))
+        for name, plane in zip(self.sum_names(), labelled.sums, strict=True):
+            columns[name] = to_arrow(rows.of_plane(plane), reached)
         return columns
 
-    def sources_of(self, copied: Columns, columns: dict[str, pa.Array]) -> pa.Array:
-        return decode(self.batch.sources.ids, copied.source)
+    @functools.cached_property
+    def _edges(self) -> Array:
+        """The input row of each arc, laid out like the codes of `Index.parents`."""
+        origin = self.index.shard.origin
+        return frozen(np.append(origin[self.index.hierarchy.last] if self.plan.types.traced else origin, 0) >> 1)
+
+    def sources_of(self, rows: Rows, columns: dict[str, pa.Array]) -> pa.Array:
+        ids = self.batch.sources.ids
+        return id_column(ids, rows.of_sources(codes_of(ids)[rows.slots]))
 
     def sum_names(self) -> list[str]:
         return [f"sum_{name}" for name in self.query.sums]
+
+
+def _both(valid: Array, reached: Array | None) -> Array:
+    return valid if reached is None else np.logical_and(valid, reached, out=valid)

@@ -14,13 +14,11 @@ from spray.inputs import casting, column_names, edge_columns, hints, python_grap
 from spray.inputs.blocks import Table
 from spray.inputs.edge_columns import Chosen
 from spray.inputs.edge_rows import Conversion, Edges, Piece
-from spray.inputs.opening import Input, open_input, settled
+from spray.inputs.opening import Input, open_input
 from spray.inputs.read_options import ReadOptions
 from spray.inputs.zones import recorded_ids
 
-__all__ = ["EdgeList", "Edges", "Piece", "ReadOptions", "open_edges", "reusable"]
-
-reusable = settled
+__all__ = ["EdgeList", "Edges", "Piece", "ReadOptions", "open_edges"]
 
 
 @dataclass(frozen=True)
@@ -101,8 +99,10 @@ def open_edges(source: object, options: ReadOptions, memory: int | None = None) 
         from spray.inputs.text.spelling import parse_edge_blocks
 
         names, semicolons = [column.name for column in first.columns()], any(t.delimiter == ";" for t in tables)
-        roles = {"words": int(first.oneway is not None)} | ({"closable": 2} if first.reverse_weight else {})
-        blocks, types = parse_edge_blocks(blocks, names, options.decimal, semicolons, notices, **roles)
+        words, closable = int(first.oneway is not None), 2 if first.reverse_weight else 0
+        blocks, types = parse_edge_blocks(
+            blocks, names, options.decimal, semicolons, notices, words=words, closable=closable
+        )
     else:
         types = edge_columns.stored_types(tables, chosen, notices)
 

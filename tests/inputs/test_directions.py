@@ -1,0 +1,199 @@
+"""`--oneway` and `--reverse-weight` give each row its arcs, and a column that only hints at them gives a warning."""
+
+import math
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import spray
+from tests.inputs.reading import saved
+
+ENDS = {"src": [1, 2, 3], "dst": [2, 3, 4]}
+
+
+def arcs(source, **options):
+    """By (tail, head): the weight and the edge."""
+    with spray.load(source, compress="none", **options) as graph:
+        rows = graph.paths("all", columns="distance,hops,edge").to_table().to_pylist()
+    return {(row["source"], row["target"]): (row["distance"], row["edge"]) for row in rows if row["hops"] == 1}
+
+
+def refusal(source, **options):
+    with pytest.raises(spray.InputError) as caught:
+        arcs(source, **options)
+    return str(caught.value)
+
+
+@pytest.fixture
+def warnings(tmp_path, caplog):
+    """Loads text, and gives the warnings."""
+
+    def load(text, **options):
+        caplog.clear()
+        spray.load(saved(tmp_path, text) if isinstance(text, str) else text, **options).close()
+        return "\n".join(record.getMessage() for record in caplog.records if record.levelname == "WARNING")
+
+    return load
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        ["TRUE", "no", "Reverse"],
+        [" Directed", "Undirected", "-1"],
+        ["1.0", "", "-1.0"],
+        [b"yes", None, b"-1"],
+        [1, 0, -1],
+        [1.0, math.nan, -1.0],
+        pa.array(["yes", None, "-1"]).dictionary_encode(),
+    ],
+    ids=str,
+)
+def test_every_spelling_of_a_direction(values):
+    found = arcs(pa.table(ENDS | {"way": values}), oneway="WAY")
+    assert found == {(1, 2): (1, 0), (2, 3): (1, 1), (3, 2): (1, 1), (4, 3): (1, 2)}
+
+
+def test_booleans_and_a_column_of_nothing():
+    assert len(arcs(pa.table(ENDS | {"way": [True, False, None]}), oneway="way")) == 5
+    assert len(arcs(pa.table(ENDS | {"way": pa.nulls(3)}), oneway="way")) == 6
+
+
+@pytest.mark.parametrize("value", ["reversible", "2", "F", "T"])
+def test_an_unknown_direction_is_refused_or_dropped(tmp_path, value):
+    path = saved(tmp_path, f"u,v,oneway,length\n1,2,{value},4\n2,3,no,1\n")
+    assert f"line 2, column 'oneway': '{value}' is not a direction" in refusal(path, oneway="oneway")
+    assert arcs(path, oneway="oneway", drop_invalid=True) == {(2, 3): (1, 1), (3, 2): (1, 1)}
+
+
+@pytest.mark.parametrize("closed", [-1, -0.5, None, math.nan, math.inf, -math.inf])
+def test_what_closes_a_way(closed):
+    table = pa.table(ENDS | {"cost": [4, closed, closed], "back": [6, 0, closed]})
+    assert arcs(table, reverse_weight="back") == {(1, 2): (4, 0), (2, 1): (6, 0), (3, 2): (0, 1)}
+    with spray.load(table, reverse_weight="back") as graph:
+        assert graph.paths([4]).to_table()["target"].to_pylist() == [4], "the end of a closed row is a vertex still"
+
+
+@pytest.mark.parametrize("closed", ["-1", "", "NA", "NULL"])
+def test_what_closes_a_way_in_text(tmp_path, closed):
+    path = saved(tmp_path, f"source,target,cost,reverse_cost\n1,2,4,{closed}\n2,3,{closed},2.5\n")
+    assert arcs(path, reverse_weight="reverse_cost") == {(1, 2): (4.0, 0), (3, 2): (2.5, 1)}
+
+
+def test_a_bad_reverse_weight_closes_nothing(tmp_path):
+    path = saved(tmp_path, "src,dst,cost,back\n1,2,4,\n2,3,1,slow\n3,4,1,1\n")
+    assert "line 3, column 'back': the weight 'slow' is not a number" in refusal(path, reverse_weight="back")
+    assert "past the limit" in refusal(pa.table(ENDS | {"cost": [1] * 3, "b": [1, None, 2**62]}), reverse_weight="b")
+
+
+def test_both_flags_as_aequilibrae_needs_them():
+    times = {"direction": [1, 0, -1], "time_ab": [5.0, 6.0, None], "time_ba": [9.0, 7.0, 8.0]}
+    found = arcs(pa.table(ENDS | times), oneway="direction", weight="time_ab", reverse_weight="time_ba")
+    assert found == {(1, 2): (5, 0), (2, 3): (6, 1), (3, 2): (7, 1), (4, 3): (8, 2)}
+    assert "--reverse-weight 'time_ba'" in refusal(pa.table(ENDS | times), weight="time_ab")
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({"oneway": "way", "undirected": True}, "--oneway and --undirected contradict"),
+        ({"reverse_weight": "back", "directed": True}, "--reverse-weight and --directed contradict"),
+        ({"reverse_weight": "back", "unweighted": True}, "--reverse-weight and --unweighted contradict"),
+        ({"directed": True, "undirected": True}, "contradict"),
+        ({"reverse_weight": "back"}, "needs a column of forward weights"),
+        ({"oneway": "wya"}, "Did you mean 'way'?"),
+        ({"oneway": True}, "as a string"),
+    ],
+)
+def test_options_that_cannot_hold(options, said):
+    assert said in refusal(pa.table(ENDS | {"way": ["no"] * 3, "back": [1, 2, 3]}), **options)
+
+
+def test_a_negative_cost_beside_a_reverse_cost_names_the_flag(tmp_path, caplog):
+    path = saved(tmp_path, "source,target,cost,reverse_cost\n5,6,3,3\n6,7,-1,2\n")
+    assert "--reverse-weight 'reverse_cost'" in refusal(path)
+    assert not caplog.records
+
+
+@pytest.mark.parametrize(
+    ("text", "cure"),
+    [
+        ("gid,source,target,cost,reverse_cost\n1,5,6,3,8\n", "--reverse-weight 'reverse_cost'"),
+        ("u,v,length,oneway\n5,6,3,yes\n6,7,2,\n", "--oneway 'oneway'"),
+        ("u,v,length,oneway\n5,6,3,F\n6,7,2,B\n", "--oneway 'oneway'"),
+        ("u,v,length,oneway\n5,6,3,no\n6,5,3,no\n6,7,2,no\n", "--oneway 'oneway'"),
+        ("from_node_id,to_node_id,directed,length\n5,6,FALSE,3\n", "--oneway 'directed'"),
+        ("a_node,b_node,direction,distance\n5,6,1,3\n6,7,-1,2\n", "--oneway 'direction'"),
+        ("Source,Target,Type,Weight\nann,bob,Undirected,3\n", "--oneway 'Type'"),
+    ],
+)
+def test_an_unused_direction_is_warned_of_and_never_used(tmp_path, warnings, text, cure):
+    assert cure in warnings(text)
+    assert not warnings(text, directed=True)
+    assert not warnings(text, undirected=True)
+    assert arcs(saved(tmp_path, text)) == arcs(saved(tmp_path, text), directed=True)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "u,v,key,oneway,length\n5,6,0,False,3\n6,7,0,True,2\n6,5,0,False,3\n7,7,0,False,1\n",
+        "source,target,cost,reverse_cost\n5,6,3,-1\n6,7,3,\n",
+        "from_node_id,to_node_id,directed,length\n5,6,1,3\n",
+        "src,dst,weight,type\n5,6,3,residential\n6,7,3,undirected\n",
+        "src,dst,weight,type\n5,6,3,0\n6,7,3,1\n",
+        "src,dst,weight,direction\n5,6,3,north\n6,7,3,\n",
+        "src,dst,weight,direction\n5,6,3,0\n6,7,3,270\n",
+    ],
+)
+def test_a_column_that_would_change_nothing_is_not_warned_of(warnings, text):
+    assert not warnings(text)
+
+
+def test_the_way_back_may_be_listed_in_another_file(tmp_path, warnings):
+    for name, src, dst in (("a", [1, 2], [2, 3]), ("b", [3, 2], [2, 1])):
+        pq.write_table(pa.table({"u": src, "v": dst, "oneway": [False] * 2}), tmp_path / f"{name}.parquet")
+    assert not warnings(tmp_path)
+    assert "--oneway" in warnings(tmp_path / "a.parquet")
+
+
+@pytest.mark.parametrize(
+    ("text", "cure"),
+    [
+        ("src,dst,travel_time\n1,2,fast\n2,3,slow\n", "--weight 'travel_time'"),
+        ("src,dst,far\n1,2,5 km\n2,3,1.5 km\n", "--weight 'far'"),
+        (pa.table(ENDS | {"km": ["5", "7", None]}), "--weight 'km'"),
+        ("head,verb,tail\nann,knows,bob\n", "--src 'head' --dst 'tail'"),
+        (":START_ID(Actor),:END_ID(Film)\n1,1\n", "bipartite"),
+    ],
+    ids=str,
+)
+def test_other_hints(warnings, text, cure):
+    assert cure in warnings(text)
+
+
+def test_what_the_user_has_settled_is_not_warned_of(warnings):
+    assert not warnings("src,dst,travel_time\n1,2,fast\n", unweighted=True)
+    assert not warnings("head,verb,tail\nann,knows,bob\n", src="tail", dst="head")
+    assert not warnings("tail,head,district,time\n1,2,Centre,2024-05-01\n")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "from_node_id,to_node_id,length",
+        "A_NODE,B_NODE,distance",
+        "from_id,to_id,time",
+        ":START_ID,:END_ID,cost:int",
+        "stop:START_ID(Stop),stop:END_ID(Stop),weight:float",
+        "_start,_end,weight",
+    ],
+)
+def test_the_id_columns_of_other_tools_need_no_flag(tmp_path, header):
+    assert arcs(saved(tmp_path, f"{header}\n5,6,3\n")) == {(5, 6): (3, 0)}
+
+
+def test_those_names_are_a_header_above_words_and_yield_to_the_usual_ones(tmp_path):
+    assert arcs(saved(tmp_path, ":START_ID,:TYPE,:END_ID\nann,KNOWS,bob\n")) == {("ann", "bob"): (1, 0)}
+    assert arcs(saved(tmp_path, "from_id,to_id,from,to,weight\n1,2,5,6,3\n")) == {(5, 6): (3, 0)}

@@ -1,6 +1,7 @@
 """The workers and memory that a job may use."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 from spray.errors import InputError, so_many
 from spray.options import shown_size
@@ -22,6 +23,8 @@ class Budget:
     pooled: bool
     #: Whether the driver's own process can be the one worker.
     local: bool
+    #: Is told what each worker is about to need, so that a cluster that is short of CPUs knows what may share a node.
+    expect: Callable[[float], None] = field(default=lambda needed: None, compare=False)
 
     def room(self, workers: int) -> int:
         """The memory for each of so many workers."""
@@ -45,5 +48,6 @@ class Budget:
         """How many workers, up to `most`, can each have so much memory."""
         if needed > self.room(1):
             raise self.refusal(what, needed, "raise --memory or --shards")
+        self.expect(needed)
         each = needed + (0 if self.fixed else PROCESS_BYTES)
         return max(1, min(most, self.workers, int(self.memory // max(each, 1)) if self.pooled else most))

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import queue
 import threading
+import time
 import uuid
 from collections import Counter, deque
 from collections.abc import Generator, Iterator
@@ -12,7 +13,7 @@ from typing import Any, TypeAlias
 
 import pyarrow as pa
 
-from spray.runtime.backends.base import Backend, WorkerLost, note_loss, persist
+from spray.runtime.backends.base import LOSSES, Backend, WorkerLost, note_loss, persist
 from spray.runtime.output import PartWriter, Written, batch_rows
 from spray.runtime.replica import Replica
 from spray.search.query import Batch, Plan
@@ -35,20 +36,32 @@ class Finished:
 Event: TypeAlias = pa.RecordBatch | Finished
 
 
+@dataclass
+class _Assignment:
+    """A batch, as it passes from replica to replica."""
+
+    span: range
+    losses: int = 0
+    #: A batch gives the same events in the same order again, so those already out are skipped.
+    events_out: int = 0
+
+
 class Driver:
     """One run of a job, over some spans of its sources or pairs."""
 
     def __init__(self, backend: Backend, prepared: Prepared, plan: Plan, spans: list[range]) -> None:
         self.backend, self.plan, self.query, size = backend, plan, plan.query, plan.batch_size
-        self._waiting = deque(span[start : start + size] for span in spans for start in range(0, len(span) or 1, size))
-        self.left = sum(map(len, spans))
+        batches = (span[start : start + size] for span in spans for start in range(0, len(span) or 1, size))
+        self._waiting = deque(map(_Assignment, batches))
+        self.left, self._unfinished = sum(map(len, spans)), len(self._waiting)
         starts = range(0, plan.workers, plan.replica_size)[: len(self._waiting)]
         self.replicas = [Replica(backend, range(start, start + plan.replica_size), prepared) for start in starts]
-        self.key, self._stop = uuid.uuid4().hex, threading.Event()
+        self.key, self._stop, self._changed = uuid.uuid4().hex, threading.Event(), threading.Condition()
 
     def start(self) -> None:
-        """Start the workers, all at once."""
-        persist(lambda: self.backend.start([worker for replica in self.replicas for worker in replica.workers]))
+        """Start the workers, all at once. On a cluster, wait only until one replica is whole."""
+        while self.replicas and not persist(lambda: any(list(map(self._try_start, self.replicas)))):
+            time.sleep(_POLL_SECONDS)
 
     def run(self, folder: ResultFolder | None) -> Generator[Event, None, None]:
         """With a `folder` the rows are written there; otherwise they are yielded."""
@@ -63,31 +76,58 @@ class Driver:
                 with contextlib.suppress(WorkerLost):
                     replica.end()
 
+    def _try_start(self, replica: Replica) -> bool:
+        return self.backend.try_start(replica.workers, [each.workers for each in self.replicas])
+
     def _work(self, replica: Replica) -> Iterator[Event]:
-        """Take batches until none is left."""
-        is_ready, writer = False, None
-        while not self._stop.is_set():
+        """Take batches until all are finished. A replica holds a batch only while it can work on it."""
+        is_ready, writer, losses = False, None, 0
+        while self._unfinished and not self._stop.is_set():
+            taken = None
             try:
-                span = self._waiting.popleft()
-            except IndexError:
-                return
-            batch, given = self.query.batch(span), 0
-            for attempt in itertools.count():
-                try:
-                    if not is_ready:
-                        replica.begin(self.key, self.plan)
-                        writer = None if self.folder is None else PartWriter(replica, self.plan, self.folder)
-                        is_ready = True
-                    # A batch gives the same rows in the same order again, so those already out are skipped.
-                    for event in itertools.islice(self._attempt(replica, span, batch, writer), given, None):
-                        given += 1
-                        yield event
-                    break
-                except WorkerLost as loss:
-                    if self._stop.is_set():
-                        return
-                    note_loss(loss, attempt)
-                    is_ready = False
+                if not self._waiting:
+                    self._await_return()
+                    is_ready = False  # what cost another replica its batch may have struck this one too
+                elif is_ready and not self.backend.has_relief(replica.workers):
+                    if taken := self._take():
+                        yield from self._finish(replica, taken, writer)
+                        losses = 0
+                elif is_ready := self._try_start(replica):
+                    replica.begin(self.key, self.plan)
+                    writer = None if self.folder is None else PartWriter(replica, self.plan, self.folder)
+                else:
+                    self._stop.wait(_POLL_SECONDS)
+            except LOSSES as loss:
+                if self._stop.is_set():
+                    return
+                note_loss(loss, max(losses, taken.losses if taken else 0))
+                is_ready, losses = False, losses + 1
+                if taken:
+                    self._give_back(taken)
+
+    def _take(self) -> _Assignment | None:
+        with self._changed:
+            return self._waiting.popleft() if self._waiting else None
+
+    def _give_back(self, taken: _Assignment) -> None:
+        taken.losses += 1
+        with self._changed:
+            self._waiting.appendleft(taken)
+            self._changed.notify_all()
+
+    def _await_return(self) -> None:
+        """Wait a while for another replica to finish the last batch, or to give one back."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._waiting or not self._unfinished, _POLL_SECONDS)
+
+    def _finish(self, replica: Replica, taken: _Assignment, writer: PartWriter | None) -> Iterator[Event]:
+        events = self._attempt(replica, taken.span, self.query.batch(taken.span), writer)
+        for event in itertools.islice(events, taken.events_out, None):
+            taken.events_out += 1
+            yield event
+        with self._changed:
+            self._unfinished -= 1
+            self._changed.notify_all()
 
     def _attempt(self, replica: Replica, span: range, batch: Batch, writer: PartWriter | None) -> Iterator[Event]:
         finished = Finished(span, self.query.search(self.plan, replica, batch))

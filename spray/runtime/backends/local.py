@@ -42,10 +42,27 @@ class FileObjects:
             return wire.load(file)
 
 
-class InProcess:
-    """One worker, called directly. Its rows reach the driver without a copy."""
+class _OnThisMachine:
+    """Local workers see the driver's disk, and never wait for a node."""
 
     shares_disk = True
+
+    def start(self, workers: Sequence[int]) -> None:
+        raise NotImplementedError
+
+    def try_start(self, workers: Sequence[int], replicas: Sequence[Sequence[int]]) -> bool:
+        self.start(workers)
+        return True
+
+    def has_relief(self, workers: Sequence[int]) -> bool:
+        return False
+
+    def object_store(self, scratch: Place) -> FileObjects:
+        return FileObjects(scratch.path)
+
+
+class InProcess(_OnThisMachine):
+    """One worker, called directly. Its rows reach the driver without a copy."""
 
     def __init__(self) -> None:
         self._worker, self._turn = Worker(), threading.RLock()
@@ -56,9 +73,6 @@ class InProcess:
     def run(self, calls: dict[int, Call]) -> dict[int, Any]:
         with self._turn:
             return {worker: getattr(self._worker, call[0])(*call[1:]) for worker, call in calls.items()}
-
-    def object_store(self, scratch: Place) -> FileObjects:
-        return FileObjects(scratch.path)
 
     def abort(self) -> None:
         """Its calls run in the caller's thread, so none is under way."""
@@ -97,9 +111,7 @@ class _Process:
         return WorkerLost(f"worker process {self.process.pid} died (exit status {self.process.returncode})")
 
 
-class Processes:
-    shares_disk = True
-
+class Processes(_OnThisMachine):
     def __init__(self) -> None:
         self._processes: dict[int, _Process] = {}
         self._starting, self._closed = threading.Lock(), False
@@ -134,9 +146,6 @@ class Processes:
             if isinstance(reply, Exception):
                 raise reply
         return replies
-
-    def object_store(self, scratch: Place) -> FileObjects:
-        return FileObjects(scratch.path)
 
     def abort(self) -> None:
         with self._starting:

@@ -42,6 +42,7 @@ class Connection:
 
             if not ray.is_initialized():
                 try:
+                    _let_ray_print(False)
                     self._join(address) if address else self._start(workers)
                 except BaseException:
                     self._end()
@@ -101,12 +102,21 @@ class Connection:
         import ray
 
         ray.shutdown(wait_for_processes=True)
+        _let_ray_print(True)
         if self._scratch:
             self._scratch.close()
         self._is_ours, self._scratch = False, None
 
 
 CONNECTION = Connection()
+
+
+def _let_ray_print(may_print: bool) -> None:
+    """Whatever `log_to_driver` says, Ray reports dead actors and nodes on standard output. Its debugger's switch
+    is the only one that stops it."""
+    from ray._private import worker
+
+    worker._worker_logs_enabled = may_print
 
 
 @contextlib.contextmanager

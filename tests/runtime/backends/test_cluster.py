@@ -9,6 +9,7 @@ import pytest
 
 from tests.running import ROOT, Running, read_result, run_of, spray
 from tests.runtime.backends.cluster import RAY, Cluster
+from tests.runtime.backends.remote_driver import PATIENCE_SECONDS, RemoteDriver
 
 pytestmark = pytest.mark.ray
 
@@ -30,9 +31,9 @@ def second(cluster):
     return cluster.nodes[-1] if is_up else cluster.add_node()
 
 
-def on(cluster, *arguments):
+def on(cluster, *arguments, **options):
     environment = cluster.environment | {"TMPDIR": str(cluster.hidden / "tmp")}
-    return Running(*arguments, "--address", cluster.address, env=environment)
+    return Running(*arguments, "--address", cluster.address, env=environment, **options)
 
 
 def submit(cluster, checkout, *job):
@@ -81,16 +82,54 @@ def test_a_graph_is_prepared_across_nodes(cluster, second, long_job, undisturbed
     assert read_result(out) == undisturbed
 
 
-def test_too_few_cpus_is_a_message(cluster, second, long_job):
-    with on(cluster, *long_job, "--workers", 3, "--out", cluster.hidden / "never") as job:
-        assert "each needs a free CPU, and its nodes have 2" in job.finish(status=2)
-    assert not (cluster.hidden / "never").exists()
+def test_a_job_goes_on_with_the_cpus_that_there_are(cluster, second, long_job, undisturbed):
+    with on(cluster, *long_job[:6], "--workers", 3, "--out", cluster.hidden / "short") as job:
+        assert "going on with CPUs for 2 of the 3 workers" in job.finish()
+    assert read_result(cluster.hidden / "short") == undisturbed
+
+
+def test_only_the_jobs_own_actors_count(cluster, second, roads):
+    with RemoteDriver(cluster, roads=str(roads), slow=PATIENCE_SECONDS + 3) as driver:
+        driver.do("""
+            import ray
+            ray.init(address, runtime_env={"worker_process_setup_hook": lambda slow=slow: time.sleep(slow)})
+            waiting_for_a_gpu = ray.remote(num_gpus=1)(lambda: None).remote()
+            graph = spray.load(roads, backend="ray", workers=1)
+        """)
+        assert "going on" not in driver.said
+
+
+def test_what_the_cluster_cannot_do_is_said_plainly(cluster, second, roads, tmp_path):
+    with RemoteDriver(cluster, roads=str(roads), out=str(tmp_path / "out")) as driver:
+        full_disk, no_memory, no_cpu = driver.do("""
+            import numpy as np, pytest, ray
+            from spray.runtime.backends.ray_actors import RayObjects
+
+            with spray.load(roads, address=address, workers=1) as graph:
+                backend = opened_of(graph).resources.backend(1)
+                with pytest.raises(spray.SprayError) as full_disk:
+                    backend.run({0: ("perform", lambda worker: RayObjects().put(np.zeros(210_000_000, np.uint8)))})
+
+                ray_placement.LATER_PATIENCE_SECONDS = ray_placement.PATIENCE_SECONDS = 1
+                opened_of(graph).resources.budget.expect(10**13)
+                with pytest.raises(spray.SprayError) as no_memory:
+                    backend.start(range(3))
+
+                with pytest.raises(spray.InputError) as no_cpu:
+                    spray.prepare(roads, out, address=address)
+            answer = [str(raised.value) for raised in (full_disk, no_memory, no_cpu)]
+        """)
+    assert "the disk is full on a Ray node" in full_disk
+    assert "2 are to be had, with too little memory to share" in no_memory
+    assert "its nodes have 2 in all, of which none is free; no node is coming" in no_cpu
+    assert not (tmp_path / "out").exists()
 
 
 @pytest.mark.parametrize("shards", [1, 2])
 def test_a_killed_actor_and_then_a_killed_node(cluster, second, long_job, undisturbed, shards):
     out = cluster.hidden / f"killed-{shards}"
-    with on(cluster, *long_job, "--shards", shards, "--workers", 2, "--out", out) as job:
+    arguments, printed = ("--shards", shards, "--workers", 2, "--out", out), cluster.hidden / f"printed-{shards}"
+    with printed.open("w") as stdout, on(cluster, *long_job, *arguments, stdout=stdout) as job:
         job.await_parts(out)
         actors = [cluster.actors_on(node) for node in (cluster.nodes[0], second)]
         assert list(map(len, actors)) == [1, 1], "the actors spread over the nodes"
@@ -98,3 +137,4 @@ def test_a_killed_actor_and_then_a_killed_node(cluster, second, long_job, undist
         cluster.kill(second)
         assert "replacing it" in job.finish()
     assert read_result(out) == undisturbed
+    assert printed.read_text() == ""

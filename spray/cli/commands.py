@@ -29,7 +29,11 @@ def prepare(**given: Any) -> None:
 
 
 @command(
-    "info edges.parquet --json", argument("path", "PATH"), option("--json", "Print one JSON object."), *READING.values()
+    "info edges.parquet --json",
+    argument("path", "PATH"),
+    option("--json", "Print one JSON object."),
+    option_of(ID_COLUMN),
+    *READING.values(),
 )
 def info(path: str, json: bool, **reading: Any) -> None:
     """Describe an edge list, a prepared graph or a result."""

@@ -10,7 +10,11 @@ import pytest
 import spray
 from spray.tools.verify import Fault, verify
 from tests.graphs import Network, awkward_edges
+from tests.running import ROOT
 from tests.tools.results import EVERYTHING, make_result
+
+#: Written by the spray of format 1, which took these files' first lines for comments. Never make them again.
+UNDECLARED = ROOT / "tests" / "fixtures" / "format-1-undeclared"
 
 
 @pytest.mark.parametrize("reading", Network.READINGS, ids="+".join)
@@ -71,3 +75,17 @@ def test_recorded_zones_are_covered_by_the_hash(tmp_path):
     (out / "_meta/run.json").write_text(json.dumps(run))
     with pytest.raises(spray.InputError, match="content differs"):
         verify(out)
+
+
+@pytest.mark.parametrize("name", ["konect", "market"])
+def test_a_result_of_format_1_is_checked_against_its_file_as_that_was_read(tmp_path, name):
+    assert "no fault in 9 rows" in verify(UNDECLARED / f"{name}-trees", graph=UNDECLARED / f"{name}.txt")
+    with spray.load(UNDECLARED / f"{name}.txt") as graph:
+        graph.paths("all").write(tmp_path / "out")
+    assert "no fault in 16 rows" in verify(tmp_path / "out")
+
+
+def test_a_graph_of_format_1_stays_as_its_file_was_read(tmp_path):
+    with spray.load(UNDECLARED / "konect-graph", directed=True) as graph:
+        graph.paths("all").write(tmp_path / "out")
+    assert "no fault in 9 rows" in verify(tmp_path / "out", graph=UNDECLARED / "konect.txt")

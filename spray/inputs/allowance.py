@@ -1,22 +1,74 @@
 """Holds what an input declares, or turns out to expand to, against `--memory` before that memory is used."""
 
+import contextlib
+from collections.abc import Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass
+
 from spray.errors import InputError
 from spray.options import shown_size
 
-#: What preparing a graph in one piece takes for each edge, at least.
-EDGE_BYTES = 70
+#: What preparing a graph in one piece takes for each row, at least.
+ROW_BYTES = 70
 #: What each declared vertex takes in one process, however many shards there are.
-_VERTEX_BYTES = 85
+_VERTEX_BYTES = 100
+#: This much is part of what a process weighs anyway, and is never refused.
+_SLACK_BYTES = 2**27
+#: Real edge lists shrink to a third, and seldom to less than a twentieth.
+HUGE_EXPANSION = 64
+
+_memory: ContextVar[int | None] = ContextVar("memory", default=None)
+
+
+@contextlib.contextmanager
+def reading_within(memory: int) -> Iterator[None]:
+    """Hold every input that this thread opens meanwhile to so many bytes."""
+    token = _memory.set(memory)
+    try:
+        yield
+    finally:
+        _memory.reset(token)
+
+
+def current_memory() -> int | None:
+    return _memory.get()
+
+
+def fits(needed: float, memory: int | None) -> bool:
+    return memory is None or needed <= max(memory, _SLACK_BYTES)
 
 
 def check_room(what: str, needed: float, memory: int | None, otherwise: str = "") -> None:
     """Refuse `what` if it needs more than `memory`. `otherwise` is a second cure."""
-    if memory is not None and needed > memory:
+    if not fits(needed, memory):
         raise InputError(
-            f"{what}, which needs about {shown_size(needed)} in one process, where {shown_size(memory)} may be "
+            f"{what}, which needs about {shown_size(needed)} in one process, where {shown_size(memory or 0)} may be "
             f"used; raise --memory{otherwise and f', or {otherwise}'}"
         )
 
 
 def check_vertices(where: str, count: int, memory: int | None) -> None:
     check_room(f"{where} declares {count:,} vertices", count * _VERTEX_BYTES, memory, "give a plain list of its edges")
+
+
+@dataclass
+class Expansion:
+    """How far the compressed files of one input have expanded so far.
+
+    An input that is larger than the memory is no fault, since it is read in pieces and spread over
+    shards. But one that expands hugely is a few rows over and over, which no cut spreads, so it has to fit.
+    """
+
+    memory: int | None
+    packed: int = 0
+    unpacked: int = 0
+    rows: int = 0
+
+    def add(self, name: object, packed: int, unpacked: int, rows: int = 0) -> None:
+        self.packed, self.unpacked, self.rows = self.packed + packed, self.unpacked + unpacked, self.rows + rows
+        times = self.unpacked // max(self.packed, 1)
+        if times > HUGE_EXPANSION and not fits(max(self.unpacked, self.rows * ROW_BYTES), self.memory):
+            raise InputError(
+                f"{name} expands to {times:,} times its size, and needs more than the "
+                f"{shown_size(self.memory or 0)} that may be used; raise --memory, or write it without compression"
+            )

@@ -15,10 +15,14 @@ import pyarrow as pa
 
 from spray.columns import to_arrow, to_numpy, whole
 from spray.errors import InputError, printable, quoted
+from spray.inputs.allowance import ROW_BYTES, check_room, current_memory, fits
 from spray.kernels.compiler import Array
 from spray.store.places import Place
 
 BLOCK_ROWS = 2**20
+#: How often a block's strings are in memory at once, as they are read, joined and dealt out.
+STRING_COPIES = 3
+_MOST_PARTS = 8
 
 
 @contextlib.contextmanager
@@ -62,7 +66,7 @@ class Wanted:
     #: Whether to read text as format 1 did, which knew of no format that declares itself but DIMACS.
     undeclared: bool = False
     #: The bytes that reading may take in this process, if there is a limit.
-    memory: int | None = None
+    memory: int | None = field(default_factory=current_memory)
 
 
 @dataclass(frozen=True)
@@ -158,6 +162,8 @@ class Block:
     stored: Stored | None = None
     #: For a column parsed from text, by position: the row and the text of its first null. Known once loaded.
     unparsed: dict[int, tuple[int, str]] = field(default_factory=dict)
+    #: The bytes that loading it may take, if there is a limit.
+    memory: int | None = None
 
     def load(self) -> list[pa.Array]:
         """Each column in one piece and of a plain type."""
@@ -181,11 +187,13 @@ class Block:
         return table
 
     def _column(self, column: Column | pa.Array | pa.ChunkedArray, table: Any) -> pa.Array:
-        if not isinstance(column, Column):
-            return plain(column)
-        if column.derived is not None:
+        if isinstance(column, Column) and column.derived is not None:
             return column.derived.make(self.origin.first_row, self.rows)
-        return plain(table.column(column.name))
+        data = table.column(column.name) if isinstance(column, Column) else column
+        if self.memory is not None:
+            what = f"{self.origin.at(0)}: starts {self.rows:,} rows of long strings, kept once for many rows"
+            check_room(what, STRING_COPIES * _repeated_bytes(data), self.memory, "write shorter ids")
+        return plain(data)
 
     def held(self) -> "Block":
         """The same block, carrying its data."""
@@ -223,6 +231,8 @@ class Table(ABC):
     #: Ids that it declares, whether or not a row has them.
     vertices: pa.Array | None = field(default=None, kw_only=True)
     declared: Declared | None = field(default=None, kw_only=True)
+    #: The bytes that loading one of its blocks may take, if there is a limit.
+    memory: int | None = field(default=None, kw_only=True)
     notices: list[str] = field(default_factory=list, kw_only=True)
 
     @abstractmethod
@@ -235,7 +245,8 @@ class StoredTable(Table):
     """A file whose groups of rows can be read one by one."""
 
     group_rows: list[int]
-    select: Callable[[range], Stored]
+    #: Some groups, or only these of their rows.
+    select: Callable[[range, range | None], Stored]
 
     def blocks(self, columns: Sequence[Column]) -> list[Block]:
         blocks = []
@@ -244,10 +255,21 @@ class StoredTable(Table):
             rows += size
             is_last = group + 1 == len(self.group_rows)
             if rows and (is_last or rows + self.group_rows[group + 1] // 2 > BLOCK_ROWS):
-                stored = self.select(range(first_group, group + 1))
-                blocks.append(Block(Origin(self.name, first_row), rows, tuple(columns), stored))
+                for part in self._parts(first_row, rows):
+                    stored = self.select(range(first_group, group + 1), None if len(part) == rows else part)
+                    origin = Origin(self.name, first_row + part.start)
+                    blocks.append(Block(origin, len(part), tuple(columns), stored, memory=self.memory))
                 first_row, first_group, rows = first_row + rows, group + 1, 0
         return blocks
+
+    def _parts(self, first_row: int, rows: int) -> list[range]:
+        """Groups that would take much of the memory are read in parts. Each part decodes the rows before it too."""
+        if rows <= 2 * BLOCK_ROWS or fits(_MOST_PARTS * rows * ROW_BYTES // 2, self.memory):
+            return [range(rows)]
+        step = max(BLOCK_ROWS, -(-rows // _MOST_PARTS))
+        what = f"{Origin(self.name, first_row).at(0)}: starts a group of {rows:,} rows"
+        check_room(what, step * ROW_BYTES, self.memory, "write it in groups of about a million rows")
+        return [range(start, min(start + step, rows)) for start in range(0, rows, step)]
 
 
 @dataclass
@@ -265,7 +287,7 @@ class HeldTable(Table):
             rows = min(BLOCK_ROWS, self.rows - first)
             lines = None if self.lines is None else self.lines[first : first + rows]
             slices = tuple(c if c.derived else data[c.name].slice(first, rows) for c in columns)
-            blocks.append(Block(Origin(self.name, first, lines), rows, slices))
+            blocks.append(Block(Origin(self.name, first, lines), rows, slices, memory=self.memory))
         return blocks
 
 
@@ -313,6 +335,18 @@ def plain_type(type_: pa.DataType) -> pa.DataType:
     if type_ in (pa.binary(), pa.binary_view()) or pa.types.is_fixed_size_binary(type_):
         return pa.large_binary()
     return type_
+
+
+def _repeated_bytes(column: pa.Array | pa.ChunkedArray) -> int:
+    """What a column's strings will weigh once each row has its own, if they are in a dictionary now."""
+    if not pa.types.is_dictionary(column.type) or plain_type(column.type) not in (pa.large_string(), pa.large_binary()):
+        return 0
+    total = 0
+    for chunk in column.chunks if isinstance(column, pa.ChunkedArray) else [column]:
+        if len(words := plain(chunk.dictionary)):
+            sizes = np.diff(np.frombuffer(words.buffers()[1], np.int64, len(words) + 1, 8 * words.offset))
+            total += int(sizes.take(to_numpy(chunk.indices).astype(np.int64), mode="clip").sum())
+    return total
 
 
 def plain(column: pa.Array | pa.ChunkedArray) -> pa.Array:

@@ -17,11 +17,11 @@ import pyarrow as pa
 from spray.columns import from_bytes, to_arrow
 from spray.errors import InputError, so_many
 from spray.inputs import columnar, in_memory
-from spray.inputs.allowance import check_vertices
+from spray.inputs.allowance import Expansion, check_vertices
 from spray.inputs.blocks import Column, Constant, Table, Wanted, is_number, reading
 from spray.inputs.listing import PARQUET_SUFFIXES, Found, find_files, keys_in, suffix
 from spray.inputs.spool import Extent, Spool
-from spray.inputs.unpacking import Unpacker, packing, peek, runs_of
+from spray.inputs.unpacking import packing, peek, runs_of, unpacked
 from spray.store.places import Place
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
@@ -151,15 +151,15 @@ class _Opener:
     """Opens the files of one input, which share a spool and the memory."""
 
     def __init__(self, wanted: Wanted) -> None:
-        self._wanted, self._spool, self._unpacker = wanted, Spool(), Unpacker(wanted.memory)
+        self._wanted, self._spool, self._expansion = wanted, Spool(), Expansion(wanted.memory)
 
     def open(self, place: Place) -> Table:
         with reading(place, "a file"), place.open() as file:
             start = file.read(8)
             if columnar.PARQUET_MAGIC.match(start):
-                return columnar.open_parquet(place, file)
+                return columnar.open_parquet(place, file, self._expansion)
             if columnar.IPC_FILE_MAGIC.match(start):
-                return columnar.open_ipc(place, file)
+                return columnar.open_ipc(place, file, self._expansion)
             file.seek(0)
             return self.parse(str(place), runs_of(file.read), place)
 
@@ -169,7 +169,7 @@ class _Opener:
 
         start, runs = peek(runs)
         if kind := packing(start):
-            (start, runs), place = peek(self._unpacker.unpack(name, kind, runs)), None
+            (start, runs), place = peek(unpacked(name, kind, runs, self._expansion)), None
         if columnar.is_columnar(start):
             return columnar.parse_columnar(name, runs, self._wanted.memory)
         decoding.refuse_other_kinds(name, start)

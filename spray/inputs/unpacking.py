@@ -8,20 +8,15 @@ import lzma
 import re
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
 
-from spray.errors import InputError
-from spray.inputs.allowance import EDGE_BYTES
+from spray.inputs.allowance import Expansion
 from spray.inputs.blocks import reading
-from spray.options import shown_size
 
 #: Files are read so many bytes at a time.
 READ_BYTES = 2**22
-#: Real edge lists shrink to a third, and seldom to less than a twentieth.
-_HUGE_EXPANSION = 64
 
 _PACKED: dict[str, tuple[bytes, Any]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
@@ -49,36 +44,13 @@ def packing(start: bytes) -> str | None:
     return next((kind for kind, (magic, _) in _PACKED.items() if re.match(magic, start)), None)
 
 
-@dataclass
-class Unpacker:
-    """For all the files of one input.
-
-    Text that is larger than the memory is no fault, since it is read in pieces and spread over shards.
-    But text that expands hugely is a few lines over and over, which no cut spreads, so it has to fit.
-    """
-
-    memory: int | None
-    packed: int = 0
-    unpacked: int = 0
-    lines: int = 0
-
-    def unpack(self, name: str, kind: str, runs: Iterator[bytes]) -> Iterator[bytes]:
-        source, before = _RunsFile(runs), self.packed
-        with reading(name, kind, zlib.error, lzma.LZMAError), _PACKED[kind][1](source) as file:
-            for run in runs_of(file.read):
-                self.packed, self.unpacked = before + source.taken, self.unpacked + len(run)
-                self.lines += run.count(b"\n") or run.count(b"\r")
-                self._check(name)
-                yield run
-
-    def _check(self, name: str) -> None:
-        needed = max(self.unpacked, self.lines * EDGE_BYTES)
-        if self.memory is not None and needed > self.memory and self.unpacked > _HUGE_EXPANSION * self.packed:
-            raise InputError(
-                f"{name} expands to {self.unpacked // self.packed:,} times its size, and its first "
-                f"{shown_size(self.unpacked)} already need more than the {shown_size(self.memory)} that may be "
-                "used; raise --memory, or decompress it first"
-            )
+def unpacked(name: str, kind: str, runs: Iterator[bytes], expansion: Expansion) -> Iterator[bytes]:
+    source, counted = _RunsFile(runs), 0
+    with reading(name, kind, zlib.error, lzma.LZMAError), _PACKED[kind][1](source) as file:
+        for run in runs_of(file.read):
+            expansion.add(name, source.taken - counted, len(run), run.count(b"\n") or run.count(b"\r"))
+            counted = source.taken
+            yield run
 
 
 class _RunsFile(io.RawIOBase):

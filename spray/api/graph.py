@@ -102,6 +102,7 @@ class Graph:
         self,
         sources: Any,
         *,
+        k: int | None = None,
         targets: Any = None,
         cutoff: float | None = None,
         columns: Names = None,
@@ -111,10 +112,14 @@ class Graph:
         skip_missing: bool = False,
         solver: str | None = None,
     ) -> Result:
-        """Each vertex's nearest source, by one search from them all: `source, target, distance, parent`."""
+        """Each vertex's nearest source, by one search from them all: `source, target, distance, parent`.
+
+        With `k`, its `k` nearest, by distance and then by id: `source, target, distance, rank`.
+        """
         return self._ask(
             "nearest",
             sources=sources,
+            k=k,
             targets=targets,
             cutoff=cutoff,
             columns=columns,
@@ -142,6 +147,66 @@ class Graph:
             targets=targets,
             cutoff=cutoff,
             id_column=id_column,
+            skip_missing=skip_missing,
+            solver=solver,
+        )
+
+    def access(
+        self,
+        sources: Any,
+        values: Any,
+        cutoff: float | str | Iterable[float],
+        *,
+        decay: str = "none",
+        half_life: float | None = None,
+        targets: Any = None,
+        id_column: str | None = None,
+        skip_missing: bool = False,
+        solver: str | None = None,
+    ) -> Result:
+        """What each source has within each cutoff: `source, cutoff`, and each column of numbers in `values`.
+
+        `values` is a file or table with a column of ids. A value at distance d counts once; with
+        `decay="linear"` 1 - d/cutoff times; with `decay="exponential"` 2^(-d/half_life) times.
+        """
+        return self._ask(
+            "access",
+            sources=sources,
+            values=values,
+            cutoff=cutoff,
+            decay=decay,
+            half_life=half_life,
+            targets=targets,
+            id_column=id_column,
+            skip_missing=skip_missing,
+            solver=solver,
+        )
+
+    def flows(
+        self,
+        demand: Any = None,
+        *,
+        sources: Any = None,
+        targets: Any = None,
+        cutoff: float | None = None,
+        id_column: str | None = None,
+        pair_columns: Names = None,
+        skip_missing: bool = False,
+        solver: str | None = None,
+    ) -> Result:
+        """The load on each edge when all demand takes shortest routes: `edge, src, dst, flow`.
+
+        `demand` is a file, table or list of (source, target, demand). With `sources` instead, one unit goes
+        from each source to each target. An edge has a row for each direction that carries flow.
+        """
+        return self._ask(
+            "flows",
+            demand=demand,
+            sources=sources,
+            targets=targets,
+            cutoff=cutoff,
+            id_column=id_column,
+            pair_columns=pair_columns,
             skip_missing=skip_missing,
             solver=solver,
         )

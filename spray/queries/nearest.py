@@ -5,31 +5,47 @@ off the tree of parents, as a sum to which only the root contributes, and any ot
 """
 
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
 
 from spray import options
+from spray.errors import InputError
 from spray.kernels.compiler import Array
+from spray.kernels.labels import LabelTypes
+from spray.search.cutoffs import limits_past_cutoff, past_cutoff
 from spray.search.index import Index
-from spray.search.query import Batch, Plan, required, result_types
-from spray.search.rows import Columns
-from spray.search.shard_search import limit_of
+from spray.search.lookup import Lookup
+from spray.search.query import Batch, Cost, Plan, Query, Rates, required, result_types
+from spray.search.rows import Rows
+from spray.search.shortlisting import Shortlisting
 from spray.search.sums import Hanging, TreeSums
+from spray.search.tasks import Task
 from spray.search.trees import TREE_FLAGS, TreeRows, Trees
 from spray.store.manifest import Manifest
 
 
 @dataclass(frozen=True, kw_only=True)
 class Nearest(Trees):
-    """Each vertex's nearest source, in one search. The columns are source, target, distance and parent."""
+    """Each vertex's nearest source, in one search. The columns are source, target, distance and parent.
+
+    With --k, its K nearest: source, target, distance and rank."""
 
     name = "nearest"
     example = "edges.parquet --sources depots.csv --out regions"
-    flags = (*TREE_FLAGS, options.SKIP_MISSING)
+    flags = (
+        *TREE_FLAGS,
+        options.Flag("--k", "Each target's K nearest sources, with their rank from 1.", "K"),
+        options.SKIP_MISSING,
+    )
     unit = "search"
     is_batched = False
     picture = "regions"
+
+    @classmethod
+    def of(cls, lookup: Lookup, **given: Any) -> Query:  # type: ignore[override]
+        return super().of(lookup, **given) if given["k"] is None else KNearest.of(lookup, **given)
 
     def schema(self, manifest: Manifest) -> pa.Schema:
         id_ = result_types(manifest)[0]
@@ -45,13 +61,72 @@ class Nearest(Trees):
         return _Regions(plan, index, given)
 
 
+@dataclass(frozen=True, kw_only=True)
+class KNearest(Query):
+    """With `--k`: one search that keeps a shortlist of sources at every vertex."""
+
+    name = "nearest"
+    unit = "search"
+    usual_columns = ("distance",)
+    is_batched = False
+    uses_solver = False
+
+    k: int
+    #: The most that a shortlist can hold: k, or all the sources.
+    depth: int
+    unreachable: bool
+
+    @classmethod
+    def of(cls, lookup: Lookup, **given: Any) -> Self:
+        k, checked = given["k"], cls.checked(lookup.manifest, given)
+        k = options.counted("k", int(k) if isinstance(k, str) and k.isascii() and k.isdigit() else k, 2**31)
+        if k is None:
+            raise InputError("--k is 'auto'; give a whole number")
+        if checked["sums"] or checked["columns"] != cls.usual_columns:
+            raise InputError(
+                "--k gives distances and no routes; leave out --columns and --sum, and ask pairs for the routes"
+            )
+        ids = lookup.sources_and_targets(given)
+        depth = max(1, min(k, len(ids["sources"])))
+        return cls(**checked, **ids, k=k, depth=depth, unreachable=bool(given["unreachable"]))
+
+    def options(self) -> dict[str, Any]:
+        return super().options() | {"unreachable": self.unreachable, "k": self.k}
+
+    def schema(self, manifest: Manifest) -> pa.Schema:
+        id_, gaps = result_types(manifest)[0], self.unreachable
+        source, rank = pa.field("source", id_, gaps), pa.field("rank", pa.int64(), gaps)
+        return pa.schema([source, *required(target=id_), *self.label_fields(manifest), rank])
+
+    @property
+    def lists_unreached(self) -> bool:
+        return self.unreachable
+
+    @property
+    def needs_one_lane(self) -> bool:
+        return True
+
+    def vertex_bytes(self, types: LabelTypes) -> int:
+        return self.depth * (np.dtype(types.distance).itemsize + 4)
+
+    def searches(self, shards: int) -> float:
+        return self.depth
+
+    def cost(self, plan: Plan, rates: Rates) -> Cost:
+        rows = plan.targets * self.depth
+        return Cost(self.depth * (rates.solve + rates.sweep) + rows * rates.row, rows)
+
+    def task(self, plan: Plan, index: Index, given: Array | None) -> Task:
+        return Shortlisting(plan, index, given, self.depth)
+
+
 class _Regions(TreeRows):
     # The walk back passes through vertices that the targets' own labels do not depend on.
     restricts = False
 
     @staticmethod
     def search_cutoff(plan: Plan) -> float | None:
-        return _past_cutoff(plan, 2)
+        return past_cutoff(plan, 2)
 
     def slots(self) -> Array:
         return np.zeros(len(self.batch.sources), np.int64)
@@ -78,18 +153,10 @@ class _Regions(TreeRows):
 
     def hang_exits(self) -> Hanging:
         assert self.sums is not None
-        limits = np.full_like(self.limits, limit_of(_past_cutoff(self.plan, 1), self.plan.types.distance))
-        return self.sums.hang_exits(self.label, limits)
+        return self.sums.hang_exits(self.label, limits_past_cutoff(self.plan, 1))
 
     def sum_names(self) -> list[str]:
         return [*super().sum_names(), "root"]
 
-    def sources_of(self, copied: Columns, columns: dict[str, pa.Array]) -> pa.Array:
+    def sources_of(self, rows: Rows, columns: dict[str, pa.Array]) -> pa.Array:
         return self.batch.sources.ids.take(columns["root"])
-
-
-def _past_cutoff(plan: Plan, margins: int) -> float | None:
-    """Rounding can put a parent just past a cutoff that its child is within, so the walks back start from
-    a little farther out, and the search goes farther still."""
-    cutoff = plan.query.cutoff
-    return cutoff * (1 + margins * 1e-9) if isinstance(cutoff, float) else cutoff

@@ -10,8 +10,10 @@ if TYPE_CHECKING:
 QUERIES = {
     "paths": ("spray.queries.paths:Paths", "Each source's shortest-path tree."),
     "pairs": ("spray.queries.pairs:Pairs", "The distance, and perhaps the route, of each pair in a file."),
-    "nearest": ("spray.queries.nearest:Nearest", "Each vertex's nearest source, in one search."),
+    "nearest": ("spray.queries.nearest:Nearest", "Each vertex's nearest source, or k nearest, in one search."),
     "summary": ("spray.queries.summary:Summary", "How much each source reaches, and how far."),
+    "access": ("spray.queries.access:Access", "What each source has within each cutoff."),
+    "flows": ("spray.queries.flows:Flows", "The load on each edge when all demand takes shortest routes."),
     "mst": ("spray.queries.mst:Mst", "A minimum spanning forest."),
 }
 

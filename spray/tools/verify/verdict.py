@@ -10,9 +10,13 @@ import pyarrow.compute as pc
 from spray.errors import InputError, SprayError, printable, so_many
 from spray.options import counted
 from spray.store.places import Place
+from spray.tools.verify.access import check_access
+from spray.tools.verify.flows import check_flows
 from spray.tools.verify.folder import Fault, Folder, path_columns
 from spray.tools.verify.forest import check_forest
 from spray.tools.verify.graph import EdgeRows, Graph, most_common
+from spray.tools.verify.k_nearest import check_k_nearest
+from spray.tools.verify.kept import kept_list
 from spray.tools.verify.origin import find_edges
 from spray.tools.verify.pairs import check_pairs
 from spray.tools.verify.rows import Reader
@@ -21,6 +25,8 @@ from spray.tools.verify.trees import Trees
 
 #: How many sources are recomputed where no certificate holds, unless the user says.
 SEARCHES = 50
+#: Or, for `access` and `flows`, as many as visit this many arcs: a few seconds' work.
+_CHEAP_ARCS = 50_000_000
 
 
 class Check(NamedTuple):
@@ -38,9 +44,18 @@ def _tree_columns(query: dict[str, Any]) -> list[str]:
 
 _TREES = Check(lambda reader, sample, searches: Trees(reader).check(sample, searches), _tree_columns)
 
+
+def _affordable(reader: Reader, sample: int | None) -> int:
+    return sample or max(SEARCHES, _CHEAP_ARCS // (len(reader.graph.tail) + reader.graph.size + 5000))
+
+
+def _check_nearest(reader: Reader, sample: int | None, searches: int) -> list[str]:
+    return check_k_nearest(reader, searches) if "k" in reader.folder.query else _TREES.run(reader, sample, searches)
+
+
 CHECKS = {
     "paths": _TREES,
-    "nearest": _TREES,
+    "nearest": Check(_check_nearest, lambda query: _tree_columns(query) + ["rank"] * ("k" in query)),
     "pairs": Check(
         lambda reader, sample, searches: check_pairs(reader, searches),
         lambda query: ["pair", *_tree_columns(query), *["vertices", "edges"] * query["routes"]],
@@ -48,6 +63,14 @@ CHECKS = {
     "summary": Check(
         lambda reader, sample, searches: check_summary(reader, searches),
         lambda query: ["source", "reached", "total_distance", "max_distance"],
+    ),
+    "access": Check(
+        lambda reader, sample, searches: check_access(reader, _affordable(reader, sample)),
+        lambda query: ["source", "cutoff", *query["values"]],
+    ),
+    "flows": Check(
+        lambda reader, sample, searches: check_flows(reader, _affordable(reader, sample)),
+        lambda query: ["edge", "src", "dst", "flow"],
     ),
     "mst": Check(lambda reader, sample, searches: check_forest(reader), lambda query: ["src", "dst", "weight", "edge"]),
 }
@@ -77,6 +100,10 @@ def _all_ids(folder: Folder, edges: EdgeRows) -> pa.Array:
         return ids
     tables = {name: table for name in ("sources", "targets", "pairs") if (table := folder.listed(name)) is not None}
     named = [table[name] for table in tables.values() for name in ("source", "target") if name in table.column_names]
+    if folder.query.get("demand"):
+        named.append(kept_list(folder, "demand", ["target"])[0]["target"])
+    if "values" in folder.query:
+        named.append(kept_list(folder, "values", ["source"])[0]["source"])
     strangers = [_strangers(column, ids) for column in named]
     lists_all = folder.query["unreachable"] and "targets" not in tables and folder.total > 0
     if lists_all:

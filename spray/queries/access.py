@@ -1,0 +1,229 @@
+"""What each source has within each cutoff: one search to the largest, whose labels are weighed in their lanes."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pyarrow as pa
+
+from spray import options
+from spray.columns import to_arrow
+from spray.errors import InputError, quoted, so_many
+from spray.graph.fingerprint import hash_rows
+from spray.graph.grouping import frozen
+from spray.graph.ids import take
+from spray.kernels.amounts import alike, amounts_at, distances, halvings, new_amounts, only, over, plus, put, times
+from spray.kernels.compiler import Array, kernel
+from spray.kernels.labels import Labels, LabelTypes
+from spray.kernels.lanes import load, within
+from spray.limits import MAX_DISTANCE
+from spray.search.index import Index
+from spray.search.lookup import Lookup, Shards
+from spray.search.query import ON_DRIVER, Batch, Cost, Plan, Query, Rates, id_table, required, result_types
+from spray.search.shard_search import limit_of
+from spray.search.tasks import TreeTask, check_exact
+from spray.search.values import values_at
+from spray.store.manifest import Manifest
+
+DECAYS = ("none", "linear", "exponential")
+_LINEAR, _EXPONENTIAL = DECAYS.index("linear"), DECAYS.index("exponential")
+_MOST_SUMS_IN_A_BATCH = 2**22
+
+
+@dataclass(frozen=True, kw_only=True)
+class Access(Query):
+    """What each source has within each cutoff. The columns are source, cutoff, and each column of numbers in
+    the values."""
+
+    name = "access"
+    example = "edges.parquet --sources all --values jobs.csv --cutoff 900,1800 --out access"
+    flags = (
+        options.SOURCES,
+        options.Flag("--values", "A file with a column of ids, and columns of numbers to add up.", "FILE", True),
+        options.Flag("--cutoff", "The distances to add up to, inclusive, such as 900,1800.", "LIST", required=True),
+        options.Flag(
+            "--decay",
+            "A value at distance d counts 1 (none), 1 - d/cutoff (linear) or 2^(-d/half-life) (exponential) times.",
+            "HOW",
+            default="none",
+        ),
+        options.Flag("--half-life", "For exponential decay: the distance at which a value counts half.", "X"),
+        options.TARGETS._replace(help="Only the values at these vertices, given as the sources are."),
+        options.ID_COLUMN,
+        options.SKIP_MISSING,
+    )
+
+    #: Ascending, each once. They are integers if the weights and all of them are.
+    cutoffs: tuple[int | float, ...]
+    decay: str
+    half_life: float | None
+    names: tuple[str, ...]
+    #: [target, column]. The targets are the vertices that have a value.
+    values: Array = field(metadata=ON_DRIVER)
+
+    @classmethod
+    def of(cls, lookup: Lookup, **given: Any) -> Self:
+        manifest = lookup.manifest
+        cutoffs = _checked_cutoffs(given["cutoff"], manifest)
+        decay = {"decay": given["decay"], "half_life": _checked_half_life(given["decay"], given["half_life"], manifest)}
+        sources = lookup.ids(given["sources"], "source")
+        names, targets, values = values_at(lookup, given["values"], given["targets"])
+        return cls(
+            sources=sources,
+            targets=targets,
+            cutoff=options.parse_cutoff(cutoffs[-1], manifest.float_weights),
+            cutoffs=cutoffs,
+            names=names,
+            values=values,
+            skipped=lookup.skipped,
+            **decay,
+        )
+
+    def options(self) -> dict[str, Any]:
+        cutoffs = tuple(None if cutoff == math.inf else cutoff for cutoff in self.cutoffs)  # JSON has no infinity
+        own = {"cutoffs": cutoffs, "decay": self.decay, "half_life": self.half_life, "values": self.names}
+        return super().options() | own
+
+    def other_hashes(self) -> tuple[Any, ...]:
+        return (hash_rows(np.arange(self.values.size), self.values.ravel()),)
+
+    def lists(self) -> dict[str, pa.Table | pa.RecordBatchReader]:
+        """The ids go by `source`, which no column of values can be named."""
+        assert self.targets is not None
+        columns = {name: to_arrow(column) for name, column in zip(self.names, self.values.T, strict=True)}
+        table = id_table(source=self.targets.ids)
+        values = pa.Table.from_arrays([table[0], *columns.values()], names=["source", *columns])
+        return {"sources": id_table(source=self.sources.ids), "values": values}
+
+    def describe(self) -> str:
+        return f"access of {so_many(len(self.sources), 'source')} within {so_many(len(self.cutoffs), 'cutoff')}"
+
+    def schema(self, manifest: Manifest) -> pa.Schema:
+        cutoff = pa.int64() if isinstance(self.cutoffs[0], int) else pa.float64()
+        values = [pa.field(name, pa.float64(), nullable=False) for name in self.names]
+        return pa.schema([*required(source=result_types(manifest)[0], cutoff=cutoff), *values])
+
+    def vertex_bytes(self, types: LabelTypes) -> int:
+        return 8 * len(self.names) + 4
+
+    def cost(self, plan: Plan, rates: Rates) -> Cost:
+        sums = len(self.cutoffs) * len(self.names)
+        seconds = rates.solve + rates.sweep + sums * (rates.row + 0.1e-9 * plan.targets * rates.share)
+        return Cost(seconds, len(self.cutoffs), max(1, _MOST_SUMS_IN_A_BATCH // sums))
+
+    def shard_input(self, shard: int) -> tuple[Array, Array]:
+        assert self.targets is not None
+        own = self.targets.shard == shard
+        return self.targets.vertex[own], self.values[own]
+
+    def task(self, plan: Plan, index: Index, given: tuple[Array, Array]) -> TreeTask:
+        return _Weighing(plan, index, *given)
+
+    def merges(self, plan: Plan) -> bool:
+        return plan.shards > 1
+
+    def merge(self, plan: Plan, shards: Shards, batch: Batch) -> Iterator[pa.RecordBatch]:
+        yield self.rows(plan, batch, np.add.reduce(shards.ask_all("sums")))
+
+    def rows(self, plan: Plan, batch: Batch, sums: Array) -> pa.RecordBatch:
+        """`sums` is [column, source, cutoff]."""
+        count = len(batch.sources)
+        source = take(batch.sources.ids, np.repeat(np.arange(count), len(self.cutoffs)))
+        columns = {name: to_arrow(column.ravel()) for name, column in zip(self.names, sums, strict=True)}
+        return plan.rows({"source": source, "cutoff": to_arrow(np.tile(self.cutoffs, count)), **columns})
+
+
+def _checked_cutoffs(given: Any, manifest: Manifest) -> tuple[int | float, ...]:
+    listed = given.split(",") if isinstance(given, str) else list(given) if isinstance(given, Iterable) else [given]
+    if not listed or any(cutoff is None for cutoff in listed):
+        raise InputError("access needs a --cutoff; give one distance or several, such as 900,1800")
+    unit = manifest.options.get("weight_unit")
+    floats, wholes = ([options.parse_cutoff(each, kind, unit) for each in listed] for kind in (True, False))
+    are_whole = all(
+        whole is not None and float(whole) == real and whole < 2**63 for whole, real in zip(wholes, floats, strict=True)
+    )
+    cutoffs = wholes if are_whole and not manifest.float_weights else floats
+    return tuple(sorted({math.inf if cutoff is None else cutoff for cutoff in cutoffs}))
+
+
+def _checked_half_life(decay: str, given: Any, manifest: Manifest) -> float | None:
+    options.check_choice("decay", decay, DECAYS)
+    if (decay == "exponential") != (given is not None):
+        raise InputError("--decay exponential and --half-life go together; give both, or neither")
+    try:
+        half_life = options.parse_cutoff(given, True, manifest.options.get("weight_unit"))
+    except InputError:
+        half_life = None
+    if given is not None and not half_life:
+        raise InputError(f"--half-life is {quoted(given)}; give a finite distance above 0")
+    return half_life
+
+
+class _Scales(NamedTuple):
+    """How values count. The cutoffs stand largest first."""
+
+    limits: Array  # [cutoff, lane]
+    cutoffs: Array  # as floats
+    decay: int
+    half_life: float
+
+
+class _Weighing(TreeTask):
+    query: Access
+
+    def __init__(self, plan: Plan, index: Index, targets: Array, values: Array) -> None:
+        super().__init__(plan, index, None if len(targets) == np.count_nonzero(index.shard.is_own) else targets)
+        query, distance = self.query, plan.types.distance
+        # Targets and their values stand in the order that their labels lie in memory.
+        order = np.argsort(self.ranks)
+        self.ranks, self.values = frozen(self.ranks[order]), frozen(values[order])
+        self.places = np.zeros(self.search.size, np.uint32)
+        self.places[self.ranks] = np.arange(len(order))
+        limits = np.array([limit_of(cutoff, distance) for cutoff in query.cutoffs[::-1]], distance)
+        # Only distances of 0 are within a cutoff of 0, and they count in full.
+        cutoffs = np.array([cutoff or math.inf for cutoff in query.cutoffs[::-1]], np.float64)
+        self.scales = _Scales(
+            np.repeat(limits[:, None], self.lanes, 1), cutoffs, DECAYS.index(query.decay), query.half_life or 1.0
+        )
+
+    def rows(self) -> Iterator[pa.RecordBatch]:
+        yield self.query.rows(self.plan, self.batch, self.sums())
+
+    def sums(self) -> Array:
+        """What lies in this shard, as [column, source, cutoff]."""
+        labels, groups, shape = self.search.labels, self.search.groups, (len(self.query.cutoffs), len(self.query.names))
+        sums = new_amounts(groups * math.prod(shape), self.lanes, "float64").reshape(
+            groups, math.prod(shape), self.lanes
+        )
+        for group in range(groups):
+            labelled = self.label(group)
+            ranks = self.ranks if labelled is None else labelled
+            if self.search.limits[0] > MAX_DISTANCE and self.plan.types.distance == "int64":
+                found = labels.distance[ranks]
+                check_exact(found[found <= self.search.limits])
+            _weigh(labels, ranks, self.places, self.values, self.scales, sums[group])
+        by_column = sums.reshape(groups, *shape, self.lanes).transpose(2, 0, 3, 1)
+        return by_column.reshape(shape[1], groups * self.lanes, shape[0])[:, : len(self.batch.sources), ::-1]
+
+
+@kernel
+def _weigh(labels: Labels, ranks: Array, places: Array, values: Array, scales: _Scales, sums: Array) -> None:
+    """`sums` has a row for each cutoff and column. No sum is the difference of two, since values may be of any size."""
+    limits, cutoffs, decay, half_life = scales
+    columns = values.shape[1]
+    for rank in ranks:
+        row, own = load(labels, rank), values[places[rank]]
+        distance = distances(row)
+        weights = halvings(over(distance, half_life)) if decay == _EXPONENTIAL else alike(distance, 1.0)
+        for cutoff in range(len(cutoffs)):
+            lanes = within(row, limits[cutoff])
+            if not lanes:
+                break
+            if decay == _LINEAR:
+                weights = plus(alike(distance, 1.0), over(distance, -cutoffs[cutoff]))
+            counted = only(weights, lanes)
+            for column in range(columns):
+                at = cutoff * columns + column
+                put(sums, at, plus(amounts_at(labels, sums, at), times(counted, own[column])))

@@ -1,0 +1,283 @@
+"""The load on each edge when all demand takes shortest routes.
+
+A batch's partial rows hold its flow on each arc, and one more holds its demand that has no route. An arc is
+known by its *origin*, which no plan changes, so batches of different runs add up.
+"""
+
+import itertools
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from spray import options
+from spray.columns import to_arrow, to_numpy
+from spray.errors import InputError
+from spray.graph.grouping import frozen
+from spray.graph.ids import pieces, take
+from spray.kernels.compiler import Array
+from spray.kernels.labels import LabelTypes
+from spray.search.cutoffs import limits_past_cutoff, past_cutoff
+from spray.search.demand import Demand, Trips
+from spray.search.index import Index
+from spray.search.loads import TreeLoads, join_loads
+from spray.search.lookup import Lookup, Shards
+from spray.search.query import ON_DRIVER, Batch, Cost, Plan, Query, Rates, required, result_types
+from spray.search.shard_search import Aim
+from spray.search.sums import Hanging, TreeSums
+from spray.search.tasks import SearchTask, TreeTask, check_exact
+from spray.store.manifest import Manifest
+
+_log = logging.getLogger("spray")
+
+#: The origin of the partial row that holds demand with no route.
+_UNASSIGNED = -1
+_MOST_TRIPS_IN_A_BATCH = 2**21
+#: To unpack, write and add up one arc's flow; and to load one trip.
+_ARC_SECONDS, _TRIP_SECONDS = 150e-9, 30e-9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flows(Query):
+    """The load on each edge when all demand takes shortest routes. The columns are edge, src, dst and flow.
+
+    Give --demand, or --sources to send one unit from each source to each target."""
+
+    name = "flows"
+    example = "edges.parquet --demand trips.csv --out flows"
+    flags = (
+        options.Flag("--demand", "A file with the columns source, target and demand, or TNTP trips.", "FILE"),
+        options.SOURCES._replace(required=False),
+        options.TARGETS,
+        options.CUTOFF,
+        options.ID_COLUMN,
+        options.PAIR_COLUMNS,
+        options.SKIP_MISSING,
+    )
+    reduces = True
+    picture = "flows"
+
+    #: Of the graph.
+    arcs: int
+    edge_rows: int
+    #: What holds the loads of a group of sources.
+    load_type: str
+
+    @classmethod
+    def of(cls, lookup: Lookup, **given: Any) -> "Flows":
+        if (given["demand"] is None) == (given["sources"] is None):
+            raise InputError("flows needs either --demand or --sources; give one of them")
+        manifest = lookup.manifest
+        fields: dict[str, Any] = cls.checked(manifest, given) | {"arcs": manifest.arcs, "edge_rows": manifest.edge_rows}
+        if given["demand"] is None:
+            return Flows(**fields, **lookup.sources_and_targets(given), load_type=_holding(32 * manifest.vertices))
+        if given["targets"] is not None:
+            raise InputError("--targets goes with --sources, and --demand names its own; leave --targets out")
+        demand = Demand(lookup, given["demand"])
+        load_type = "float64" if demand.floats else _holding(demand.total)
+        return DemandFlows(**fields, sources=demand.sources, demand=demand, load_type=load_type, skipped=lookup.skipped)
+
+    def options(self) -> dict[str, Any]:
+        return super().options() | {"demand": None}
+
+    @property
+    def flow_type(self) -> str:
+        return "float64" if self.load_type == "float64" else "int64"
+
+    def schema(self, manifest: Manifest) -> pa.Schema:
+        id_ = result_types(manifest)[0]
+        return pa.schema(required(edge=pa.int64(), src=id_, dst=id_, flow=pa.type_for_alias(self.flow_type)))
+
+    def partial_schema(self, manifest: Manifest) -> pa.Schema:
+        _, src, dst, flow = self.schema(manifest)
+        return pa.schema([*required(origin=pa.int64()), src.with_nullable(True), dst.with_nullable(True), flow])
+
+    @property
+    def follows_arcs(self) -> bool:
+        return True
+
+    def vertex_bytes(self, types: LabelTypes) -> int:
+        return types.lanes * np.dtype(self.load_type).itemsize + 100
+
+    def cost(self, plan: Plan, rates: Rates) -> Cost:
+        return Cost(rates.solve + 3 * rates.sweep + rates.row, 0, batch_seconds=self.arcs * _ARC_SECONDS)
+
+    def task(self, plan: Plan, index: Index, given: Array | None) -> SearchTask:
+        return _UnitLoading(plan, index, given)
+
+    def search(self, plan: Plan, shards: Shards, batch: Batch) -> int:
+        exchanges = super().search(plan, shards, batch)
+        if plan.shards > 1:
+            join_loads(shards)
+        else:
+            shards.ask_all("load_targets")
+        return exchanges
+
+    def reduce(
+        self, plan: Plan, schema: pa.Schema, partial: Iterator[pa.RecordBatch], figures: dict[str, Any]
+    ) -> Iterator[pa.RecordBatch]:
+        # By origin, and last the unassigned. Only pages that get some flow take memory.
+        totals, used = np.zeros(2 * self.edge_rows + 1, self.flow_type), []
+        for rows in partial:
+            origin = to_numpy(rows["origin"])
+            is_new = (totals[origin] == 0) & (origin != _UNASSIGNED)
+            if is_new.any():
+                used.append(rows.select(["origin", "src", "dst"]).filter(to_arrow(is_new)))
+            np.add.at(totals, origin, to_numpy(rows["flow"]))
+        figures["unassigned"] = unassigned = totals[_UNASSIGNED].item()
+        if unassigned:
+            within = "" if self.cutoff is None else " within the cutoff"
+            shown = f"{unassigned:,}" if isinstance(unassigned, int) else f"{unassigned:,.10g}"
+            _log.warning("a demand of %s has no route%s, and is left unassigned", shown, within)
+        for arcs in used:
+            origin = to_numpy(arcs["origin"])
+            columns = [to_arrow(origin >> 1), arcs["src"], arcs["dst"], to_arrow(totals[origin])]
+            yield pa.RecordBatch.from_arrays(columns, schema=schema)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemandFlows(Flows):
+    """Flows of a demand table, where each source has targets and amounts of its own."""
+
+    demand: Demand = field(metadata=ON_DRIVER)
+
+    def options(self) -> dict[str, Any]:
+        return super().options() | {"demand": self.flow_type}
+
+    def other_hashes(self) -> tuple[Any, ...]:
+        return (self.demand.fingerprint(),)
+
+    def lists(self) -> dict[str, pa.Table | pa.RecordBatchReader]:
+        return super().lists() | {"demand": self.demand.table()}
+
+    def cost(self, plan: Plan, rates: Rates) -> Cost:
+        counts = self.demand.counts
+        trips = counts.sum() / max(len(counts), 1)
+        swept = min(1.0, 20 * trips / max(plan.targets, 1))
+        cost = super().cost(plan, rates._replace(sweep=rates.sweep * swept))
+        most = np.searchsorted(np.cumsum(np.sort(counts)[::-1]), _MOST_TRIPS_IN_A_BATCH, "right")
+        return cost._replace(seconds=cost.seconds + 5e-6 + trips * _TRIP_SECONDS, most_in_batch=max(int(most), 1))
+
+    def task(self, plan: Plan, index: Index, given: Array | None) -> SearchTask:
+        return _TripLoading(plan, index, _search_cutoff(plan))
+
+    def search(self, plan: Plan, shards: Shards, batch: Batch) -> int:
+        trips = self.demand.trips(batch.sources.ids, plan.shards)
+        shards.ask("take_trips", {shard: (own,) for shard, own in enumerate(trips)})
+        return super().search(plan, shards, batch)
+
+
+def _holding(total: float) -> str:
+    """The narrower integers are the faster, since the backward pass is bound by memory."""
+    return "int32" if total < 2**31 else "int64"
+
+
+def _search_cutoff(plan: Plan) -> float | None:
+    return plan.query.cutoff if plan.shards == 1 else past_cutoff(plan, 2)
+
+
+class _Loading(SearchTask):
+    query: Flows
+
+    def __init__(self, plan: Plan, index: Index, given: Any) -> None:
+        super().__init__(plan, index, given)
+        self.loads = TreeLoads(self.search, self.query.load_type)
+        self.limits = limits_past_cutoff(plan, 0)
+        self.anchors = TreeSums(self.search, index.hierarchy.tail, []) if plan.shards > 1 else None
+
+    def send(self, group: int) -> float:
+        """Label a group, and send its demand to its targets here. Return the demand that has no route."""
+        raise NotImplementedError
+
+    def load_targets(self) -> tuple[Hanging, Array] | None:
+        """With other shards, return how the exits hang from the ghosts, and the ghosts' loads as [ghost, slot]."""
+        search, self.unassigned = self.search, 0.0 if self.query.flow_type == "float64" else 0
+        at_ghosts = np.zeros((len(search.inlets.vertex), search.groups, self.lanes), self.query.flow_type)
+        for group in range(search.groups):
+            self.unassigned += self.send(group)
+            at_ghosts[:, group] = self.loads.pass_back()
+        if self.anchors is None:
+            return None
+        hanging = self.anchors.hang_exits(search.settle, limits_past_cutoff(self.plan, 1))
+        return hanging, at_ghosts.reshape(len(at_ghosts), search.groups * self.lanes)
+
+    def load_exits(self, loads: Array) -> None:
+        """`loads` is [exit, slot]. What they bring to the ghosts, the driver has passed on already."""
+        search = self.search
+        exits = self.index.hierarchy.rank[search.outlets.vertex]
+        for group in range(search.groups):
+            own = loads[:, group * self.lanes : (group + 1) * self.lanes]
+            rows, lanes = np.nonzero(own)
+            if len(rows):
+                search.settle(group)
+                self.loads.add(exits[rows], lanes, own[rows, lanes], search.limits)
+                self.loads.pass_back()
+
+    def rows(self) -> Iterator[pa.RecordBatch]:
+        shard, flows = self.index.shard, self.loads.take_flows()
+        used = np.flatnonzero(flows)
+        for arcs in (used[piece] for piece in pieces(len(used))):
+            ends = {"src": take(shard.ids, shard.tail[arcs]), "dst": take(shard.ids, self.index.heads[arcs])}
+            yield self.plan.rows({"origin": to_arrow(shard.origin[arcs]), **ends, "flow": to_arrow(flows[arcs])})
+        if self.unassigned:
+            numbers = {"origin": np.array([_UNASSIGNED]), "flow": np.array([self.unassigned], flows.dtype)}
+            ends = dict.fromkeys(("src", "dst"), pa.nulls(1, shard.ids.type))
+            yield self.plan.rows(ends | {name: to_arrow(values) for name, values in numbers.items()})
+
+    def check_distances(self, ranks: Array, lanes: Array | slice) -> None:
+        """Among distances that stopped at the limit, any route might have won."""
+        if self.plan.types.distance == "int64":
+            distances = self.search.labels.distance[ranks, lanes]
+            check_exact(distances[distances <= self.limits[0]])
+
+
+class _UnitLoading(_Loading, TreeTask):
+    """One unit goes from each source to each target."""
+
+    search_cutoff = staticmethod(_search_cutoff)
+
+    def __init__(self, plan: Plan, index: Index, targets: Array | None) -> None:
+        super().__init__(plan, index, targets)
+        self.ranks = frozen(np.flatnonzero(self.wanted), np.uint32)  # in the order that they lie in memory
+
+    def send(self, group: int) -> int:
+        labelled = self.label(group)
+        ranks = self.ranks if labelled is None else labelled
+        self.check_distances(ranks, slice(None))
+        return self.width(group) * len(self.ranks) - self.loads.add_units(ranks, self.limits)
+
+
+class _TripLoading(_Loading):
+    """Each source searches only as far as its own targets need."""
+
+    def take_trips(self, trips: Trips) -> None:
+        self.trips = trips
+
+    def start(self, batch: Batch) -> None:
+        super().start(batch)
+        slots, trips = np.arange(len(batch.sources)), self.trips
+        self.ranks, self.trip_lanes = self.index.hierarchy.rank.take(trips.vertex), trips.slot & (self.lanes - 1)
+        firsts = np.arange(self.groups(slots) + 1, dtype=trips.slot.dtype) * self.lanes
+        self.spans = list(itertools.starmap(slice, itertools.pairwise(np.searchsorted(trips.slot, firsts).tolist())))
+        self.begin_search(slots, self._aims())
+
+    def _aims(self) -> list[Aim]:
+        """Where the groups have much the same targets, as in a matrix of zones, they share an aim."""
+        is_target = np.zeros(self.search.size, np.bool_)
+        is_target[self.ranks] = True
+        targets = np.flatnonzero(is_target)
+        if 2 * len(targets) * len(self.spans) <= len(self.ranks):
+            return [self.search.aim_at(targets, np.full(len(targets), 2**self.lanes - 1))] * len(self.spans)
+        return [self.search.aim_at(self.ranks[span], 1 << self.trip_lanes[span]) for span in self.spans]
+
+    def send(self, group: int) -> float:
+        span = self.spans[group]
+        if span.start == span.stop:
+            return 0
+        self.search.settle(group)
+        self.search.sweep(group)
+        self.check_distances(self.ranks[span], self.trip_lanes[span])
+        return self.loads.add(self.ranks[span], self.trip_lanes[span], self.trips.amount[span], self.limits)

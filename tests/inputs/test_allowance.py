@@ -93,7 +93,8 @@ def test_other_files_are_held_to_the_memory_too(tmp_path):
         read_ids(path, pa.int64(), "source")
 
 
-def test_an_endless_line_is_refused_at_the_limit(tmp_path):
+def test_an_endless_line_is_refused_at_the_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(unpacking, "READ_BYTES", 2**22)
     path = saved(tmp_path, gzip.compress(b"1,2\n") + gzip.compress(b"7" * 2**20) * 4000)
     with pytest.raises(InputError, match="line 2: a line is longer than the limit"):
         read(path, memory=None)

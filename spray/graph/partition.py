@@ -1,6 +1,7 @@
-"""Decides which shard owns each id: by ranges of ids, by METIS, or by the user's table."""
+"""Decides which shard owns each id: by ranges of ids, by METIS, by clusters, by coordinates or by the user's table."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +10,15 @@ import pyarrow.compute as pc
 
 from spray.columns import to_arrow, to_numpy, whole
 from spray.errors import InputError, quoted
-from spray.graph.grouping import offsets_of
+from spray.graph.clusters import cut_by_clusters
+from spray.graph.curve import cut_along_curve
 from spray.graph.ids import distinct, hash_ids, number_ids, take
+from spray.graph.keys import KeyIndex, distinct_keys, keys_for, without_repeats
+from spray.graph.metis import metis_parts, pack_links
 from spray.kernels.compiler import Array
+
+#: What clustering takes: for each vertex while they are numbered; and then for each edge, and each vertex.
+_NUMBERING_BYTES, _LINK_BYTES, _CLUSTERING_BYTES = 22, 8, 15
 
 
 @dataclass(frozen=True)
@@ -37,58 +44,84 @@ class Ranges:
 
 @dataclass(frozen=True)
 class Assignment:
-    """A shard for each id: ten bytes a vertex, whatever the ids are.
+    """A shard for each id, by its key: up to 11 bytes a vertex, whatever the ids are."""
 
-    Strings are known by their hash. Two that shared one would share a shard, which does no harm.
-    """
-
-    keys: Array  # ascending
+    index: KeyIndex
     shard: Array
-    name: str
+    #: How the refusal of an unknown id begins.
+    lacking: str = "the clusters: no shard is given"
 
     @staticmethod
     def of(ids: pa.Array, shard: Array, name: str) -> "Assignment":
-        keys = _search_keys(ids)
-        order = np.argsort(keys, kind="stable")
+        keys = keys_for(ids)
+        order = np.argsort(keys)
         keys, shard = keys[order], shard[order].astype(np.int16)
         for clash in np.flatnonzero((keys[1:] == keys[:-1]) & (shard[1:] != shard[:-1])).tolist():
             one, other = ids[int(order[clash])], ids[int(order[clash + 1])]
             if one.equals(other):
                 raise InputError(f"{name}: id {quoted(one.as_py())} is given two shards; keep one of its rows")
-        return Assignment(keys, shard, name)
+        return Assignment(KeyIndex.of(keys), shard, f"{name}: no shard is given")
 
     def __call__(self, ids: pa.Array) -> Array:
-        keys = _search_keys(ids)
-        place = np.searchsorted(self.keys, keys)
-        known = place < len(self.keys)
-        known[known] = self.keys[place[known]] == keys[known]
-        if not known.all():
-            missing = quoted(ids[int(np.argmin(known))].as_py())
-            raise InputError(f"{self.name}: no shard is given for id {missing}; add a row for every vertex")
-        return self.shard[place]
+        return self.shard[_places(self.index, ids, self.lacking)]
 
 
 def by_metis(tails: Sequence[pa.Array], heads: Sequence[pa.Array], lone: pa.Array, shards: int) -> Assignment:
     """Shards of equal size with few arcs between them. `lone` ids may have no arcs."""
-    import pymetis
-
     ids, (tail, head, _) = number_ids([tails, heads, [lone]], lone.type)
-    proper = tail != head
-    tail, head = tail[proper].astype(np.int64), head[proper].astype(np.int64)
-    # METIS wants each neighbour listed once, on both sides.
-    pairs = np.concatenate([tail << 32 | head, head << 32 | tail])
+    links = pack_links(tail, head)[tail != head]
     del tail, head
-    pairs.sort()
-    pairs = pairs[np.diff(pairs, prepend=-1) != 0]
-    if len(ids) <= 2 * shards or len(pairs) == 0:
+    links.sort()
+    links = without_repeats(links)
+    if len(ids) <= 2 * shards or len(links) == 0:
         return Assignment.of(ids, np.arange(len(ids)) * shards // max(len(ids), 1), "METIS")
-    index = pymetis.zero_copy_dtype()
-    neighbours = pymetis.CSRAdjacency(
-        offsets_of(pairs >> 32, len(ids)).astype(index), (pairs & 0xFFFFFFFF).astype(index, copy=False)
+    return Assignment.of(ids, metis_parts(links, len(ids), shards), "METIS")
+
+
+def by_clusters(
+    ends: Callable[[], Iterable[Array]], edges: int, lone: pa.Array, shards: int, room: int
+) -> Assignment | None:
+    """Nearly as good a cut within `room` bytes; None if the vertices are too many even for that.
+
+    Each call of `ends` gives the same chunks of the edges, as two rows of keys. There are at most so many `edges`.
+    """
+    chunks = itertools.chain((chunk.ravel() for chunk in ends()), [keys_for(lone)])
+    most = min(room // _NUMBERING_BYTES, (room - _LINK_BYTES * edges) // _CLUSTERING_BYTES, 2**31 - 1)
+    if (keys := distinct_keys(chunks, most)) is None:
+        return None
+    index, links, filled = KeyIndex.of(keys), np.empty(edges, np.int64), 0
+    for tail, head in ends():
+        links[filled : filled + len(tail)] = pack_links(index.find(tail), index.find(head))
+        filled += len(tail)
+    room -= _LINK_BYTES * edges + _CLUSTERING_BYTES * len(keys)
+    return Assignment(index, cut_by_clusters(links[:filled], len(keys), shards, room))
+
+
+def by_coordinates(
+    rows: list[tuple[Array, Array]], sample: pa.Array, shards: int, geographic: bool, name: str
+) -> Assignment:
+    """`rows` are chunks of keys, with their points. It is emptied. Of an id's several rows, the first counts.
+
+    The shards are balanced on a `sample` of the graph's ids, since the rows may cover a wider area.
+    """
+    keys = np.concatenate([np.empty(0, np.uint64), *(own for own, _ in rows)])
+    points = np.concatenate([np.empty((0, 2), np.float32), *(own for _, own in rows)])
+    rows.clear()
+    order = np.argsort(keys, kind="stable")
+    keys.sort()
+    index, lacking = KeyIndex.of(keys), f"{name}: no coordinates are given"
+    points = points[order]
+    del order
+    return Assignment(
+        index, cut_along_curve(points, keys, _places(index, sample, lacking), shards, geographic), lacking
     )
-    del pairs
-    parts = pymetis.part_graph(shards, neighbours, recursive=False, options=pymetis.Options(seed=1))
-    return Assignment.of(ids, np.asarray(parts.vertex_part), "METIS")
+
+
+def _places(index: KeyIndex, ids: pa.Array, lacking: str) -> Array:
+    places = index.find(keys_for(ids))
+    if places.min(initial=0) < 0:
+        raise InputError(f"{lacking} for id {quoted(ids[int(places.argmin())].as_py())}; add a row for every vertex")
+    return places
 
 
 def sample_ids(tail: pa.Array, head: pa.Array, share: float) -> pa.Array:

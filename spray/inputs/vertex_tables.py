@@ -43,18 +43,31 @@ def read_partition(spec: object, id_type: pa.DataType) -> Iterator[tuple[pa.Arra
             yield _ids(given, id_type, block.origin, columns[0]), shards
 
 
+def gives_coordinates(spec: object) -> bool:
+    """Whether a partition table says where each vertex lies, and not which shard it gets."""
+    _, columns = next(_open(spec, pa.int64(), [*_SHARD_NAMES, *_COORDINATE_NAMES], "the partition table"))
+    return len(columns) == 3
+
+
 def read_coordinates(spec: object, id_type: pa.DataType) -> Coordinates:
     """Where each vertex lies, from the columns `id` and either `x`, `y` or `lon`, `lat`."""
-    ids, x, y = [], [np.empty(0)], [np.empty(0)]
-    geographic = False
+    batches = list(coordinate_batches(spec, id_type))
+    ids = whole(pa.chunked_array([batch.ids for batch in batches], id_type))
+    x, y = np.concatenate([batch.x for batch in batches]), np.concatenate([batch.y for batch in batches])
+    return Coordinates(ids, x, y, batches[-1].geographic)
+
+
+def coordinate_batches(spec: object, id_type: pa.DataType) -> Iterator[Coordinates]:
+    """The same in batches, of which there is at least one."""
     for table, columns in _open(spec, id_type, _COORDINATE_NAMES, "the table of coordinates"):
         geographic = tuple(column_names.folded(column.name) for column in columns[1:]) in _GEOGRAPHIC_NAMES
+        if not table.rows:
+            yield Coordinates(pa.nulls(0, id_type), np.empty(0), np.empty(0), geographic)
         for block in table.blocks(columns):
             given = block.load()
-            ids.append(_ids(given[0], id_type, block.origin, columns[0]))
-            x.append(_coordinates(given[1], block.origin, columns[1]))
-            y.append(_coordinates(given[2], block.origin, columns[2]))
-    return Coordinates(whole(pa.chunked_array(ids, id_type)), np.concatenate(x), np.concatenate(y), geographic)
+            ids = _ids(given[0], id_type, block.origin, columns[0])
+            x, y = (_coordinates(given[at], block.origin, columns[at]) for at in (1, 2))
+            yield Coordinates(ids, x, y, geographic)
 
 
 def check_id_column(table: Table, column: Column) -> None:
@@ -73,16 +86,15 @@ def _open(
     opened = open_input(spec, Wanted(names, string_ids=casting.is_text(id_type)), name)
     if not opened.tables:
         raise InputError(f"{opened.name} is empty: it has neither rows nor columns; check how it was written")
-    width = len(choices[0])
     for table in opened.tables:
-        found = [columns for choice in choices if len(columns := column_names.find_any(table, choice)) == width]
+        found = [columns for choice in choices if len(columns := column_names.find_any(table, choice)) == len(choice)]
         ids = column_names.find_any(table, column_names.ID_NAMES)
-        if table.headerless and len(table.columns) == 1 + width:
+        if table.headerless and len(table.columns) - 1 in map(len, choices):
             ids, found = table.columns[:1], [table.columns[1:]]
         if not ids or not found:
             raise InputError(
                 f"{table.name}: needs the columns {', '.join(map(quoted, ('id', *choices[0])))}"
-                f"{' (or lon and lat)' if width == 2 else ''}; name them so. {column_names.listing(table)}"
+                f"{_others(choices)}; name them so. {column_names.listing(table)}"
             )
         check_id_column(table, ids[0])
         for column in found[0]:
@@ -92,6 +104,12 @@ def _open(
                     "convert it to numbers"
                 )
         yield table, [ids[0], *found[0]]
+
+
+def _others(choices: Sequence[tuple[str, ...]]) -> str:
+    if len(choices[0]) == 2:
+        return " (or lon and lat)"
+    return " (or to cut by coordinates, x and y, or lon and lat)" if len(choices[-1]) == 2 else ""
 
 
 def _first(mask: Array | None) -> int | None:

@@ -1,10 +1,11 @@
 """The workers and memory that a job may use."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from spray.errors import InputError, so_many
 from spray.options import shown_size
+from spray.planning.machine import SAFE_SHARE
 
 #: What a worker's process weighs before it holds anything.
 PROCESS_BYTES = 250_000_000
@@ -25,6 +26,22 @@ class Budget:
     local: bool
     #: Is told what each worker is about to need, so that a cluster that is short of CPUs knows what may share a node.
     expect: Callable[[float], None] = field(default=lambda needed: None, compare=False)
+    #: On a cluster, what one worker may use while the others wait for it, if that is more than its share.
+    node_memory: int = 0
+
+    @staticmethod
+    def of_cluster(nodes: Sequence[Mapping[str, float]], workers: int, memory: int | None, fixed: bool) -> "Budget":
+        """`nodes` are Ray's resources of those with CPUs. Their `memory` leaves out the object store's."""
+        if memory:
+            return Budget(workers, memory, fixed, False, False)
+        each = SAFE_SHARE * min(node.get("memory", 0) / node["CPU"] for node in nodes)
+        whole = SAFE_SHARE * min(node.get("memory", 0) for node in nodes)
+        return Budget(workers, int(each * workers), fixed, False, False, node_memory=int(whole))
+
+    @property
+    def room_alone(self) -> int:
+        """The memory for a step that one worker takes for all."""
+        return max(self.room(1), min(self.node_memory, self.memory))
 
     def room(self, workers: int) -> int:
         """The memory for each of so many workers."""

@@ -2,38 +2,76 @@
 
 import logging
 import math
+from typing import NamedTuple
 
 from spray.errors import InputError
 from spray.graph.shard import check_size
+from spray.inputs.vertex_tables import gives_coordinates
 from spray.limits import MAX_SHARD_ARCS, MAX_SHARDS
 from spray.options import GraphOptions, shown_size
 from spray.planning import costs
-from spray.planning.budget import Budget
+from spray.planning.budget import PROCESS_BYTES, Budget
 
 #: Shards are prepared in processes of their own once the edge list has this many rows.
 _WORTH_PROCESSES = 2_000_000
+#: For each row: the least that clustering takes; and, on roads, each worker's table of the vertices' shards.
+_CLUSTERS_BYTES, _ASSIGNMENT_BYTES = 9, 5
 
 _log = logging.getLogger("spray")
 
 
-def choose_cut(rows: int, options: GraphOptions, budget: Budget) -> tuple[int | None, str, int]:
+class Method(NamedTuple):
+    """How a graph is cut."""
+
+    #: "metis", "clusters", "coordinates", "file" or "range"; anything, for one shard.
+    name: str
+    budget: Budget
+
+
+def choose_cut(rows: int, options: GraphOptions, budget: Budget) -> tuple[int | None, Method, int]:
     """The shards, the method of partition, and the workers, for an edge list of so many rows."""
-    arcs, shards, method = rows * (1 + options.undirected), options.shards, options.method
-    if method == "file":
-        return shards, method, choose_workers(shards or budget.workers, rows, 0, budget)
+    arcs, shards, name = rows * (1 + options.undirected), options.shards, options.method
+    if name == "file" and not gives_coordinates(options.partition):
+        return shards, Method(name, budget), choose_workers(shards or budget.workers, rows, 0, budget)
     if shards is None:
         shards = choose_shards(arcs, options.compress, budget)
         if shards > 1:
             _log.info("cutting the graph into %d shards, so that each fits a worker's memory", shards)
     check_size(0, arcs // shards)
+    needed = arcs / shards * costs.PREPARE_BYTES["arcs"]
+    if shards > 1:
+        name = "coordinates" if name == "file" else _choose_method(rows, name, budget)
+        if name != "range" and budget.pooled:  # on a cluster, each node's object store holds the one copy
+            needed = max(needed, min(rows * _ASSIGNMENT_BYTES, budget.room(1)))
+    return shards, Method(name, budget), choose_workers(shards, rows, needed, budget)
+
+
+def _choose_method(rows: int, asked: str, budget: Budget) -> str:
     metis_needs = rows * costs.PREPARE_BYTES["metis"]
-    if shards > 1 and method != "range":
-        if metis_needs > budget.room(1) and method == "metis":
-            raise budget.refusal("--partition metis", metis_needs, "use --partition range, or raise --memory")
-        method = "metis" if metis_needs <= budget.room(1) else "range"
-        if method == "range":
-            _log.warning("the graph is too large for METIS on one worker, so it is cut by ranges of ids")
-    return shards, method, choose_workers(shards, rows, arcs / shards * costs.PREPARE_BYTES["arcs"], budget)
+    if asked == "range" or metis_needs <= budget.room_alone:
+        return "range" if asked == "range" else "metis"
+    if asked == "metis":
+        raise budget.refusal("--partition metis", metis_needs, "leave --partition out, or raise --memory")
+    if rows * _CLUSTERS_BYTES > budget.room_alone:
+        warn_of_ranges()
+        return "range"
+    _log.info("the graph is too large for METIS on one worker, so METIS cuts a graph of its clusters")
+    return "clusters"
+
+
+def warn_of_ranges() -> None:
+    _log.warning(
+        "the graph is too large for METIS on one worker, and even for clustering, so it is cut by ranges of ids; "
+        "for a better cut raise --memory"
+    )
+
+
+def check_fullest(arcs: int, budget: Budget) -> None:
+    """Refuse to build a shard that has been dealt far more arcs than were planned for."""
+    needed = arcs * costs.PREPARE_BYTES["arcs"]
+    if needed > max(1.5 * budget.room(1), PROCESS_BYTES / 2):
+        what = f"the fullest shard, which gets {arcs:,} arcs (all those into one vertex stay together),"
+        raise budget.refusal(what, needed, "raise --memory, or give a --partition that is more even")
 
 
 def choose_workers(shards: int, arcs: int, bytes_each: float, budget: Budget) -> int:

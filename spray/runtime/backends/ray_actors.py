@@ -3,13 +3,14 @@
 Ray is imported only once `Connection.open` has set the environment that it reads on import.
 """
 
+import dataclasses
 import logging
 from collections.abc import Sequence
 from typing import Any
 
 from spray.errors import so_many
 from spray.planning.budget import Budget
-from spray.planning.machine import SAFE_SHARE, usable_cores, usable_memory
+from spray.planning.machine import usable_cores, usable_memory
 from spray.runtime.backends.base import Call, persist
 from spray.runtime.backends.ray_connection import CONNECTION
 from spray.runtime.backends.ray_errors import ActorDied, translated
@@ -53,9 +54,9 @@ class Actors:
         if not workers:
             cpus = so_many(count, "free CPU")
             _log.info("using the cluster's %s; ask for more --workers to make an autoscaler add nodes", cpus)
-        memory = memory or default_memory(min(node.get("memory", 0) / node["CPU"] for node in nodes), count)
-        self._placement.need = memory / count  # until a plan says what they really need
-        return Budget(count, memory, bool(workers), False, False, self._expect)
+        budget = Budget.of_cluster(list(nodes), count, memory, bool(workers))
+        self._placement.need = budget.room(count)  # until a plan says what they really need
+        return dataclasses.replace(budget, expect=self._expect)
 
     def _expect(self, needed: float) -> None:
         self._most_needed = max(self._most_needed, needed)
@@ -100,8 +101,3 @@ class Actors:
             self._placement.close()
         finally:
             CONNECTION.close()
-
-
-def default_memory(each_cpu: float, workers: int) -> int:
-    """`each_cpu` is the smallest share of a node's `memory`, from which Ray has taken its object store already."""
-    return int(SAFE_SHARE * each_cpu * workers)

@@ -1,7 +1,7 @@
 """The driver's side of turning an edge list into shards: read, partition, shuffle and build.
 
 The workers do all of it. The driver deals in pieces, handles and a sample of ids, and holds nothing as
-long as the vertices or the arcs. Only METIS needs the whole topology, on one worker.
+long as the vertices or the arcs. Only a good cut needs something of the whole graph on one worker.
 """
 
 import logging
@@ -14,6 +14,7 @@ from spray.graph.fingerprint import digest, hash_list
 from spray.graph.ids import ID_TYPES
 from spray.inputs.edge_lists import EdgeList
 from spray.options import GraphOptions
+from spray.planning.cutting import Method, check_fullest
 from spray.runtime.backends.base import Backend
 from spray.runtime.prepare import shuffle
 from spray.runtime.prepare.building import build
@@ -40,7 +41,9 @@ class Ingest:
         self.backend, self.workers = backend, range(workers)
         self.edges, self.options, self.lone = edges, options, lone
 
-    def run(self, folder: Place, shards: int | None, method: str, keep_negative: bool) -> tuple[Prepared, str | None]:
+    def run(
+        self, folder: Place, shards: int | None, method: Method, keep_negative: bool
+    ) -> tuple[Prepared, str | None]:
         """Write the shards to `folder`. Return them, and what to say if a weight was negative."""
         edges, options, scratch = self.edges, self.options, Scratch()
         self.backend.start(self.workers)
@@ -58,23 +61,24 @@ class Ingest:
         stages = self.stages = Stages(self.backend, self.workers, edges, recipe)
         try:
             stages.everywhere(shuffle.forget)
-            owner, shards = partition(stages, options.partition, self.lone, shards, method)
+            owner, shards, cut_by = partition(stages, options.partition, self.lone, shards, method)
             if shards == 1:
                 stages.workers = range(1)
             stages.everywhere(shuffle.take_owner, recipe, owner)
             tally, blocks = self._deal(shards)
             stages.everywhere(shuffle.drop_owner)
+            check_fullest(max(tally.arcs.values(), default=0), method.budget)
             calls = [(build, recipe, shard, blocks[shard]) for shard in range(shards)]
             facts = save_each(self.backend, stages.workers, folder, calls)
         finally:
             scratch.close()
-        manifest = self._manifest(tally, method, facts)
+        manifest = self._manifest(tally, cut_by, facts)
         if manifest.cut_arcs > max(_HEAVY_CUT * manifest.arcs, _HANDFUL):
             _log.warning(
                 "the partition cuts %.0f%% of the arcs, so exchanges between shards will dominate; "
                 "use fewer --shards%s",
                 100 * manifest.cut_arcs / manifest.arcs,
-                "" if method == "metis" else ", or --partition metis",
+                "" if cut_by in ("metis", "clusters") else ", or --partition auto with enough --memory",
             )
         return Prepared(folder, manifest), tally.negative
 

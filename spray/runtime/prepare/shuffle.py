@@ -1,5 +1,6 @@
 """The workers' side of the shuffle: read a piece of the edge list, and send each shard its arcs."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -39,12 +40,15 @@ class Tally:
     sum_bounds: dict[str, float] = field(default_factory=dict)
     dropped: int = 0
     negative: str | None = None
+    #: By shard.
+    arcs: Counter[int] = field(default_factory=Counter)
 
     def add(self, later: "Tally") -> None:
         self.fingerprint = (self.fingerprint + later.fingerprint) % 2**64
         for name, fingerprint in later.sum_fingerprints.items():
             self.sum_fingerprints[name] = (self.sum_fingerprints.get(name, 0) + fingerprint) % 2**64
             self.sum_bounds[name] = self.sum_bounds.get(name, 0.0) + later.sum_bounds[name]
+        self.arcs.update(later.arcs)
         self.dropped, self.negative = self.dropped + later.dropped, self.negative or later.negative
 
 
@@ -78,6 +82,7 @@ def deal(worker: Worker, recipe: Recipe, piece: Piece | pa.Array, shards: int) -
         blocks = [block for way in ways for block in deal_arcs(way, owner, shards)]
     handles: dict[int, list[Any]] = {}
     for shard, block in blocks:
+        tally.arcs[shard] += len(block.arcs.origin) if block.arcs else 0
         if shards == 1:  # this worker will build it
             worker.kept.setdefault("blocks", []).append(block)
         else:

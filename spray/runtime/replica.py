@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from spray.columns import whole
 from spray.graph.ids import ID_TYPES, distinct, draw_ids
-from spray.runtime.backends.base import Backend
+from spray.runtime.backends.base import Backend, WorkerLost
 from spray.runtime.transfer import all_see, deliver
 from spray.runtime.worker import Holdings
 from spray.search.lookup import Located
@@ -60,15 +60,21 @@ class Replica:
     def locate(self, ids: pa.Array) -> Located:
         """An id that is not in the graph gets the shard -1."""
         shard, vertex = np.full(len(ids), -1, np.int16), np.zeros(len(ids), np.uint32)
-        for found in self._everywhere("locate", ids):
-            for number, (rows, vertices) in found.items():
-                shard[rows], vertex[rows] = number, vertices
+        for number, (rows, vertices) in self.of_each_shard("locate", ids).items():
+            shard[rows], vertex[rows] = number, vertices
         return Located(ids, shard, vertex)
 
     def draw(self, count: int, seed: int) -> pa.Array:
         """Up to `count` ids, in ascending order: the same ones however the graph is cut."""
-        drawn = [ids for own in self._everywhere("draw", count, seed) for ids in own]
+        drawn = list(self.of_each_shard("draw", count, seed).values())
         return distinct(draw_ids(whole(pa.chunked_array(drawn, ID_TYPES[self.manifest.id_type])), count, seed))
+
+    def of_each_shard(self, *call: Any) -> dict[int, Any]:
+        """A call that every worker answers for the shards that it holds. A new worker holds none."""
+        replies = {shard: reply for own in self._everywhere(*call) for shard, reply in own.items()}
+        if len(replies) != len(self.shards):
+            raise WorkerLost("a worker was replaced")
+        return dict(sorted(replies.items()))
 
     def begin(self, key: str, plan: Plan) -> None:
         """Make the workers ready for a job's batches."""

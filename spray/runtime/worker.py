@@ -98,13 +98,15 @@ class Worker(FileTransfer):
             found[number] = rows, vertex[rows]
         return found
 
-    def draw(self, count: int, seed: int) -> list[pa.Array]:
+    def draw(self, count: int, seed: int) -> dict[int, pa.Array]:
         """Up to `count` of each shard's ids."""
-        return [draw_ids(shard.own_ids(), count, seed) for _, shard in self._shards.values()]
+        return {number: draw_ids(shard.own_ids(), count, seed) for number, (_, shard) in self._shards.items()}
 
     def begin(self, key: str, plan: Plan, given: dict[int, Any]) -> None:
         """Make a task for each shard, with what it is `given`."""
         self.end(key)
+        if not given.keys() <= self._shards.keys():
+            raise WorkerLost("a worker was replaced")
         held = {at: self._indexes[at][1] if plan.query.searches_paths else self.shard(at) for at in given}
         self._jobs[key] = {at: plan.query.task(plan, held[at], own) for at, own in given.items()}
         if plan.uses_top:

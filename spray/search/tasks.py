@@ -154,8 +154,12 @@ class TreeTask(SearchTask):
         self.search.settle(group)
         if self._is_cut_off or (self._sample is not None and self._sample.reaches_little()):
             return self.search.descend(self.wanted)
-        self.search.sweep(group)
+        self.sweep(group)
         return None
+
+    def sweep(self, group: int) -> None:
+        """Label the targets of the group that was settled last."""
+        self.search.sweep(group)
 
 
 def check_exact(distances: Array, what: str = "a distance") -> None:

@@ -20,8 +20,7 @@ def with_top(replica: Replica, searches: float, room: int) -> Prepared:
     manifest = dataclasses.replace(prepared.manifest, top=None)
     if is_worth_building(manifest, room):
         replica.hold(with_hierarchies=True)
-        found = backend.run(dict.fromkeys(replica.workers, ("perform", _cores)))
-        cores = [found[replica.worker_of(shard)][shard] for shard in replica.shards]
+        cores = list(replica.of_each_shard("perform", _cores).values())
         (facts,) = save_each(backend, replica.workers[:1], prepared.folder, [(_build, cores, manifest, searches)])
         manifest = dataclasses.replace(manifest, top=facts)
     return dataclasses.replace(prepared, manifest=manifest)

@@ -6,7 +6,7 @@ table in memory carries them.
 
 import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
@@ -215,6 +215,10 @@ class Block:
         # A slice pickles with all of the buffers that it points into, so copy its rows out.
         own = (c if isinstance(c, Column) else pa.concat_arrays([plain(c)]) for c in self.columns)
         return self.__dict__ | {"columns": tuple(own)}
+
+
+#: Applies a function that pickles to each block, as `map` does, but perhaps on the workers.
+Spread = Callable[[Callable[[Block], Any], list[Block]], Iterable[Any]]
 
 
 @dataclass

@@ -35,7 +35,8 @@ def refuse_lists(text: Text, wanted: Wanted) -> None:
             f"{text.name} is a METIS graph file, with a line of neighbours for each vertex; {_CURE}, "
             "or give --no-header if it is one already"
         )
-    is_signed = _NETWORKX.match(text.opening) is not None and len(set(map(len, rows))) > 1
+    are_edges = all(len(row) == 2 and "{" not in row[1] for row in rows)
+    is_signed = _NETWORKX.match(text.opening) is not None and not are_edges
     if is_signed or _is_adjacency_list(rows):
         fault = f"{text.name} {'is' if is_signed else 'looks like'} an adjacency list, with a line for each vertex"
         if is_signed or not wanted.keep_ragged:

@@ -48,7 +48,7 @@ _ITEM = re.compile(rf"[{{,] *'([^'\\]*)': *({_VALUE})")
 @dataclass(frozen=True)
 class Attributed:
     quotes: ClassVar[bool] = False
-    decimal: ClassVar[str | None] = "."
+    has_points: ClassVar[bool] = True
 
     name: str
     delimiter: str

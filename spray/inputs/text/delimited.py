@@ -33,7 +33,7 @@ _EXCEL_DELIMITER = re.compile(rb'"?sep=([,;|\t:])"?[,;\t]*\n', re.IGNORECASE)
 @dataclass(frozen=True)
 class Delimited:
     quotes: ClassVar[bool] = True
-    decimal: ClassVar[str | None] = None
+    has_points: ClassVar[bool] = False
 
     splitter: Splitter
     #: The first line that may be a row.

@@ -32,7 +32,7 @@ _OTHER_PROBLEMS = ("max", "min", "asn", "edge", "edges", "col", "cnf", "tw", "td
 @dataclass(frozen=True)
 class Dimacs:
     quotes: ClassVar[bool] = False
-    decimal: ClassVar[str | None] = None
+    has_points: ClassVar[bool] = False
 
     splitter: Splitter
     first_line: int

@@ -54,7 +54,7 @@ class IdSpelling:
 
 def ways_to_read(texts: pa.Array) -> Way:
     """The ways that suit all of these ids."""
-    if _are_small_numbers(texts):
+    if are_small_numbers(texts):
         return ANY_WAY
     texts, ways = _given(texts), NO_WAY
     if all_match(texts, _INTEGER_ID):
@@ -89,7 +89,7 @@ def odd_id_notices(slices: Iterator[Block], names: Sequence[str]) -> list[str]:
         return []
     for block in itertools.chain([first], slices):
         for name, texts in zip(names[:2], map(filled, block.load()), strict=False):
-            if _are_small_numbers(texts):
+            if are_small_numbers(texts):
                 continue
             odd = ~matches(texts, r"^(0|-?[1-9]\d{0,17})$") & to_numpy(texts.is_valid())
             if odd.any():
@@ -101,7 +101,7 @@ def odd_id_notices(slices: Iterator[Block], names: Sequence[str]) -> list[str]:
     return []
 
 
-def _are_small_numbers(texts: pa.Array) -> bool:
+def are_small_numbers(texts: pa.Array) -> bool:
     """Whether each is up to 18 digits with no leading zero, as in most files. This takes no pattern."""
     sizes = lengths(texts)
     if sizes.min() == 0 or sizes.max() > 18 or not holds_only(texts, DIGITS):

@@ -26,7 +26,7 @@ _NAMES = ["src", "dst", "weight"]
 @dataclass(frozen=True)
 class Entries:
     quotes: ClassVar[bool] = False
-    decimal: ClassVar[str | None] = "."
+    has_points: ClassVar[bool] = True
 
     splitter: Splitter
     first_line: int

@@ -8,6 +8,7 @@ from spray.inputs import casting
 from spray.inputs.allowance import check_vertices
 from spray.inputs.blocks import Column, Wanted
 from spray.inputs.in_memory import declared_vertices
+from spray.inputs.text.ids import are_small_numbers
 from spray.inputs.text.lines import Lines, filled, lengths
 from spray.inputs.text.table import TextTable
 from spray.limits import MAX_DECLARED_VERTICES
@@ -33,7 +34,8 @@ def vertices_up_to(where: str, count: int, wanted: Wanted) -> pa.Array:
 
 def checked_ids(name: str, rows: Lines, texts: pa.Array, count: int, source: str, keep_empty: bool = False) -> pa.Array:
     """The ids, checked to lie in 1..count as `source` declares, and written without leading zeros."""
-    ids = casting.as_ids(filled(texts), pa.int64())
+    is_plain = are_small_numbers(texts)
+    ids = texts.cast(pa.int64()) if is_plain else casting.as_ids(filled(texts), pa.int64())
     bad = (to_numpy(ids) < 1) | (to_numpy(ids) > count) | to_numpy(ids.is_null())
     if keep_empty:
         bad &= lengths(texts) > 0
@@ -43,7 +45,7 @@ def checked_ids(name: str, rows: Lines, texts: pa.Array, count: int, source: str
             f"{name}, line {rows.numbers[row]}: the vertex {quoted(texts[row].as_py())} is not between "
             f"1 and {count}, as {source} declares; correct one of them"
         )
-    return ids.cast(pa.large_string())
+    return texts if is_plain else ids.cast(pa.large_string())
 
 
 def check_count(table: TextTable, where: str, declared: int) -> None:

@@ -6,6 +6,7 @@ They may have a decimal comma or marks between thousands, provided that some val
 import contextlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,16 +16,28 @@ from spray.columns import to_arrow, to_numpy
 from spray.errors import InputError, quoted
 from spray.inputs import casting
 from spray.inputs.blocks import Origin
-from spray.inputs.text.lines import PROBE_ROWS, all_match, filled, holds, holds_only, lengths, matches, only
+from spray.inputs.text.lines import PROBE_ROWS, all_match, filled, holds, holds_only, joined, lengths, matches, only
 
 DIGITS = b"0123456789"
 INTEGER = r"^[+-]?\d+$"
 SPACERS = r"[ _'\x{a0}\x{2009}\x{2019}\x{202f}]"
 _INFINITY = r"(?i:inf|infinity)"
 _MISSING = r"^(?i:|na|nan|null|none|\\n)$"
+_PLAINLY = "write the numbers with no marks between thousands, and with another number of decimals than three"
 
 #: Goes through a column again, a slice at a time.
 Again = Callable[[], Iterable[tuple[Origin, pa.Array]]]
+
+
+class Setting(NamedTuple):
+    """What bears on a number such as `1.200`, besides the others in its column."""
+
+    #: Whether semicolons separate the fields, as they do where the comma is the decimal mark.
+    semicolons: bool
+    #: Whether the file's format has decimal points.
+    has_points: bool
+    #: Whether `--decimal` applies.
+    has_flags: bool
 
 
 @dataclass(frozen=True)
@@ -64,6 +77,9 @@ class Signs:
     #: The decimal marks with which some value is a number, but not an integer.
     fractional: set[str] = field(default_factory=set)
 
+    def __or__(self, other: "Signs") -> "Signs":
+        return Signs(self.has_marks or other.has_marks, self.needed | other.needed, self.fractional | other.fractional)
+
     def see(self, texts: pa.Array) -> None:
         if holds_only(texts, DIGITS):
             return
@@ -77,7 +93,7 @@ class Signs:
                 if may_be and not all_match(_numbers(part, mark), INTEGER):
                     self.fractional.add(mark)
 
-    def decimal_mark(self, again: Again, name: str, semicolons: bool, has_flags: bool, notices: list[str]) -> str:
+    def decimal_mark(self, again: Again, name: str, setting: Setting, notices: list[str]) -> str:
         if len(self.needed) == 2:
             lead = sum(_votes(_tidied(texts), ".") - _votes(_tidied(texts), ",") for _, texts in again())
             return "." if lead >= 0 else ","
@@ -94,20 +110,17 @@ class Signs:
         if unclear:
             mark = "," if "," in unclear else "."
             where, value = unclear[mark]
-            if mark == "," or semicolons:
-                cure = "name the decimal mark with --decimal . or --decimal ," if has_flags else _PLAINLY
+            if mark == "," or setting.semicolons:
+                cure = "name the decimal mark with --decimal . or --decimal ," if setting.has_flags else _PLAINLY
                 raise InputError(
                     f"{where}: {quoted(value)} may be {value.replace(mark, '')} or a number with three decimals; {cure}"
                 )
-            if has_integers:
-                cure = "give --decimal ," if has_flags else _PLAINLY
+            if has_integers and not setting.has_points:
+                cure = "give --decimal ," if setting.has_flags else _PLAINLY
                 notices.append(
                     f"{where}: {quoted(value)} is read with a decimal point; if that marks thousands, {cure}"
                 )
         return "."
-
-
-_PLAINLY = "write the numbers with no marks between thousands, and with another number of decimals than three"
 
 
 def parse_coordinates(texts: pa.Array) -> pa.Array:
@@ -140,13 +153,24 @@ def _either_way(mark: str) -> str:
     return rf"^[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$"
 
 
+def _repeats(texts: pa.Array, mark: str) -> bool:
+    """Whether two of these marks stand three or four characters apart, as those between thousands do."""
+    is_mark = joined(texts) == ord(mark)
+    ends = np.cumsum(lengths(texts))
+    for gap in (3, 4):
+        first = np.flatnonzero(is_mark[:-gap] & is_mark[gap:])
+        if (first + gap < ends[np.searchsorted(ends, first, side="right")]).any():
+            return True
+    return False
+
+
 def _votes(texts: pa.Array, mark: str) -> int:
     """How many values make sense only if this is the decimal mark."""
     other, votes = _other(mark), 0
     if holds(texts, mark.encode()):
         decimals = matches(texts, rf"^[+-]?[\d{other}]*[{mark}]\d*([eE][+-]?\d+)?$")
         votes += int(np.count_nonzero(decimals & ~matches(texts, _either_way(mark))))
-    if holds(texts, other.encode()):
+    if holds(texts, other.encode()) and _repeats(texts, other):
         votes += int(np.count_nonzero(matches(texts, rf"^[+-]?\d{{1,3}}([{other}]\d{{2,3}})+[{other}]\d{{3}}$")))
     return votes
 

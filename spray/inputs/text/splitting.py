@@ -13,7 +13,7 @@ import pyarrow.csv as pacsv
 from spray.columns import from_bytes, to_arrow, whole
 from spray.errors import InputError, quoted
 from spray.inputs.blocks import reading
-from spray.inputs.text.lines import Lines, joined
+from spray.inputs.text.lines import Lines, holds, joined
 from spray.limits import MAX_LINE_BYTES
 
 #: As a delimiter, any run of spaces and tabs.
@@ -82,13 +82,14 @@ class Splitter:
 
         names = [str(position) for position in range(self.width)]
         wanted = [names[position] for position in positions]
+        has_quotes = holds(lines.texts, b'"')
         with reading(self.name, "text"):
             try:
                 table = pacsv.read_csv(
                     pa.BufferReader(pa.py_buffer(joined(self._tidied(lines.texts)))),
                     pacsv.ReadOptions(use_threads=False, block_size=2 * MAX_LINE_BYTES, column_names=names),
                     pacsv.ParseOptions(
-                        delimiter=self.delimiter, newlines_in_values=True, invalid_row_handler=set_aside
+                        delimiter=self.delimiter, newlines_in_values=has_quotes, invalid_row_handler=set_aside
                     ),
                     pacsv.ConvertOptions(column_types=dict.fromkeys(wanted, pa.large_string()), include_columns=wanted),
                 )
@@ -108,7 +109,8 @@ class Splitter:
         """The lines with one delimiter between fields, no space before a quote, and no padding."""
         data = joined(texts).tobytes()
         if self.delimiter == SPACES:
-            if data.startswith(b" ") or any(run in data for run in (b"\t", b"  ", b"\n ", b" \n")):
+            is_gap = joined(texts) <= ord(" ")
+            if b"\t" in data or is_gap[0] or (is_gap[1:] & is_gap[:-1]).any():
                 if b'"' in data:
                     texts = pc.replace_substring_regex(texts, rf"({_QUOTED}|[^ \t\n]+)[ \t]*", r"\1 ")
                 else:

@@ -23,8 +23,8 @@ class Layout(Protocol):
 
     #: Whether a line goes on while a quoted field does.
     quotes: ClassVar[bool]
-    #: The decimal mark, if the format fixes it.
-    decimal: ClassVar[str | None]
+    #: Whether the format has decimal points, so that `1.200` raises no doubt.
+    has_points: ClassVar[bool]
 
     def rows(self, lines: Lines) -> Lines:
         """The lines that are rows."""

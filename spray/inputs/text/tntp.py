@@ -72,7 +72,7 @@ class Metadata:
 @dataclass(frozen=True)
 class Links:
     quotes: ClassVar[bool] = False
-    decimal: ClassVar[str | None] = None
+    has_points: ClassVar[bool] = True
 
     splitter: Splitter
     first_line: int

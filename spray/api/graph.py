@@ -218,6 +218,15 @@ class Graph:
         """
         return self._ask("mst")
 
+    def reweighted(self, weights: Any) -> "Graph":
+        """The same edges with new weights: an array, list or column with one for each row of the edge list.
+
+        `inf` closes an edge. The new graph shares this one's ids, shards, order and workers, and this one
+        stays as it was. Close each when it is done with, in any order.
+        """
+        with speaking(self._quiet), failures_explained():
+            return Graph(self._opened.reweighted(weights), self._quiet)
+
     def close(self) -> None:
         """Stop the workers, and remove any temporary files."""
         self._closer()

@@ -41,6 +41,7 @@ class Placement:
         self._turn, self._is_closed = threading.RLock(), False
         self._aborts = 0
         self._stall: _Stall | None = None
+        #: When the spares were last looked at, and when they last changed in a way that earns them more time.
         self._looked = self._changed = 0.0
         self._has_started = self._is_short = self._is_cold = False
 
@@ -133,8 +134,11 @@ class Placement:
     def _look(self) -> None:
         """Each spare costs a question to Ray's head, so many are looked at seldom."""
         if time.monotonic() - self._looked >= _LOOK_SECONDS * len(self._spares):
+            arrived = len(self._arrived())
             for spare in self._spares:
                 spare.look()
+            if len(self._arrived()) > arrived and any(map(_is_starting, self._spares)):  # the rest get more time
+                self._changed = time.monotonic()
             self._looked = time.monotonic()
 
     def _is_settled(self) -> bool:
@@ -183,7 +187,10 @@ class Placement:
         if CONNECTION.is_private or not self._is_settled():
             return []
         tenants = Counter(actor.node for actor in (*self._actors.values(), *self._arrived()))
-        may_intrude = self._has_started and not tenants and not any(map(_is_starting, self._spares))
+        starting = {spare.node for spare in self._spares if _is_starting(spare)}
+        if not starting.isdisjoint(tenants):  # a stand-in would start no sooner
+            return []
+        may_intrude = self._has_started and not tenants and not starting
         free = {
             node: resources.get("memory", 0) // (self.need + PROCESS_BYTES) - tenants[node]
             for node, resources in working_nodes().items()

@@ -2,26 +2,13 @@
 
 import contextlib
 import json
-import os
-import secrets
 import shutil
-import socket
 import subprocess
-import sys
-import tempfile
-from pathlib import Path
 
 import psutil
 
+from jobs.benchmark.nodes import Nodes, free_port
 from tests.running import ROOT, wait_until
-
-RAY = [sys.executable, "-m", "ray.scripts.scripts"]
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def can_hide_folders():
@@ -31,72 +18,31 @@ def can_hide_folders():
     )
 
 
-class Cluster:
+class Cluster(Nodes):
     """A head with one CPU. `hidden` is a folder that is another, empty one on each node added later."""
 
     def __init__(self, hidden):
-        self.hidden, self.nodes, self.folder = hidden, [], Path(tempfile.mkdtemp(prefix="ray", dir="/tmp"))
-        port, self._dashboard_port = free_port(), free_port()
-        self.address, self.dashboard = f"127.0.0.1:{port}", f"http://127.0.0.1:{self._dashboard_port}"
-        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-        self.environment = os.environ | {
-            "RAY_AUTH_MODE": "token",
-            "RAY_AUTH_TOKEN": secrets.token_hex(16),
-            "PATH": path,
-        }
+        super().__init__(object_store_bytes=200_000_000)
+        self.hidden, self._dashboard_port = hidden, free_port()
+        self.dashboard = f"http://127.0.0.1:{self._dashboard_port}"
         # A dead node is noticed in seconds, and not in most of a minute.
         checks = {"health_check_period_ms": 500, "health_check_initial_delay_ms": 1000}
         # To the object stores every disk is full, so what they cannot hold is refused.
         checks["local_fs_capacity_threshold"] = 1e-9
         options, settings = self._head()
-        options += ["--head", f"--port={port}", f"--temp-dir={self.folder}", f"--system-config={json.dumps(checks)}"]
-        self._start([], options, settings)
+        self.add(*options, f"--system-config={json.dumps(checks)}", settings=settings)
 
     def _head(self):
         return ["--num-cpus=1", f"--dashboard-port={self._dashboard_port}"], {}
 
-    @property
-    def next_address(self):
-        return f"127.0.0.{len(self.nodes) + 1}"
-
     def add_node(self, *options, **settings):
         hide = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs none "$0" && exec "$@"', str(self.hidden)]
-        options = [f"--address={self.address}", f"--node-ip-address={self.next_address}", "--num-cpus=1", *options]
-        settings["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "1"
-        return self._start(hide if self.hidden and can_hide_folders() else [], options, settings)
-
-    def _start(self, prefix, options, settings):
-        log = self.folder / f"node-{len(self.nodes)}.log"
-        common = ["--object-store-memory=200000000", "--dashboard-agent-listen-port=0", "--block"]
-        with log.open("w") as output:
-            node = psutil.Popen(
-                [*prefix, *RAY, "start", *options, *common],
-                env=self.environment | settings | {"PYTHONUNBUFFERED": "1"},
-                stdout=output,
-                stderr=output,
-                cwd=self.folder,
-            )
-        self.nodes.append(node)
-        wait_until(lambda: node.poll() is not None or "--block" in log.read_text())
-        assert node.poll() is None, log.read_text()
-        return node
+        prefix = hide if self.hidden and can_hide_folders() else []
+        return self.add("--num-cpus=1", *options, prefix=prefix, settings=settings)
 
     @staticmethod
     def actors_on(node):
         return [process for process in node.children(recursive=True) if is_actor(process)]
-
-    @staticmethod
-    def kill(node):
-        if node.poll() is None:
-            for process in [node, *node.children(recursive=True)]:
-                with contextlib.suppress(psutil.NoSuchProcess):
-                    process.kill()
-            node.wait()
-
-    def close(self):
-        for node in reversed(self.nodes):
-            self.kill(node)
-        shutil.rmtree(self.folder, ignore_errors=True)
 
 
 class AutoscaledCluster(Cluster):

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from jobs.benchmark.nodes import RAY
 from tests.running import ROOT, Running, read_result, run_of, spray
-from tests.runtime.backends.cluster import RAY, Cluster
+from tests.runtime.backends.cluster import Cluster
 from tests.runtime.backends.remote_driver import PATIENCE_SECONDS, RemoteDriver
 
 pytestmark = pytest.mark.ray

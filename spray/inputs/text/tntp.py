@@ -24,7 +24,7 @@ from spray.inputs.text.splitting import SPACES, Splitter, split
 from spray.inputs.text.table import TextTable, count_rows
 
 _START = re.compile(
-    rb"(?:[ \t]*+(?:[~#%<][^\n]*+)?\n){0,200}?[ \t]*<(NUMBER OF (ZONES|NODES|LINKS)|END OF METADATA)>", re.IGNORECASE
+    rb"(?:(?![ \t]*[0-9])[^\n]*+\n){0,200}?[ \t]*<(NUMBER OF (ZONES|NODES|LINKS)|END OF METADATA)>", re.IGNORECASE
 )
 _TAG = re.compile(r"\s*<([^>]*)>\s*([^\s~;]*)")
 #: The format's columns in their order, each with how headers spell it.
@@ -107,7 +107,8 @@ def without_notes(lines: Lines) -> Lines:
 
 
 def parse(text: Text, wanted: Wanted) -> Table:
-    name, metadata, rows = text.name, Metadata.of(text), without_notes(text.opening_lines)
+    name, metadata = text.name, Metadata.of(text)
+    rows = without_notes(text.opening_lines.from_line(min((line for line, _ in metadata.tags.values()), default=1)))
     above = text.opening_lines.sample(text.opening_lines.numbers < (rows.numbers[0] if len(rows) else text.length + 1))
     if len(rows) and not re.search(r"(^|\s)[0-9]", rows.text(0)):  # A header that has lost its `~`.
         above, rows = [*above, f"~{rows.text(0)}"], rows.after(1)

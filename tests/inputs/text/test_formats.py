@@ -51,6 +51,7 @@ TNTP = {
     "an empty column": NETWORK.replace("900", ""),
     "comments": '~ A 5" map\n' + NETWORK.replace("\t3\t4", "~\t9\t9\t1\t1\t1\t1\t1\t;\n\t3\t4") + "~ end",
     "comments after rows": NETWORK.replace("4\t;\n", "4\t; ~ a ferry; slow\n"),
+    "a title": "Sioux Falls, as of 1975\n\n" + NETWORK,
     "lower case": NETWORK.lower(),
     "CRLF and a mark": NETWORK.replace("\n", "\r\n").encode("utf-8-sig"),
     "columns in another order": METADATA + "~ from to fftt length\n1 3 1.25 7\n3 4 2 8\n4 2 0 9\n",
@@ -292,3 +293,28 @@ def test_a_file_can_be_read_as_format_1_read_it(tmp_path, content, options, expe
     edges = opened(tmp_path, content, undeclared=True, **options)
     assert (edges.undirected, edges.vertices, len(edges.no_through)) == (False, None, 0)
     assert rows(saved(tmp_path, content), undeclared=True, **options) == expected
+
+
+@pytest.mark.parametrize(
+    "sample",
+    [
+        NETWORK,
+        TRIPS,
+        BANNER + "3 3 2\n1 2 5\n2 3 1\n",
+        "% sym positive\n1 2 3\n",
+        "1 2 {'weight': 5, 'a': [1]}\n2 3 {}\n",
+    ],
+    ids=["tntp", "trips", "matrix", "konect", "networkx"],
+)
+def test_damaged_text_is_read_or_refused(tmp_path, sample):
+    random, marks = np.random.default_rng(8), "\n\t ,;:~<>%#'\"{}-.019xé"
+    for attempt in range(25):
+        start = random.integers(len(sample))
+        rest = "" if attempt % 5 == 0 else sample[start + random.integers(4) :]
+        path = saved(tmp_path, sample[:start] + "".join(random.choice(list(marks), random.integers(3))) + rest)
+        try:
+            found = rows(path, drop_invalid=attempt % 2 == 0) if sample != TRIPS else read_pairs(path, pa.int64())
+        except InputError as error:
+            assert str(path) in str(error)
+        else:
+            assert sample == TRIPS or all(None not in row for row in found)

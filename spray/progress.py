@@ -5,7 +5,9 @@ Everything goes through the logger "spray", as plain text, so nothing in an id o
 
 import contextlib
 import logging
+import math
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from datetime import timedelta
@@ -14,6 +16,8 @@ from typing import Any
 from spray.errors import so_many
 
 _LINE_SECONDS = 5.0
+#: A stage that is over sooner than this gets no bar.
+_BAR_SECONDS = 0.5
 
 _log = logging.getLogger("spray")
 
@@ -54,7 +58,7 @@ def showing(level: int) -> Iterator[None]:
 @contextlib.contextmanager
 def tracking(total: int, done: int, unit: str) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with each amount of work that is finished."""
-    if _is_speaking() and _log.isEnabledFor(logging.INFO) and sys.stderr.isatty():
+    if _draws_bars():
         with _bar() as bar:
             task = bar.add_task(unit, total=total, completed=done)
             yield lambda amount: bar.advance(task, amount)
@@ -71,6 +75,58 @@ def tracking(total: int, done: int, unit: str) -> Iterator[Callable[[int], None]
             said = now
 
     yield advance
+
+
+@contextlib.contextmanager
+def stage(doing: str, seconds: float | None = None) -> Iterator[Callable[[float], None]]:
+    """A stage of preparation. Gives a function to call with each share of its work, out of 1, that is finished.
+
+    Until one is, the time left goes by the `seconds` that it should take. A thread does the telling, so there
+    is a sign of life during a long call to a worker too.
+    """
+    clock = _Clock(seconds)
+    if not _log.isEnabledFor(logging.INFO):
+        yield clock.advance
+        return
+    over = threading.Event()
+    teller = threading.Thread(target=_draw if _draws_bars() else _tell, args=(doing, clock, over), daemon=True)
+    teller.start()
+    try:
+        yield clock.advance
+    finally:
+        over.set()
+        teller.join()
+
+
+class _Clock:
+    def __init__(self, seconds: float | None) -> None:
+        self.done, self._began, self._seconds = 0.0, time.monotonic(), seconds
+
+    def advance(self, share: float) -> None:
+        self.done = min(self.done + share, 1.0)
+        if self.done > 0 and share > 0:
+            self._seconds = (time.monotonic() - self._began) / self.done
+
+    def __str__(self) -> str:
+        spent, parts = time.monotonic() - self._began, [f"{math.floor(100 * self.done)}%"] * (self.done > 0)
+        parts.append(f"{timedelta(seconds=round(spent))} so far")
+        if self._seconds is not None and self._seconds > spent:
+            parts.append(f"about {timedelta(seconds=math.ceil(self._seconds - spent))} left")
+        return ", ".join(parts)
+
+
+def _tell(doing: str, clock: _Clock, over: threading.Event) -> None:
+    while not over.wait(_LINE_SECONDS):
+        _log.info("%s: %s", doing, str(clock))
+
+
+def _draw(doing: str, clock: _Clock, over: threading.Event) -> None:
+    if over.wait(_BAR_SECONDS):
+        return
+    with _bar(counts=False) as bar:
+        task = bar.add_task(f"{doing}: {clock}", total=None)
+        while not over.wait(_BAR_SECONDS):
+            bar.update(task, description=f"{doing}: {clock}", total=1 if clock.done else None, completed=clock.done)
 
 
 def report(run: dict[str, Any], folder: object) -> None:
@@ -97,11 +153,16 @@ def _is_speaking() -> bool:
     return any(isinstance(handler, _Lines) for handler in _log.handlers)
 
 
-def _bar() -> Any:
+def _draws_bars() -> bool:
+    return _is_speaking() and _log.isEnabledFor(logging.INFO) and sys.stderr.isatty()
+
+
+def _bar(counts: bool = True) -> Any:
     from rich import progress
     from rich.console import Console
 
-    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TextColumn("{task.description},"))
-    left = (progress.TimeRemainingColumn(), progress.TextColumn("left"))
+    columns: list[Any] = [progress.TextColumn("{task.description}" + "," * counts)]
+    if counts:
+        columns = [progress.MofNCompleteColumn(), *columns, progress.TimeRemainingColumn(), progress.TextColumn("left")]
     console = Console(stderr=True, markup=False, highlight=False, emoji=False)
-    return progress.Progress(*columns, *left, console=console, transient=True)
+    return progress.Progress(progress.BarColumn(), *columns, console=console, transient=True)

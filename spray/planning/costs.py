@@ -14,9 +14,11 @@ LANES = 16
 #: Starting a worker process.
 START_SECONDS = 1.2
 #: A row of the result: making it, writing it as Parquet, and carrying it to another process.
-ROW_SECONDS, WRITE_SECONDS, CARRY_SECONDS = 8e-9, 50e-9, 20e-9
+ROW_SECONDS, WRITE_SECONDS, CARRY_SECONDS = 6e-9, 8e-9, 20e-9
 #: The most that one step of preparation holds for each arc of a shard.
 PREPARE_BYTES = {"arcs": 70, "metis": 130, "none": 110, "chains": 150, "full": 330}
+#: The same for each arc that an order of dissection could add.
+DISSECTED_BYTES = 60
 
 
 @dataclass(frozen=True)
@@ -65,8 +67,11 @@ def sweep_seconds(arcs: float) -> float:
     return arcs * 0.4e-9
 
 
-def compressed(manifest: Manifest, strength: str) -> tuple[float, Shape]:
-    """A guess at how long a compression takes, and at the core that it leaves."""
+def compressed(manifest: Manifest, strength: str, is_repeated: bool = False) -> tuple[float, Shape]:
+    """A guess at how long a compression takes, and at the core that it leaves.
+
+    `is_repeated` says that the edges have an order already, or will have many weights to share its cost.
+    """
     whole = Shape.whole(manifest)
     if strength == "none":
         return whole.arcs * 0.25e-6, whole
@@ -76,6 +81,14 @@ def compressed(manifest: Manifest, strength: str) -> tuple[float, Shape]:
     chains = Shape(max(whole.vertices - gone, 0), max(whole.arcs - 2 * gone, 0), whole.breadth)
     if strength == "chains":
         return 0.003 + whole.arcs * 0.47e-6, chains
+    border = Shape(2 * manifest.ghosts, 20 * manifest.ghosts, 2)
+    if is_mesh(manifest):  # the fronts grow with the square root of a shard's vertices
+        side = math.sqrt(whole.vertices / len(manifest.shards))
+        return 0.002 + whole.arcs * (
+            0.3e-6 if is_repeated else 1e-6
+        ) + whole.arcs**2 / whole.vertices * side * 0.7e-9, border
+    if is_repeated and whole.is_wide:
+        return 0.002 + whole.arcs * 0.35e-6, border
     seconds = 0.01 + whole.arcs * 0.47e-6 + chains.arcs * 4.5e-6
     if whole.is_wide:
         # Roads vanish. With more than four arcs a vertex, as in meshes and rasters, ever more stays.
@@ -83,6 +96,11 @@ def compressed(manifest: Manifest, strength: str) -> tuple[float, Shape]:
         vertices, arcs = 0.4 * left * chains.vertices, left * chains.arcs
         return seconds, Shape(vertices + 2 * manifest.ghosts, arcs + 20 * manifest.ghosts, 2 + left * whole.breadth)
     return seconds, Shape(0.6 * chains.vertices, chains.arcs, whole.breadth)
+
+
+def is_mesh(manifest: Manifest) -> bool:
+    """Whether the graph is wide, and has more neighbours to a vertex than roads do, as a raster has."""
+    return Shape.whole(manifest).is_wide and manifest.arcs > 3.6 * manifest.vertices
 
 
 def is_mostly_pinned(manifest: Manifest) -> bool:

@@ -6,23 +6,29 @@ them. Compression waits for the first query, which tells the planner how much of
 
 import contextlib
 import functools
-import threading
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import pyarrow as pa
 
-from spray.errors import InputError, quoted
+from spray.columns import to_arrow
+from spray.errors import InputError
+from spray.inputs.allowance import reading_within
+from spray.inputs.weights import Weights, read_weights
 from spray.options import GraphOptions, RunOptions
 from spray.runtime.backends.base import persist
 from spray.runtime.prepare.compression import KEPT, Compression
-from spray.runtime.prepare.source import EdgeSource, check_fixed
+from spray.runtime.prepare.lineage import Lineage, prepared_at
+from spray.runtime.prepare.reweighting import reweight
 from spray.runtime.replica import Replica
 from spray.runtime.resources import Resources
 from spray.store.manifest import Manifest
-from spray.store.manifest_file import read_manifest
 from spray.store.places import Place
-from spray.store.prepared import Prepared, is_prepared
+from spray.store.prepared import Prepared
+from spray.store.scratch import Scratch
+
+__all__ = ["OpenGraph", "prepared_at"]
 
 Answer = TypeVar("Answer")
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -33,7 +39,7 @@ def _in_turn(method: Method) -> Method:
 
     @functools.wraps(method)
     def taking_turns(graph: "OpenGraph", *arguments: Any, **options: Any) -> Any:
-        with graph._turn:
+        with graph._lineage.turn:
             return method(graph, *arguments, **options)
 
     return cast(Method, taking_turns)
@@ -42,16 +48,20 @@ def _in_turn(method: Method) -> Method:
 class OpenGraph:
     def __init__(self, source: Any, options: GraphOptions, run: RunOptions, folder: Place | None = None) -> None:
         """Shards are written to `folder`, if one is given."""
-        self.options, self.resources = options, Resources(run)
-        self._prepared: Prepared | None = None
-        self._compression, self._turn = Compression(self.resources, options.compress), threading.RLock()
-        self._source: EdgeSource | None = None
-        self.stored = prepared_at(source)
+        lineage = Lineage(source, options, run, folder)
+        self.stored = lineage.stored
+        self._join(lineage, options, lineage.resources, options.like is not None)
         if self.stored:
-            self._prepared = Prepared(self.stored, read_manifest(self.stored))
-            check_fixed(self._prepared, options)
-        else:
-            self._source = EdgeSource(source, options, self.resources, folder)
+            self._take(lineage.shards((), False))
+
+    def _join(self, lineage: Lineage, options: GraphOptions, resources: Resources, has_new_weights: bool) -> None:
+        self._lineage, self.options, self.resources = lineage, options, resources.shared()
+        self._closing = contextlib.ExitStack()
+        self._closing.callback(lineage.leave, lineage.join())
+        self._compression = Compression(self.resources, options.compress, lineage, has_new_weights)
+        #: The lineage's shards that this graph is made of, and the graph as far as it is compressed.
+        self._base: Prepared | None = None
+        self._prepared: Prepared | None = None
 
     @property
     def prepared(self) -> Prepared:
@@ -65,7 +75,11 @@ class OpenGraph:
     @property
     def has_negatives(self) -> bool:
         """Whether the shards hold a negative weight."""
-        return self._source is not None and self._source.has_negatives
+        return not self.stored and self._lineage.negative is not None
+
+    def lists(self) -> dict[str, pa.Table]:
+        """What a result must keep, since the edge list does not hold it."""
+        return {}
 
     @_in_turn
     def need_arcs(self, sums: tuple[str, ...] = (), negatives: bool | None = False) -> None:
@@ -74,27 +88,25 @@ class OpenGraph:
         With `negatives` they must hold any negative weights, and without it none. None takes either.
         """
         self.resources.check_open()
-        if self.stored:
-            for name in sums:
-                if name not in self.manifest.sums:
-                    raise InputError(
-                        f"{self.stored} does not keep the column {quoted(name)}; prepare it with --sum {quoted(name)}"
-                    )
-            return
-        assert self._source is not None
-        self._prepared = self._source.shards_with(self._prepared, sums, bool(negatives))
+        with reading_within(self.resources.budget.room(1)):
+            self._take(self._lineage.shards(sums, bool(negatives)))
         if self.has_negatives and negatives is False:
-            raise InputError(self._source.negative)
+            raise InputError(self._lineage.negative)
+
+    def _take(self, base: Prepared) -> None:
+        if base is not self._base:
+            self._base = self._prepared = base
 
     @_in_turn
     def need_hierarchies(self, searches: float, cutoff: float | None = None) -> None:
         """See that the shards are compressed: as was asked, or else as far as so many searches repay."""
         if not self.stored:
-            self._prepared = self._compression.apply(self.prepared, searches, cutoff)
+            assert self._base is not None
+            self._prepared = self._compression.apply(self.prepared, self._base.manifest, searches, cutoff)
 
     def warm_up(self) -> None:
         """Do now whatever does not depend on the queries to come."""
-        if self.options.compress != "auto" and not self.has_negatives:
+        if self._compression.asked != "auto" and not self.has_negatives:
             self.need_hierarchies(KEPT)
         self.with_replica(lambda replica: None)
 
@@ -107,26 +119,51 @@ class OpenGraph:
         is_mapped = self.prepared.folder.is_local and self.resources.budget.pooled
         if not is_mapped and each > self.resources.budget.room(len(replica.workers)):
             raise self.resources.budget.too_small(each, len(replica.workers))
+        self.resources.budget.expect(each)
 
         def ask() -> Answer:
-            replica.hold(with_hierarchies=self.manifest.compress is not None)
-            return use(replica)
+            with replica.reserved():
+                replica.hold(with_hierarchies=self.manifest.compress is not None)
+                return use(replica)
 
-        with self.resources.timed("load"):
+        with self.resources.timed("load"), reading_within(self.resources.budget.room(1)):
             return persist(ask)
 
-    def close(self) -> None:
+    @_in_turn
+    def reweighted(self, weights: Any) -> "OpenGraph":
+        """The same edges with one of `weights` for each row. Either graph may be closed before the other."""
+        self.resources.check_open()
+        graph = _Reweighted(self, read_weights(weights, self.manifest.edge_rows))
         try:
+            graph.need_arcs()
+            graph.warm_up()
+        except BaseException:
+            graph.close()
+            raise
+        return graph
+
+    def close(self) -> None:
+        with self._closing:  # the files go after the workers
             self.resources.close()
-        finally:  # the files go after the workers
-            if self._source is not None:
-                self._source.close()
 
 
-def prepared_at(source: Any) -> Place | None:
-    """Where `source` is, if it names a prepared graph."""
-    if isinstance(source, str) or hasattr(source, "__fspath__"):
-        place = Place.of(source)
-        with contextlib.suppress(OSError, pa.ArrowException):  # reading it as edges says what is wrong
-            return place if is_prepared(place) else None
-    return None
+class _Reweighted(OpenGraph):
+    def __init__(self, parent: OpenGraph, weights: Weights) -> None:
+        self.stored, self._weights = None, weights
+        self._join(parent._lineage, parent.options, parent.resources, True)
+        self.resources.seconds = defaultdict(float)
+
+    @property
+    def has_negatives(self) -> bool:
+        return False
+
+    def lists(self) -> dict[str, pa.Table]:
+        return {"weights": pa.table({"weight": to_arrow(self._weights.values)})}
+
+    @_in_turn
+    def need_arcs(self, sums: tuple[str, ...] = (), negatives: bool | None = False) -> None:
+        self.resources.check_open()
+        if self._prepared is None or not set(sums) <= set(self.manifest.sums):
+            base, scratch = self._lineage.shards_with_spares(sums), Scratch()
+            self._closing.callback(scratch.close)
+            self._base, self._prepared = base, reweight(base, self._weights, self.resources, scratch.place)

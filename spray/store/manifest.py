@@ -45,6 +45,8 @@ class HierarchyFacts:
     #: The most that a path can gather going up, through the core, and down.
     hop_bounds: list[float]
     distance_bounds: list[float]
+    #: Whether its order ignores the weights, and so serves any.
+    is_dissected: bool = False
 
     @staticmethod
     def of(hierarchy: Hierarchy, file: Stored) -> "HierarchyFacts":
@@ -94,6 +96,8 @@ class Manifest:
     added_fingerprint: int = 0
     #: The shards' cores, joined and compressed again, where that is small enough to copy to every worker.
     top: HierarchyFacts | None = None
+    #: After `Graph.reweighted`: the fingerprint of the edge list, with the weights that it holds.
+    reweighted_from: str | None = None
 
     @property
     def vertices(self) -> int:
@@ -110,6 +114,12 @@ class Manifest:
     @property
     def cut_arcs(self) -> int:
         return sum(shard.cut_arcs for shard in self.shards)
+
+    @property
+    def has_every_row(self) -> bool:
+        """Whether each row that was not dropped has its arcs or spares. Format 1 has no spares, and no `directed`."""
+        ways = (self.edge_rows - self.dropped_rows) * (1 + self.options["undirected"])
+        return "directed" in self.options or self.arcs == ways
 
     @property
     def weight_bound(self) -> float:

@@ -5,10 +5,11 @@ import pyarrow as pa
 
 from spray.columns import to_numpy
 from spray.compress.hierarchy import Adjacency, Hierarchy
-from spray.graph.shard import Links, Shard
+from spray.graph.shard import Links, Shard, Spares
 from spray.kernels.compiler import Array
 
 _SHARD_ARRAYS = ("first_in", "tail", "weight", "origin")
+_SPARE_ARRAYS = ("tail", "head", "origin")
 _HIERARCHY_ARRAYS = ("vertex", "first_in", "tail", "weight", "hops", "last")
 
 
@@ -17,6 +18,9 @@ def shard_arrays(shard: Shard) -> dict[str, Array | pa.Array]:
     for name, links in (("ghost", shard.ghosts), ("exit", shard.exits)):
         arrays |= {f"{name}_vertex": links.vertex, f"{name}_shard": links.shard}
     arrays |= {"twins": shard.twins} if len(shard.twins) else {}
+    if shard.spares is not None:
+        arrays |= {f"spare_{name}": getattr(shard.spares, name) for name in _SPARE_ARRAYS}
+        arrays |= {f"spare_sum:{name}": values for name, values in shard.spares.sums.items()}
     return arrays | {f"sum:{name}": values for name, values in shard.sums.items()}
 
 
@@ -24,10 +28,16 @@ def shard_of(arrays: dict[str, pa.Array]) -> Shard:
     ghosts, exits = (
         Links(*(to_numpy(arrays[f"{end}_{part}"]) for part in ("vertex", "shard"))) for end in ("ghost", "exit")
     )
-    sums = {name.removeprefix("sum:"): to_numpy(values) for name, values in arrays.items() if name.startswith("sum:")}
+    sums, spare_sums = (
+        {name.removeprefix(kind): to_numpy(values) for name, values in arrays.items() if name.startswith(kind)}
+        for kind in ("sum:", "spare_sum:")
+    )
+    spares = None
+    if "spare_tail" in arrays:
+        spares = Spares(sums=spare_sums, **{name: to_numpy(arrays[f"spare_{name}"]) for name in _SPARE_ARRAYS})
     plain = {name: to_numpy(arrays[name]) for name in _SHARD_ARRAYS}
     twins = to_numpy(arrays["twins"]) if "twins" in arrays else np.empty(0, np.uint32)
-    return Shard(twins=twins, ids=arrays["ids"], sums=sums, ghosts=ghosts, exits=exits, **plain)
+    return Shard(twins=twins, ids=arrays["ids"], sums=sums, ghosts=ghosts, exits=exits, spares=spares, **plain)
 
 
 def hierarchy_arrays(hierarchy: Hierarchy) -> dict[str, Array]:

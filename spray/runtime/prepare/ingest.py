@@ -21,7 +21,6 @@ from spray.runtime.prepare.building import build
 from spray.runtime.prepare.partitioning import partition
 from spray.runtime.prepare.shuffle import Recipe, Tally
 from spray.runtime.prepare.stages import Stages
-from spray.runtime.transfer import save_each
 from spray.store.manifest import Manifest, SumFacts
 from spray.store.places import Place
 from spray.store.prepared import Prepared
@@ -69,7 +68,7 @@ class Ingest:
             stages.everywhere(shuffle.drop_owner)
             check_fullest(max(tally.arcs.values(), default=0), method.budget)
             calls = [(build, recipe, shard, blocks[shard]) for shard in range(shards)]
-            facts = save_each(self.backend, stages.workers, folder, calls)
+            facts = stages.each_shard(folder, calls)
         finally:
             scratch.close()
         manifest = self._manifest(tally, cut_by, facts)

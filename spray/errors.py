@@ -1,6 +1,8 @@
 """The errors that users see, and how their text appears in one."""
 
+import contextlib
 import re
+from collections.abc import Iterator
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _LONGEST_VALUE = 80
@@ -24,6 +26,19 @@ class StorageError(SprayError):
 
 class StorageUnavailable(StorageError):
     """It was throttled, failing or out of reach, so the same work may succeed later."""
+
+
+class StorageDenied(StorageError):
+    """It refused: the address, the credentials or the permissions are wrong."""
+
+
+@contextlib.contextmanager
+def denial_is_bad_input() -> Iterator[None]:
+    """For a place that the user has just named, before anything is written."""
+    try:
+        yield
+    except StorageDenied as error:
+        raise InputError(str(error)) from None
 
 
 def printable(text: object) -> str:

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 import pyarrow.fs as pafs
 
-from spray.errors import InputError, quoted, so_many
+from spray.errors import InputError, StorageError, quoted, so_many
 from spray.store.places import Place
 
 PARQUET_SUFFIXES = frozenset({"parquet", "parq", "pq", "geoparquet"})
@@ -125,7 +125,7 @@ def _nearest_file(place: Place) -> str:
 
     try:
         names = [entry.base_name for entry in place.parent.entries()] if place.is_local else []
-    except (OSError, UnicodeError):
+    except (StorageError, UnicodeError):
         names = []
     close = difflib.get_close_matches(place.name, names[:10_000], n=1, cutoff=0.8)
     return f"did you mean {quoted(close[0])}?" if close else "check the path"

@@ -1,11 +1,11 @@
 """Turns what the system refuses into one message."""
 
 import contextlib
-import errno
 from collections.abc import Iterator
 
-from spray.errors import SprayError, printable
+from spray.errors import SprayError, StorageError, printable
 from spray.store.places import Place
+from spray.store.systems.arrow import DISK_FULL
 
 
 @contextlib.contextmanager
@@ -16,8 +16,10 @@ def failures_explained(out: Place | None = None, resumes: bool = False) -> Itera
         yield
     except MemoryError:
         raise SprayError(f"out of memory; lower --memory or --workers{then}") from None
+    except StorageError as error:
+        raise type(error)(f"{error}{then}") from None
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if error.errno in DISK_FULL:
             where = f"{out} or " if out else ""
             raise SprayError(
                 f"the disk is full: there is no room in {where}the temporary folder (TMPDIR). Free some space{then}"

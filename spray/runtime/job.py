@@ -21,7 +21,7 @@ from spray.runtime.prepare.describing import describe_reading
 from spray.search.query import Plan, Query
 from spray.store.parts import Part, for_pandas, write_part
 from spray.store.places import Place
-from spray.store.results import ResultFolder, claim
+from spray.store.results import ResultFolder, Written, claim
 from spray.version import VERSION
 
 _log = logging.getLogger("spray")
@@ -67,7 +67,7 @@ class Job:
                 for finished in events:
                     assert isinstance(finished, Finished)
                     for part in finished.parts:
-                        folder.publish(*part, batches)
+                        folder.publish(part, batches)
                     run["rounds"] = max(run["rounds"], finished.exchanges)
                     counts.update(finished.counts)
             if batches is folder.partials:
@@ -80,10 +80,11 @@ class Job:
         """Make the result's one part of the partial rows, and add the query's figures to `run`."""
         figures: dict[str, Any] = {}
         reduced = self.query.reduce(plan, self.schema, folder.partial_rows(), figures)
-        rows = write_part(folder.drafts / "reduced", self.schema, reduced)
+        part = Part(0, self.query.total, 0, 1)
+        draft = folder.keep(folder.parts.place(part).draft(folder.drafts))
+        rows = write_part(draft, self.schema, reduced)
         run.update(figures)
-        folder.describe(run)  # first, so that the part is never there without its figures
-        folder.publish(Part(0, self.query.total, 0, 1), "reduced", rows, folder.parts)
+        folder.publish_reduced(Written(part, draft, rows), run)
 
     def _plan(self, writes: bool) -> Plan:
         graph, query = self.graph, self.query

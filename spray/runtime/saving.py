@@ -12,39 +12,38 @@ from spray.runtime.open_graph import OpenGraph, prepared_at
 from spray.runtime.prepare.compression import KEPT
 from spray.runtime.prepare.describing import describe_reading
 from spray.store.manifest import Manifest
-from spray.store.manifest_file import MANIFEST, read_manifest
+from spray.store.manifest_file import read_manifest
 from spray.store.places import Place
-from spray.store.prepared import check_destination, drafting, publish, verify_files
+from spray.store.prepared import drafting, verify_files
 
 _log = logging.getLogger("spray")
 
 
 def save(
-    edges: Any, options: GraphOptions, run: RunOptions, sums: tuple[str, ...], folder: Place, overwrite: bool
+    edges: Any, options: GraphOptions, run: RunOptions, sums: tuple[str, ...], place: Place, overwrite: bool
 ) -> None:
     if prepared_at(edges):
         raise InputError(f"{Place.of(edges)} is prepared already; give the edge list")
-    check_destination(folder)
-    with drafting(folder) as draft, contextlib.closing(OpenGraph(edges, options, run, draft)) as opened:
+    with drafting(place) as folder, contextlib.closing(OpenGraph(edges, options, run, folder.draft)) as opened:
         opened.need_arcs(sums)
-        if (folder / MANIFEST).exists() and not overwrite:
-            if not _is_same(read_manifest(folder), opened.manifest, options):
-                raise InputError(f"{folder} holds another prepared graph; give --overwrite, or another --out")
-            verify_files(folder)
-            _log.info("%s holds this graph already, so nothing was done; --overwrite makes it again", folder)
+        if folder.has_graph and not overwrite:
+            if not _is_same(read_manifest(place), opened.manifest, options):
+                raise InputError(f"{place} holds another prepared graph; give --overwrite, or another --out")
+            verify_files(place)
+            _log.info("%s holds this graph already, so nothing was done; --overwrite makes it again", place)
             return
         _log.info("%s", describe_reading(opened.manifest))
         opened.need_hierarchies(KEPT)
-        publish(opened.prepared, folder)
+        folder.publish(opened.manifest)
         _log.info("%s", describe_sizes(opened.manifest.sizes()))
         _log.info(
             "wrote %s to %s in %.1f s",
             so_many(len(opened.manifest.shards), "shard"),
-            folder,
+            place,
             math.fsum(opened.resources.seconds.values()),
         )
 
 
 def _is_same(there: Manifest, new: Manifest, options: GraphOptions) -> bool:
-    same_cut = [shard.file for shard in there.shards] == [shard.file for shard in new.shards]
+    same_cut = [shard.file.checksum for shard in there.shards] == [shard.file.checksum for shard in new.shards]
     return there.fingerprint == new.fingerprint and same_cut and options.compress in ("auto", there.compress)

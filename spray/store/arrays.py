@@ -55,11 +55,11 @@ def read_arrays(folder: Place, stored: Stored, content: pa.Buffer | None = None)
     place, digest = folder / stored.name, xxhash.xxh3_128()
     try:
         if content is None and place.is_local:
-            with open(place.path, "rb", buffering=0) as file:  # reading keeps unused pages out of the process
+            with place.open() as file:  # reading keeps unused pages out of the process
                 block = memoryview(bytearray(_READ_BYTES))
                 while size := file.readinto(block):
                     digest.update(block[:size])
-            content = pa.memory_map(place.path).read_buffer()
+            content = place.mapped()
         else:
             if content is None:
                 with place.open() as remote:

@@ -1,27 +1,60 @@
-"""A file or folder on the local disk, on S3, or wherever else `pyarrow.fs` reaches."""
+"""The storage layer: a file or folder on the local disk, on S3, or wherever else `pyarrow.fs` reaches.
+
+Every read and write of a user's data goes through a `Place`, under these rules:
+
+- Only `FileNotFoundError`, or a listing without it, means that a file is missing. Any other failure is a
+  `StorageError`, which is no `OSError` and no `InputError`, so that nothing takes it for damage.
+- Throttling, 5xx and time-outs are retried with backoff, and then raised as `StorageUnavailable`.
+- A file appears whole or not at all. On an object store that takes no rename and no copy.
+- A key is taken literally, and nothing is written outside the place that was named.
+"""
 
 import contextlib
 import os
 import posixpath
 import re
-from dataclasses import dataclass
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from typing import Protocol, TypeVar
+from urllib.parse import quote
 
 import pyarrow as pa
 import pyarrow.fs as pafs
 
 from spray.errors import InputError, printable
+from spray.store.systems.arrow import Arrow, Disk
+from spray.store.systems.base import Draft, System
+from spray.store.systems.retries import side_by_side
 
-_URI = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]+://")
+Answer = TypeVar("Answer")
+
+#: A `?` starts the options only if a name and `=` follow it. Any other is a glob's, or the key's own.
+_URI = re.compile(
+    r"(?P<scheme>[a-zA-Z][a-zA-Z0-9+.-]+)://(?:(?P<credentials>[^/]*)@)?(?P<host>[^/?]*)(?P<key>.*?)"
+    r"(?:\?(?P<options>[a-z_]{4,}=.*))?",
+    re.DOTALL,
+)
 _CREDENTIALS = re.compile(r"(?<=://)[^/]*@")
+#: The options that say where a store is. Others may be secrets, such as the signature in an Azure address.
+_PUBLIC = re.compile(r"(endpoint_override|region|scheme|tls_\w+|enable_tls|\w+_storage_\w+|credential_kind)=")
+_BUCKET = re.compile(r"[a-zA-Z0-9._-]+")
+
+
+class Writable(Protocol):
+    """A `Place` or a `Draft`."""
+
+    def create(self) -> AbstractContextManager[pa.NativeFile]: ...
 
 
 @dataclass(frozen=True)
 class Place:
-    """A path on a file system. It pickles, so a worker can open what the driver names."""
+    """A path in some storage. It pickles, so a worker can open what the driver names."""
 
-    fs: pafs.FileSystem
+    system: System = field(compare=False)
     path: str
-    #: What messages call it: as the user wrote it, less any credentials.
+    #: What messages call it: as the user wrote it, less any credentials and options.
     shown: str
 
     @staticmethod
@@ -32,21 +65,25 @@ class Place:
         text = os.fspath(where)
         if not text or "\0" in text or printable(text).count("\\ud") > text.count("\\ud"):
             raise InputError(f"'{printable(text)}' is not a usable path; give a name in UTF-8")
-        if not _URI.match(text):
-            return Place(pafs.LocalFileSystem(), os.path.abspath(os.path.expanduser(text)), printable(text))
-        shown = printable(_CREDENTIALS.sub("", text).partition("?")[0].rstrip("/"))
+        if not (uri := _URI.fullmatch(text)):
+            return Place(Disk(), os.path.abspath(os.path.expanduser(text)), printable(text))
+        shown = printable(f"{uri['scheme']}://{uri['host']}{uri['key']}".rstrip("/"))
         try:
-            fs, path = pafs.FileSystem.from_uri(text)
+            system, path = _reached(**uri.groupdict(""))
         except (pa.ArrowException, OSError, ImportError, ValueError) as error:
             reason = printable(_CREDENTIALS.sub("", str(error)))
             raise InputError(f"{shown}: cannot open this address ({reason}); check it") from None
-        return Place(fs, path.rstrip("/") or "/", shown)
+        return Place(system, path.rstrip("/") or "/", shown)
+
+    @staticmethod
+    def temporary_folder() -> "Place":
+        return Place.of(tempfile.gettempdir())
 
     def __str__(self) -> str:
         return self.shown
 
     def __truediv__(self, name: str) -> "Place":
-        return Place(self.fs, posixpath.join(self.path, name), posixpath.join(self.shown, printable(name)))
+        return Place(self.system, posixpath.join(self.path, name), posixpath.join(self.shown, printable(name)))
 
     @property
     def name(self) -> str:
@@ -55,19 +92,36 @@ class Place:
     @property
     def parent(self) -> "Place":
         shown = posixpath.dirname(self.shown.rstrip("/")) or "."
-        return Place(self.fs, posixpath.dirname(self.path), shown)
+        return Place(self.system, posixpath.dirname(self.path), shown)
 
     @property
     def is_local(self) -> bool:
-        return isinstance(self.fs, pafs.LocalFileSystem)
+        return isinstance(self.system, Disk)
+
+    @property
+    def location(self) -> str:
+        """Its whole path, or its URI without options."""
+        return self.path if self.is_local else self.shown
 
     @property
     def address(self) -> str:
-        """What finds this place again from any working directory."""
-        return self.path if self.is_local else self.shown
+        """What finds this place again from any working directory. It holds no secret."""
+        options = _public_options(self)
+        return f"{self.location}?{options}" if options else self.location
+
+    def beside(self, address: str) -> "Place":
+        """The place at an address that was stored here. In the same bucket, it is reached as this one was."""
+        place = Place.of(address)
+        is_same = self.shown.split("/")[:3] == place.shown.split("/")[:3] and _public_options(place) in (
+            "",
+            _public_options(self),
+        )
+        return Place(self.system, place.path, place.shown) if is_same and not self.is_local else place
+
+    # Looking.
 
     def info(self) -> pafs.FileInfo:
-        return self.fs.get_file_info(self.path)
+        return self.system.info(self)
 
     def exists(self) -> bool:
         return bool(self.info().type != pafs.FileType.NotFound)
@@ -77,38 +131,88 @@ class Place:
 
     def entries(self, recursive: bool = False) -> list[pafs.FileInfo]:
         """What the folder holds, in name order; nothing if it is missing."""
-        found = self.fs.get_file_info(pafs.FileSelector(self.path, allow_not_found=True, recursive=recursive))
-        return sorted(found, key=lambda entry: entry.path)
+        return sorted(self.system.entries(self, recursive), key=lambda entry: entry.path)
 
-    def open(self) -> pa.NativeFile:
-        """The file as it is, for random access."""
-        return self.fs.open_input_file(self.path)
+    def names(self) -> list[str]:
+        return [entry.base_name for entry in self.entries()]
 
-    def create(self) -> pa.NativeFile:
-        return self.fs.open_output_stream(self.path, compression=None)
+    # Reading.
+
+    def open(self) -> AbstractContextManager[pa.NativeFile]:
+        """The file, for random access. If a read fails, the block ends with that failure, whatever caught it."""
+        return self.system.open(self)
 
     def read(self) -> bytes:
-        with self.open() as file:
-            return bytes(file.read())
+        return self.system.read(self)
+
+    def mapped(self) -> pa.Buffer:
+        """A local file, mapped into memory."""
+        assert isinstance(self.system, Disk)
+        return self.system.mapped(self)
+
+    # Writing.
+
+    def draft(self, staging: "Place | None" = None) -> Draft:
+        """A draft of this file. If it must wait in a file, that lies in `staging`, or else hidden beside this one."""
+        return self.system.draft(self, staging)
+
+    @contextlib.contextmanager
+    def create(self) -> Iterator[pa.NativeFile]:
+        """What is written becomes the file if the block ends well, and otherwise leaves no trace."""
+        draft = self.draft()
+        with draft.discarded_on_error():
+            with draft.create() as sink:
+                yield sink
+            draft.publish()
 
     def write(self, data: bytes | pa.Buffer) -> None:
-        """Replace the file in one step, so that no reader sees half of it."""
-        draft = self.parent / f".{self.name}.draft" if self.is_local else self
-        with draft.create() as file:
-            file.write(data)
-        if draft is not self:
-            draft.move(self)
+        with self.create() as sink:
+            sink.write(data)
+
+    def flush(self) -> None:
+        """See that a file, or a folder's list of names, would outlast a loss of power."""
+        if isinstance(self.system, Disk):
+            self.system.flush(self)
 
     def move(self, to: "Place") -> None:
-        self.fs.move(self.path, to.path)
+        """Only where the system `renames`."""
+        assert isinstance(self.system, Arrow)
+        self.system.move(self, to)
 
     def make_folder(self) -> None:
-        self.fs.create_dir(self.path, recursive=True)
+        self.system.make_folder(self)
+
+    # Deleting. None of it minds if there is nothing to delete.
 
     def remove(self) -> None:
-        """Delete the file, or the folder and all in it, if it is there."""
-        with contextlib.suppress(FileNotFoundError):
-            if self.is_folder():
-                self.fs.delete_dir(self.path)
-            elif self.exists():
-                self.fs.delete_file(self.path)
+        self.system.remove(self)
+
+    def remove_folder(self) -> None:
+        """With all that it holds."""
+        self.system.remove_folder(self)
+
+    def abandon_uploads(self, names: str = "") -> None:
+        """Drop the drafts of this file that the store still keeps, or of the folder's files that match `names`."""
+        self.system.abandon_uploads(self, re.compile(names))
+
+
+def for_each(call: Callable[[Place], Answer], places: Sequence[Place]) -> list[Answer]:
+    """Side by side, where each call waits for a network."""
+    return side_by_side(call, places) if places and not places[0].is_local else [call(place) for place in places]
+
+
+def _public_options(place: Place) -> str:
+    return "&".join(filter(_PUBLIC.match, place.system.options.split("&")))
+
+
+def _reached(scheme: str, credentials: str, host: str, key: str, options: str) -> tuple[System, str]:
+    if scheme.lower() == "s3":
+        from spray.store.systems.s3 import S3  # botocore is slow to import
+
+        if not _BUCKET.fullmatch(host) or key[:1] not in ("", "/"):
+            raise ValueError("it names no bucket")
+        return S3(options, credentials), host + key
+    user = f"{credentials}@" if credentials else ""
+    path = quote(key, safe="/%" if scheme == "file" else "/")  # a file's URI is escaped by whoever makes it
+    fs, path = pafs.FileSystem.from_uri(f"{scheme}://{user}{host}{path}" + f"?{options}" * bool(options))
+    return Disk() if isinstance(fs, pafs.LocalFileSystem) else Arrow(fs, options), path

@@ -1,20 +1,27 @@
-"""A prepared graph's folder: a manifest, and two files of arrays for each shard."""
+"""A prepared graph's folder: a manifest, and the files of arrays that it names.
+
+Writing the manifest is the one step that replaces a graph. The new files are there before it, under names that
+the old graph does not use, and the old ones go after it.
+"""
 
 import contextlib
+import posixpath
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from spray.errors import InputError
 from spray.store.arrays import read_arrays
 from spray.store.locks import locked
 from spray.store.manifest import Manifest
-from spray.store.manifest_file import FORMAT, FORMAT_VERSION, MANIFEST, read_manifest, read_versioned, write_manifest
-from spray.store.places import Place
+from spray.store.manifest_file import MANIFEST, manifest_alone, manifest_text, read_manifest, stored_version
+from spray.store.places import Place, for_each
+from spray.store.systems.retries import tidying
 
-_SHARD_FILE = re.compile(r"(shard-\d{4}\.(arcs|none|chains|full)|top\.[0-9a-f]{8})\.arrays")
-_DRAFT = re.compile(r"_draft-[0-9a-f]{12}")
+_FILE = re.compile(r"(shard-\d{4,}|top)\.\w+(\.[0-9a-f]{12})?\.arrays")
+#: A folder that a graph is built in. On an object store its files stay there. The first name is format 1's.
+_DRAFT = re.compile(r"(_draft|arrays)-[0-9a-f]{12}")
 
 
 @dataclass(frozen=True)
@@ -32,48 +39,83 @@ def is_prepared(place: Place) -> bool:
     """Whether a folder is a prepared graph, even a damaged or unfinished one."""
     if not place.is_folder():
         return False
-    names = [entry.base_name for entry in place.entries()]
-    if any(_SHARD_FILE.fullmatch(name) or _DRAFT.fullmatch(name) for name in names):
+    entries = place.entries()
+    if any((_FILE if entry.is_file else _DRAFT).fullmatch(entry.base_name) for entry in entries):
         return True
-    return MANIFEST in names and read_versioned(place / MANIFEST, FORMAT, FORMAT_VERSION) is not None
+    return any(entry.is_file and entry.base_name == MANIFEST for entry in entries) and bool(stored_version(place))
 
 
-def check_destination(folder: Place) -> None:
-    """Refuse a place for a prepared graph if writing there would lose something."""
-    if folder.exists() and not folder.is_folder():
-        raise InputError(f"{folder} is a file; give --out a folder")
-    names = [entry.base_name for entry in folder.entries()]
-    if not is_prepared(folder) and any(name.endswith(".parquet") or name in (MANIFEST, "_meta") for name in names):
-        raise InputError(f"{folder} holds other data; give --out a new folder for the prepared graph")
+class GraphFolder:
+    """A folder that this run holds, to prepare a graph in."""
+
+    def __init__(self, place: Place, check_held: Callable[[], None]) -> None:
+        self.place, self._check_held, self._tag = place, check_held, uuid.uuid4().hex[:12]
+        names = place.names()
+        if any(name.endswith(".parquet") or name in (MANIFEST, "_meta") for name in names) and not is_prepared(place):
+            raise InputError(f"{place} holds other data; give --out a new folder for the prepared graph")
+        self.has_graph = MANIFEST in names
+        self.draft = place / f"arrays-{self._tag}"
+        #: The files of a manifest that was sent, and may yet arrive though its request failed.
+        self._promised: set[str] = set()
+
+    def publish(self, manifest: Manifest) -> None:
+        """Make the graph in the draft the folder's."""
+        self._check_held()
+        names = {file.name: f"{self.draft.name}/{file.name}" for file in manifest.files()}
+        if self.place.system.renames:
+            taken = set(self.place.names())
+            for name in names:
+                names[name] = f"{name.removesuffix('.arrays')}.{self._tag}.arrays" if name in taken else name
+                if self.has_graph:
+                    (self.draft / name).flush()
+                (self.draft / name).move(self.place / names[name])
+        else:
+            self._promised = set(names.values())
+        draft = (self.place / MANIFEST).draft(self.draft if self.place.system.renames else None)
+        with draft.discarded_on_error():
+            with draft.create() as sink:
+                sink.write(manifest_text(manifest, names))
+            if self.has_graph and self.place.is_local:
+                draft.secure()
+            self._check_held()
+            draft.publish()
+        if self.has_graph:
+            self.place.flush()
+
+    def sweep(self) -> None:
+        """Delete those of spray's files that the manifest does not name."""
+        entries, manifest = self.place.entries(), manifest_alone(self.place)
+        self._check_held()
+        if manifest is None and any(entry.base_name == MANIFEST for entry in entries):  # it cannot say which
+            if not self._promised:
+                self.draft.remove_folder()
+            return
+        kept = self._promised | {file.name for file in (manifest.files() if manifest else ())}
+        names = [entry.base_name for entry in entries if entry.is_file]
+        for folder in (entry.base_name for entry in entries if not entry.is_file and _DRAFT.fullmatch(entry.base_name)):
+            if any(posixpath.dirname(name) == folder for name in kept):
+                names += [f"{folder}/{name}" for name in (self.place / folder).names()]
+            else:
+                (self.place / folder).remove_folder()
+        unused = [name for name in names if name not in kept and _FILE.fullmatch(posixpath.basename(name))]
+        for_each(Place.remove, [self.place / name for name in unused])
 
 
 @contextlib.contextmanager
-def drafting(folder: Place) -> Iterator[Place]:
-    """A folder within `folder` to build in. Whatever happens, it is gone afterwards."""
-    is_new = not folder.exists()
-    with locked(folder):
-        for entry in folder.entries():
-            if _DRAFT.fullmatch(entry.base_name):
-                (folder / entry.base_name).remove()
-        draft = folder / f"_draft-{uuid.uuid4().hex[:12]}"
+def drafting(place: Place) -> Iterator[GraphFolder]:
+    """Hold a folder. Afterwards it has the graph that was published in it, or else the one that it had."""
+    with locked(place) as check_held:
+        folder = GraphFolder(place, check_held)
+        folder.sweep()
         try:
-            draft.make_folder()
-            yield draft
+            folder.draft.make_folder()
+            yield folder
         finally:
-            draft.remove()
-            if is_new and not folder.entries():
-                folder.remove()
-
-
-def publish(draft: Prepared, folder: Place) -> None:
-    """Move a finished draft into place. The manifest goes first and comes last."""
-    (folder / MANIFEST).remove()
-    for entry in folder.entries():
-        if _SHARD_FILE.fullmatch(entry.base_name):
-            (folder / entry.base_name).remove()
-    for file in draft.manifest.files():
-        (draft.folder / file.name).move(folder / file.name)
-    write_manifest(folder, draft.manifest)
+            with tidying():
+                with tidying():
+                    check_held()
+                    place.abandon_uploads(f"{_DRAFT.pattern}/.*")
+                folder.sweep()
 
 
 def verify_files(folder: Place) -> None:

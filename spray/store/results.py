@@ -1,7 +1,7 @@
 """A result folder: claiming it, finding what an earlier run of the same job finished, and filling it.
 
-The parts' names are the whole record of progress. A part is written under `_meta` and moved into
-place by the driver, so a worker that outlives its driver can publish nothing.
+The parts' names are the whole record of progress. A part is written as a draft and published by the
+driver, so a worker that outlives its driver can publish nothing.
 """
 
 import contextlib
@@ -10,23 +10,39 @@ import re
 import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from spray.errors import InputError, PastTheLimit, SprayError
+from spray.errors import InputError, PastTheLimit, SprayError, StorageUnavailable, printable
 from spray.store.locks import locked
 from spray.store.manifest_file import MANIFEST, read_versioned
 from spray.store.parts import Part, write_part
-from spray.store.places import Place
+from spray.store.places import Place, for_each
+from spray.store.scratch import Scratch
+from spray.store.systems.base import Draft
+from spray.store.systems.retries import tidying
 
-FORMAT, FORMAT_VERSION = "spray-result", 1
+FORMAT, FORMAT_VERSION = "spray-result", 2
 META, RUN, SUCCESS = "_meta", "run.json", "_SUCCESS"
 #: The lists that a result keeps under `_meta`, as `NAME.parquet`.
 LISTS = ("sources", "targets", "pairs", "values", "demand")
-_DRAFT = re.compile(r"draft-[0-9a-f]{12}")
+#: Stands in `_meta` while a result gives way to another of the same job, which must not resume its parts.
+_REPLACING = "replacing"
+_DRAFTS = re.compile(r"draft-[0-9a-f]{12}")
 _PARTIALS = re.compile(r"partial-[0-9a-f]{32}")
+_UPLOADS = rf"({META}/{_PARTIALS.pattern}/)?part-[-0-9of]+\.parquet(\.partial)?|{META}/({RUN}|\w+\.parquet)"
+#: Publishing is the last step of a batch, so it is tried as often as the others.
+_ATTEMPTS = 3
+
+
+class Written(NamedTuple):
+    """A part that is ready to be published."""
+
+    part: Part
+    draft: Draft
+    rows: int
 
 
 def is_result(place: Place) -> bool:
@@ -42,7 +58,7 @@ def read_run(folder: Place) -> dict[str, Any]:
 
 
 def list_parts(folder: Place) -> list[Part]:
-    return [part for entry in folder.entries() if (part := Part.named(entry.base_name))]
+    return [part for name in folder.names() if (part := Part.named(name))]
 
 
 def count_rows(place: Place) -> int | None:
@@ -90,12 +106,14 @@ class Parts:
         return self.folder / (part.name + self._suffix)
 
     def listed(self) -> list[Part]:
-        names = (entry.base_name for entry in self.folder.entries() if entry.base_name.endswith(self._suffix))
+        names = (name for name in self.folder.names() if name.endswith(self._suffix))
         return [part for name in names if (part := Part.named(name.removesuffix(self._suffix)))]
 
     def adopt(self) -> None:
         """Count those that an earlier run left whole."""
-        whole = {part: rows for part in self.listed() if (rows := count_rows(self.place(part))) is not None}
+        parts = self.listed()
+        counts = for_each(count_rows, [self.place(part) for part in parts])
+        whole = {part: rows for part, rows in zip(parts, counts, strict=True) if rows is not None}
         self.rows = {part: whole[part] for part in _complete(list(whole))}
 
     def missing(self) -> list[range]:
@@ -107,30 +125,39 @@ class Parts:
 
 
 class ResultFolder:
-    """A folder that this run holds. Nothing in it changes until `begin`."""
+    """A folder that this run holds. An old result in it stays whole until the new one's first part is ready."""
 
     def __init__(
         self, place: Place, identity: str, total: int, overwrite: bool, check_held: Callable[[], None]
     ) -> None:
         self._check_held = check_held
         self.place, self.identity, self.meta = place, identity, place / META
-        self.drafts = self.meta / f"draft-{uuid.uuid4().hex[:12]}"
-        self.earlier = read_versioned(self.meta / RUN, FORMAT, FORMAT_VERSION)
-        self._check_owner(overwrite)
-        was_finished = (place / SUCCESS).exists()
+        names, in_meta = place.names(), self.meta.names()
+        self.earlier = read_versioned(self.meta / RUN, FORMAT, FORMAT_VERSION) if RUN in in_meta else None
+        self._is_same_job = (self.earlier or {}).get("identity") == identity
+        is_used = RUN in in_meta or any(map(Part.named, names))
+        self._check_owner(names, is_used, overwrite)
+        resumes = self._is_same_job and not (overwrite if SUCCESS in names else _REPLACING in in_meta)
+        self._replaces = is_used and not resumes
         self.parts = Parts(place, total)
         #: Of a query that reduces. Their folder's name says whose they are, so an old result can stay meanwhile.
         self.partials = Parts(self.meta / f"partial-{identity}", total, ".partial")
-        if self.earlier and self.earlier.get("identity") == identity and not (overwrite and was_finished):
+        if resumes:
             self.parts.adopt()
-        self.is_finished = was_finished and not self.parts.missing()
-        if self.parts.missing():
+        if self.parts.missing() and self.partials.folder.name in in_meta:
             self.partials.adopt()
+        self.is_finished = SUCCESS in names and not self.parts.missing()
         self.resumed = len(self.parts.rows) + len(self.partials.rows)
-        self.begun = False
+        self._scratch = Scratch() if place.system.stages_locally else None
+        #: Where drafts wait, unless the store keeps them itself.
+        self.drafts = self._scratch.place if self._scratch else self.meta / f"draft-{uuid.uuid4().hex[:12]}"
+        #: The drafts that are written and not published; among them the run's description and lists.
+        self._ready: list[Draft] = []
+        self._description: list[Draft] = []
+        #: Whether this run has written anything, and whether the folder has become its own.
+        self.begun = self._is_own = False
 
-    def _check_owner(self, overwrite: bool) -> None:
-        names = [entry.base_name for entry in self.place.entries()]
+    def _check_owner(self, names: list[str], is_used: bool, overwrite: bool) -> None:
         foreign = [name for name in names if name.endswith(".parquet") and not Part.named(name)]
         if self.earlier is None:
             clashes = [name for name in foreign if name.startswith("part-") or not overwrite]
@@ -140,77 +167,149 @@ class ResultFolder:
                     f"{self.place} holds {self.place / clashes[0]}, which is not part of a result of spray; "
                     "give --out a new folder"
                 )
-        is_used = self.earlier is not None or (self.meta / RUN).exists() or any(map(Part.named, names))
-        if is_used and (self.earlier or {}).get("identity") != self.identity and not overwrite:
+        if is_used and not self._is_same_job and not overwrite:
             raise InputError(
                 f"{self.place} holds the result of another run (other edges, sources or options); "
                 "give --overwrite to replace it, or another --out"
             )
 
     def begin(self, run: dict[str, Any], lists: Mapping[str, pa.Table | pa.RecordBatchReader]) -> None:
-        """Clear away all that this run cannot keep, and describe the run."""
+        """Describe the run, and clear away what earlier ones left unfinished."""
         self._check_held()
         self.begun = True
-        self._clear()
+        for name in filter(_DRAFTS.fullmatch, self.meta.names()):
+            (self.meta / name).remove_folder()
+        for_each(Place.remove, self.partials.strays())
         self.drafts.make_folder()
-        self.describe(run)
+        self._description = [self._run_draft(run)]
         for name, table in lists.items():
-            write_part(self.drafts / name, table.schema, table.to_batches() if isinstance(table, pa.Table) else table)
-            (self.drafts / name).move(self.meta / f"{name}.parquet")
+            draft = self.keep((self.meta / f"{name}.parquet").draft(self.drafts))
+            write_part(draft, table.schema, table.to_batches() if isinstance(table, pa.Table) else table)
+            self._description.append(draft)
+        if not self._replaces:
+            self._take_over()
 
-    def publish(self, part: Part, draft: str, rows: int, into: Parts) -> None:
-        self._check_held()
-        into.folder.make_folder()
-        (self.drafts / draft).move(into.place(part))
-        into.rows[part] = rows
+    def keep(self, draft: Draft) -> Draft:
+        """See that a draft is discarded at the end, unless it is published."""
+        self._ready.append(draft)
+        return draft
+
+    def publish(self, written: Written, into: Parts) -> None:
+        if into is self.partials:
+            into.folder.make_folder()
+        elif not self._is_own:
+            self._take_over(written.draft)
+        self._publish(written.draft)
+        into.rows[written.part] = written.rows
 
     def partial_rows(self) -> Iterator[pa.RecordBatch]:
         """Every batch's partial rows, once each."""
-        for part in sorted(self.partials.rows):
-            with self.partials.place(part).open() as file:
-                yield from filter(len, pq.ParquetFile(file).iter_batches())
+        for place in map(self.partials.place, sorted(self.partials.rows)):
+            try:
+                with place.open() as file:
+                    yield from filter(len, pq.ParquetFile(file, page_checksum_verification=True).iter_batches())
+            except (pa.ArrowInvalid, OSError) as error:
+                reason = printable(str(error).partition("\n")[0])
+                raise SprayError(f"{place} is damaged ({reason}); delete it, and the same command goes on") from None
+
+    def publish_reduced(self, written: Written, run: dict[str, Any]) -> None:
+        """`run` is recorded first, so that the part is never there without the figures of its reduction."""
+        if not self._is_own:
+            self._take_over(written.draft)
+        self._publish(self._run_draft(run))
+        self.publish(written, self.parts)
 
     def finish(self, run: dict[str, Any]) -> dict[str, Any]:
-        self._check_held()
-        self.drafts.remove()
-        self.partials.folder.remove()
         rows = self.parts.rows
-        run = self.describe(run | {"rows": sum(rows.values()), "parts": len(rows), "parts_resumed": self.resumed})
+        run = run | {"rows": sum(rows.values()), "parts": len(rows), "parts_resumed": self.resumed}
+        self._publish(self._run_draft(run))
+        self.partials.folder.remove_folder()
+        self.drafts.remove_folder()
+        self._check_held()
         (self.place / SUCCESS).write(b"")
         return run
 
     def discard(self) -> None:
-        """Take back everything, for a job that turns out to have no answer."""
-        self.parts.rows.clear()
-        self._clear()
-        self.partials.folder.remove()
-        (self.meta / RUN).remove()
-        if not self.meta.entries():
-            self.meta.remove()
+        """Take back all that is this job's, for one that turns out to have no answer."""
+        self._check_held()
+        self.partials.folder.remove_folder()
+        if self._is_own:
+            self.parts.rows.clear()
+            self._clear(with_lists=True)
+            (self.meta / RUN).remove()
+            self.drafts.remove_folder()
+            if not self.meta.names():
+                self.meta.remove_folder()
 
-    def _clear(self) -> None:
-        (self.place / SUCCESS).remove()
-        for stray in self.parts.strays() + self.partials.strays():
-            stray.remove()
-        for name in (entry.base_name for entry in self.meta.entries()):
-            is_foreign = _PARTIALS.fullmatch(name) and name != self.partials.folder.name
-            if is_foreign or _DRAFT.fullmatch(name) or name.removesuffix(".parquet") in LISTS:
+    def close(self) -> None:
+        """Leave no draft behind: neither this run's, nor those of workers or runs that were killed."""
+        with tidying():
+            for draft in self._ready:
+                with tidying():
+                    draft.discard()
+            if self.begun and self.drafts.system.renames:
+                self.drafts.remove_folder()
+            self._check_held()
+            self.place.abandon_uploads(_UPLOADS)
+        if self._scratch:
+            self._scratch.close()
+
+    def _take_over(self, first: Draft | None = None) -> None:
+        """Clear away all that this run cannot keep, and put its description there."""
+        if first is not None:
+            for draft in (first, *self._description):
+                draft.secure()
+        self._check_held()
+        if self._replaces and self._is_same_job:
+            self._publish(self._text_draft(self.meta / _REPLACING, b""))
+        elif _REPLACING in self.meta.names():
+            (self.meta / _REPLACING).remove()
+        self._clear(with_lists=self._replaces or not self._is_same_job)
+        if self._replaces and self._is_same_job:
+            (self.meta / _REPLACING).remove()
+        for draft in self._description:
+            self._publish(draft)
+        self._is_own = True
+
+    def _clear(self, with_lists: bool) -> None:
+        if SUCCESS in self.place.names():
+            (self.place / SUCCESS).remove()
+        for_each(Place.remove, self.parts.strays())
+        for name in self.meta.names():
+            if _PARTIALS.fullmatch(name) and name != self.partials.folder.name:
+                (self.meta / name).remove_folder()
+            elif with_lists and name in (f"{each}.parquet" for each in LISTS):
                 (self.meta / name).remove()
 
-    def describe(self, run: dict[str, Any]) -> dict[str, Any]:
-        run = {"format": FORMAT, "format_version": FORMAT_VERSION, "identity": self.identity} | run
-        (self.meta / RUN).write(json.dumps(run, indent=1).encode() + b"\n")
-        return run
+    def _publish(self, draft: Draft) -> None:
+        for attempt in range(1, _ATTEMPTS + 1):
+            self._check_held()
+            try:
+                draft.publish()
+                break
+            except StorageUnavailable:
+                if attempt == _ATTEMPTS:
+                    raise
+        self._ready.remove(draft)
+
+    def _run_draft(self, run: dict[str, Any]) -> Draft:
+        head = {"format": FORMAT, "format_version": FORMAT_VERSION, "identity": self.identity}
+        return self._text_draft(self.meta / RUN, json.dumps(head | run | head, indent=1).encode() + b"\n")
+
+    def _text_draft(self, place: Place, text: bytes) -> Draft:
+        draft = self.keep(place.draft(self.drafts))
+        with draft.create() as sink:
+            sink.write(text)
+        return draft
 
 
 @contextlib.contextmanager
 def claim(place: Place, identity: str, total: int, overwrite: bool) -> Iterator[ResultFolder]:
     """Hold a folder for a job of `total` sources or pairs. Bad input leaves no trace in it."""
-    if place.exists() and not place.is_folder():
-        raise InputError(f"{place} is a file; give --out a folder")
-    is_new = not place.exists()
-    with locked(place) as check_held:
-        folder = ResultFolder(place, identity, total, overwrite, check_held)
+    with (
+        locked(place) as check_held,
+        contextlib.closing(ResultFolder(place, identity, total, overwrite, check_held)) as folder,
+    ):
         try:
             yield folder
         except InputError as error:
@@ -219,8 +318,3 @@ def claim(place: Place, identity: str, total: int, overwrite: bool) -> Iterator[
             elif folder.begun:  # something changed under a run that has work to keep
                 raise SprayError(f"{error}. The same command then resumes {place}") from None
             raise
-        finally:
-            with contextlib.suppress(OSError):
-                folder.drafts.remove()
-                if is_new and not place.entries():
-                    place.remove()

@@ -2,22 +2,20 @@
 
 import contextlib
 import os
-import uuid
 from collections.abc import Iterator
 
 import pyarrow as pa
 
-from spray.errors import InputError, SprayError, printable
+from spray.errors import InputError, SprayError, StorageDenied, printable
 from spray.store.places import Place
+from spray.store.systems.retries import tidying
 
 
 def free_place(path: str | os.PathLike[str], overwrite: bool) -> Place:
     """The place of a file that may be written."""
     place = Place.of(path)
-    try:
+    with _explained(place):
         is_folder, exists = place.is_folder(), place.exists()
-    except OSError as error:
-        raise InputError(f"{place}: cannot write here ({printable(error)}); name another place") from None
     if is_folder:
         raise InputError(f"{place} is a folder; name a file")
     if exists and not overwrite:
@@ -28,18 +26,21 @@ def free_place(path: str | os.PathLike[str], overwrite: bool) -> Place:
 @contextlib.contextmanager
 def creating(place: Place) -> Iterator[pa.NativeFile]:
     """Gives a hidden draft to write, which takes the file's name if all goes well."""
-    draft = place.parent / f".spray-{uuid.uuid4().hex}.draft"
+    with _explained(place):
+        place.parent.make_folder()
+        try:
+            with place.create() as sink:
+                yield sink
+        finally:
+            with tidying():
+                place.abandon_uploads()
+
+
+@contextlib.contextmanager
+def _explained(place: Place) -> Iterator[None]:
     try:
-        if place.is_local:
-            place.parent.make_folder()
-        sink = draft.create()
-    except OSError as error:
-        raise InputError(f"{place}: cannot write here ({printable(error)}); name another place") from None
-    try:
-        with sink:
-            yield sink
-        draft.move(place)
+        yield
+    except StorageDenied as error:
+        raise InputError(f"{place}: cannot write here: {error}, or name another place") from None
     except OSError as error:
         raise SprayError(f"{place}: could not be written ({printable(error)})") from None
-    finally:
-        draft.remove()

@@ -1,6 +1,7 @@
 """Prepared graphs: made once, opened anywhere, and refused if damaged."""
 
 import json
+import re
 import shutil
 
 import pyarrow as pa
@@ -39,7 +40,7 @@ def test_it_answers_as_the_edge_list_does_after_a_move(edges, graph, tmp_path):
 def test_its_files_are_json_and_arrow(graph):
     for path in graph.iterdir():
         if path.name == "graph.json":
-            assert json.loads(path.read_text())["format_version"] == 1
+            assert json.loads(path.read_text())["format_version"] == 2
         else:
             assert pa.ipc.open_file(pa.memory_map(str(path))).read_all().num_rows == 1
 
@@ -68,7 +69,7 @@ def test_damage_is_refused(edges, graph, name, harm, tmp_path):
 
 def test_a_newer_format_is_refused(graph):
     manifest = json.loads((graph / "graph.json").read_text())
-    (graph / "graph.json").write_text(json.dumps(manifest | {"format_version": 2}))
+    (graph / "graph.json").write_text(json.dumps(manifest | {"format_version": 3}))
     assert "upgrade spray" in spray("info", graph, status=2)
 
 
@@ -88,12 +89,8 @@ def test_preparing_again(edges, graph, tmp_path):
     assert "negative" in spray("prepare", edges, "--weight", "toll", "--out", graph, "--overwrite", status=2)
     assert listing(graph) == before
     spray("prepare", edges, "--compress", "none", "--out", graph, "--overwrite")
-    assert {path.name for path in graph.iterdir()} == {
-        "graph.json",
-        "_draft-notes",
-        "shard-0000.arcs.arrays",
-        "shard-0000.none.arrays",
-    }
+    untagged = sorted(re.sub(r"\.[0-9a-f]{12}", "", path.name) for path in graph.iterdir())
+    assert untagged == ["_draft-notes", "graph.json", "shard-0000.arcs.arrays", "shard-0000.none.arrays"]
     assert "holds other data" in spray("prepare", edges, "--out", tmp_path, "--overwrite", status=2)
     assert "negative" in spray("prepare", edges, "--weight", "toll", "--out", tmp_path / "new", status=2)
     assert not (tmp_path / "new").exists()

@@ -7,7 +7,7 @@ import os
 import pytest
 
 from spray.planning import planner
-from spray.store.places import Place
+from spray.store.systems.arrow import Disk
 from tests.graphs import grid_edges
 from tests.running import listing, read_result, run_of, spray, write_edges
 from tests.store import reach_count
@@ -56,13 +56,13 @@ def test_it_resumes_from_every_step_under_another_plan(job, tmp_path, monkeypatc
 
 @contextlib.contextmanager
 def _stopped_before_renaming(out, step):
-    move, steps = Place.move, itertools.count()
+    move, steps = Disk.move, itertools.count()
 
-    def stopping(place, to):
+    def stopping(disk, place, to):
         if to.path.startswith(os.fspath(out)) and next(steps) == step:
             raise KeyboardInterrupt
-        move(place, to)
+        move(disk, place, to)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Place, "move", stopping)
+        patch.setattr(Disk, "move", stopping)
         yield

@@ -34,7 +34,7 @@ def test_it_holds_what_the_contract_says(out):
     assert (out / "_SUCCESS").read_bytes() == b""
     assert "auto" not in (run["solver"], run["compress"], run["backend"])
     figures = ("shards", "workers", "vertices", "arcs", "rounds", "rows", "parts", "parts_resumed", "format_version")
-    assert [run[name] for name in figures] == [1, 1, 64, len(EDGES), 0, 64 * 64, 4, 0, 1]
+    assert [run[name] for name in figures] == [1, 1, 64, len(EDGES), 0, 64 * 64, 4, 0, 2]
     assert run["core_vertices"] <= 64
     assert {"read", "query", "total"} <= set(run["seconds"])
     assert str(pd.read_parquet(out)["parent"].dtype) == "Int64"
@@ -112,7 +112,7 @@ def test_no_source_still_gives_a_schema(job, tmp_path):
 
 
 def test_a_newer_format_is_refused_and_kept(job, out):
-    (out / "_meta" / "run.json").write_text(json.dumps(run_of(out) | {"format_version": 2}))
+    (out / "_meta" / "run.json").write_text(json.dumps(run_of(out) | {"format_version": 3}))
     assert "upgrade spray" in spray(*job, "--overwrite", status=2)
 
 

@@ -1,92 +1,235 @@
-"""Input, prepared graphs and results on S3, served by moto on loopback."""
+"""Input, prepared graphs and results on S3, when it works and when it does not."""
 
 import json
-import socket
-import subprocess
-import sys
+import random
+from collections import Counter
 
-import pyarrow.fs as pafs
-import pyarrow.parquet as pq
 import pytest
 
-from spray.errors import InputError, SprayError
-from spray.store.locks import locked
+import spray as api
+from spray.errors import StorageError, StorageUnavailable
 from spray.store.places import Place
-from tests.running import Running, in_order, spray, wait_until
-from tests.runtime.backends.cluster import free_port
+from spray.store.systems import ranges, s3_upload
+from tests.graphs import grid_edges
+from tests.running import ROOT, Running, in_order, spray, wait_until, write_edges
+from tests.store.faulty_s3 import BROKEN, CUT_OFF, DENIED, SLOW_DOWN, UNANSWERED
+from tests.store.snapshots import finished_rows, parts_of, run_in
 
 pytestmark = [pytest.mark.s3, pytest.mark.xdist_group("s3")]
 
-
-@pytest.fixture(scope="module")
-def s3(roads):
-    port = free_port()
-    command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as server, pytest.MonkeyPatch.context() as patch:
-        try:
-            settings = {"ENDPOINT_URL": f"http://127.0.0.1:{port}", "ACCESS_KEY_ID": "a", "SECRET_ACCESS_KEY": "b"}
-            for name, value in (settings | {"DEFAULT_REGION": "us-east-1"}).items():
-                patch.setenv(f"AWS_{name}", value)
-
-            def listens():
-                with socket.socket() as probe:
-                    return probe.connect_ex(("127.0.0.1", port)) == 0
-
-            wait_until(listens)
-            fs = pafs.S3FileSystem(
-                endpoint_override=settings["ENDPOINT_URL"], region="us-east-1", allow_bucket_creation=True
-            )
-            fs.create_dir("bucket")
-            pq.write_table(pq.read_table(roads), "bucket/edges/part-0.parquet", filesystem=fs)
-            yield fs
-        finally:
-            server.kill()
+OUT = "s3://bucket/out"
 
 
-def rows(s3, folder):
-    assert s3.get_file_info(f"bucket/{folder}/_SUCCESS").is_file
-    return in_order(pq.read_table(f"bucket/{folder}", filesystem=s3))
+@pytest.fixture
+def edges(tmp_path):
+    return write_edges(tmp_path / "edges.parquet", grid_edges(6))
 
 
-def test_everything_on_s3(s3, long_job, undisturbed):
+@pytest.fixture
+def expected(edges):
+    return in_order(api.load(edges).paths("all").to_table())
+
+
+@pytest.fixture
+def job(edges, small_batches):
+    """A command of three parts, less its folder."""
+    return "paths", edges, "--sources", "all", "--out"
+
+
+@pytest.fixture
+def small_chunks(monkeypatch):
+    """Files of a few kilobytes are written and read as those of gigabytes are."""
+    monkeypatch.setattr("moto.s3.models.S3_UPLOAD_PART_MIN_SIZE", 1)
+    monkeypatch.setattr(s3_upload, "_CHUNK_BYTES", 1500)
+    monkeypatch.setattr(ranges, "_LEAST_BYTES", 500)
+    monkeypatch.setattr(ranges, "_MOST_BYTES", 1500)
+
+
+def test_everything_on_s3_with_no_copy_and_no_marker(s3, edges, expected, small_chunks):
+    s3.put("edges/part-0.parquet", edges.read_bytes())
     spray("prepare", "s3://bucket/edges", "--shards", 2, "--compress", "full", "--out", "s3://bucket/graph")
     assert json.loads(spray("info", "s3://bucket/graph", "--json"))["shards"] == 2
-    job = "paths", "s3://bucket/graph", *long_job[2:6], "--workers", 2, "--out", "s3://bucket/out"
+    job = "paths", "s3://bucket/graph", "--sources", "all", "--out", OUT
     spray(*job)
-    assert rows(s3, "out") == undisturbed
+    assert finished_rows(s3.files("out/")) == expected
     assert "nothing was done" in spray(*job)
-    spray("verify", "s3://bucket/out")
-    names = {entry.base_name for entry in s3.get_file_info(pafs.FileSelector("bucket/out", recursive=True))}
-    assert {name for name in names if not name.endswith(".parquet")} == {"_SUCCESS", "_meta", "run.json"}
+    spray("verify", OUT)
+    spray("generate", "grid", "--vertices", 400, "--out", "s3://bucket/grid.parquet")
+    assert json.loads(spray("info", "s3://bucket/grid.parquet", "--json"))["vertices"] == 400
+    assert any(request.query.get("partNumber") == "2" for request in s3.requests)
+    assert not any("x-amz-copy-source" in map(str.lower, request.headers) for request in s3.requests)
+    assert not [key for key in s3.files() if key.endswith("/")] + s3.open_uploads()
 
 
-def test_a_killed_driver_resumes_on_s3(s3, long_job, undisturbed):
-    job = "paths", "s3://bucket/edges/*.parquet", *long_job[2:], "--out", "s3://bucket/killed"
-    selector = pafs.FileSelector("bucket/killed", allow_not_found=True)
+def test_a_graph_that_is_downloaded_opens(s3, edges, expected, tmp_path):
+    spray("prepare", edges, "--out", "s3://bucket/graph")
+    for name, content in s3.files().items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_bytes(content)
+    assert in_order(api.load(tmp_path / "graph").paths("all").to_table()) == expected
+
+
+def test_chunks_reach_the_largest_object_within_the_limits():
+    sizes = [s3_upload.chunk_bytes(number) for number in range(1, 10_001)]
+    assert 5 * 2**20 <= min(sizes) <= max(sizes) <= 5 * 2**30
+    assert sum(sizes) >= 5 * 2**40
+
+
+def test_a_killed_driver_resumes(s3, roads, long_job, undisturbed):
+    s3.put("edges/part-0.parquet", roads.read_bytes())
+    job = "paths", "s3://bucket/edges/*.parquet", *long_job[2:], "--out", OUT
     with Running(*job, "--workers", 2):
-        wait_until(lambda: any(entry.base_name.startswith("part-") for entry in s3.get_file_info(selector)))
+        wait_until(lambda: parts_of(s3.files("out/")))
+    for key in ("out/part-0000000016-0000000032-0of1.parquet", "out/mine.bin", "out/sub/part-0-1-0of1.parquet"):
+        (Place.of("s3://bucket") / key).draft().begin()
     assert "resuming" in spray(*job, "--workers", 1)
-    assert rows(s3, "killed") == undisturbed
+    assert finished_rows(s3.files("out/")) == undisturbed
+    assert s3.open_uploads() == ["out/mine.bin", "out/sub/part-0-1-0of1.parquet"]
 
 
-def test_a_lease_keeps_a_second_run_out(s3):
-    folder = Place.of("s3://bucket/leased")
-    with locked(folder), pytest.raises(InputError, match="another run is writing"), locked(folder):
-        pass
-    with locked(folder):
-        assert len(folder.entries()) == 1
+def test_what_is_not_there_is_a_message(s3, job):
+    assert "s3://bucket/nothing" in spray("paths", "s3://bucket/nothing", *job[2:], OUT, status=2)
+    assert "s3://no-bucket/x" in spray(*job, "s3://no-bucket/x", status=2)
+    assert "'endpoint_overide' is not" in spray(*job, f"{OUT}?endpoint_overide={s3.endpoint}", status=2)
+    assert not s3.files()
 
 
-def test_what_is_not_there_is_a_message(s3, roads):
-    assert "s3://bucket/nothing" in spray(
-        "paths", "s3://bucket/nothing", "--sources", 1, "--out", "s3://bucket/x", status=2
-    )
-    assert "s3://no-bucket/x" in spray("paths", roads, "--sources", 1, "--out", "s3://no-bucket/x", status=2)
+@pytest.mark.parametrize("fault", [DENIED, SLOW_DOWN, CUT_OFF], ids=str)
+@pytest.mark.parametrize("name", ["/part-", "run.json"])
+def test_what_cannot_be_read_is_neither_deleted_nor_another_runs(s3, job, impatient, name, fault):
+    spray(*job, OUT)
+    before = s3.files()
+    with s3.failing(lambda request: fault if request.method == "GET" and name in request.key else None):
+        said = spray(*job, OUT, status=1)
+        with pytest.raises(StorageError):
+            api.load(job[1]).paths("all").write(OUT)
+    assert f"cannot read {OUT}/" in said
+    assert "--overwrite" not in said
+    assert s3.files() == before
 
 
-def test_a_run_that_slept_past_its_lease_stops(s3, monkeypatch):
-    with locked(Place.of("s3://bucket/slept")) as check_held:
-        check_held()
-        monkeypatch.setattr("spray.store.locks._VOID_SECONDS", 0)
-        with pytest.raises(SprayError, match="could not renew"):
-            check_held()
+@pytest.mark.parametrize("name", ["graph.json", "arcs.arrays", "edges.parquet"])
+def test_an_input_that_cannot_be_read_is_not_damaged(s3, job, impatient, name):
+    s3.put("edges.parquet", job[1].read_bytes())
+    spray("prepare", "s3://bucket/edges.parquet", "--out", "s3://bucket/graph")
+    graph = "s3://bucket/edges.parquet" if name == "edges.parquet" else "s3://bucket/graph"
+    with s3.failing(lambda request: SLOW_DOWN if request.method == "GET" and name in request.key else None):
+        said = spray("paths", graph, *job[2:], OUT, status=1)
+    assert "503 SlowDown" in said
+    assert "damaged" not in said
+
+
+def test_a_job_outlasts_faults_that_pass(s3, job, expected, small_chunks):
+    draw, faults = random.Random(12), [SLOW_DOWN, BROKEN, UNANSWERED, CUT_OFF] + [None] * 8
+    s3.put("edges.parquet", job[1].read_bytes())
+    with s3.failing(lambda request: draw.choice(faults)):
+        spray("prepare", "s3://bucket/edges.parquet", "--out", "s3://bucket/graph")
+        spray("paths", "s3://bucket/graph", *job[2:], OUT)
+        spray("verify", OUT)
+    assert finished_rows(s3.files("out/")) == expected
+    assert not s3.open_uploads()
+
+
+def test_workers_retry_as_the_driver_does(s3, tmp_path):
+    """Random floats make parts so large that the workers upload them themselves."""
+    draw, tries = random.Random(1), Counter()
+    edges = write_edges(tmp_path / "edges.parquet", [(u, v, draw.random()) for u, v, _ in grid_edges(220)])
+
+    def throttle(request):
+        if request.query.get("partNumber") == "1":
+            tries[request.key] += 1
+            return SLOW_DOWN if tries[request.key] <= 4 else None
+
+    with s3.failing(throttle):
+        spray("paths", edges, "--sources", "0..31", "--sum", "weight", "--workers", 2, "--out", OUT)
+    files = s3.files("out/")
+    assert tries == {f"out/{name}": 5 for name in parts_of(files)}
+    assert run_in(files)["workers"] == 2
+    assert len(finished_rows(files)) == 32 * 220**2
+    assert not s3.open_uploads()
+
+
+@pytest.mark.parametrize("step", ["partNumber", "uploadId"])
+def test_a_run_that_fails_leaves_no_upload_and_no_half_part(s3, job, impatient, small_chunks, step):
+    def rule(request):
+        if "uploads" in request.query and request.method == "GET":  # which not all credentials may
+            return DENIED
+        is_step = step in request.query and request.method == {"partNumber": "PUT", "uploadId": "POST"}[step]
+        return SLOW_DOWN if is_step and "0000000032-0of" in request.key else None
+
+    with s3.failing(rule), pytest.raises(StorageUnavailable):
+        api.load(job[1]).paths("all").write(OUT)
+    assert list(parts_of(s3.files("out/"))) == ["part-0000000000-0000000016-0of1.parquet"]
+    assert not s3.open_uploads()
+
+
+def test_an_old_result_stays_if_no_new_part_can_be_written(s3, job):
+    spray(*job, OUT)
+    before = s3.files()
+    with s3.failing(lambda request: DENIED if request.carries_a_part else None):
+        spray(*job, OUT, "--reverse", "--overwrite", status=1)
+    assert s3.files() == before
+    assert not s3.open_uploads()
+
+
+@pytest.mark.parametrize("out", ["users/me", "users/me/runs/1"])
+def test_access_to_a_prefix_is_enough(s3, job, expected, out):
+    def policy(request):
+        """As S3 does, it denies a missing key to those who may not list the bucket."""
+        is_missing = request.method in ("GET", "HEAD") and request.key and request.key not in s3.bucket.keys
+        is_bucket_wide = request.method == "GET" and "uploads" in request.query
+        return DENIED if is_missing or is_bucket_wide or not request.subject.startswith("users/me/") else None
+
+    with s3.failing(policy):
+        spray(*job, f"s3://bucket/{out}", "--cutoff", 1)
+        spray(*job, f"s3://bucket/{out}", "--overwrite")
+        spray("verify", f"s3://bucket/{out}")
+        assert finished_rows(s3.files(f"{out}/")) == expected
+        s3.restore({})
+        spray("prepare", job[1], "--out", f"s3://bucket/{out}")
+        spray("info", f"s3://bucket/{out}")
+        assert "cannot be written to" in spray(*job, "s3://bucket/users/you", status=2)
+
+
+@pytest.mark.parametrize("key", ["run#7", "my run", "at=12%3A30", "50%", "a+b&c=d", "why?", "é@[1]"])
+def test_a_key_is_taken_literally(s3, job, expected, key):
+    s3.put(f"in/{key}/{key}.parquet", job[1].read_bytes())
+    spray("paths", f"s3://bucket/in/{key}", *job[2:], f"s3://bucket/{key}")
+    assert finished_rows(s3.files(f"{key}/")) == expected
+    assert "nothing was done" in spray("paths", f"s3://bucket/in/{key}/{key}.parquet", *job[2:], f"s3://bucket/{key}")
+
+
+@pytest.mark.parametrize("glob", ["e?.csv", "e[13].csv", "e[!1].csv", "*/e1.csv", "**/e?.csv", "d?"])
+def test_a_glob_matches_as_on_disk(s3, tmp_path, glob):
+    for number, name in enumerate(["e1.csv", "e2.csv", "e3.csv", "e10.csv", "d1/e1.csv", "d2/deep/e2.csv"]):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"src,dst,weight\n0,{number + 1},1\n")
+        s3.put(f"in/{name}", (tmp_path / name).read_bytes())
+    here, there = (api.load(f"{root}/{glob}").mst().to_table() for root in (tmp_path, "s3://bucket/in"))
+    assert in_order(there) == in_order(here)
+
+
+def test_options_and_credentials_in_an_address(s3, job, monkeypatch):
+    s3.put("in/e1.parquet", job[1].read_bytes())
+    for name in ("ACCESS_KEY_ID", "SECRET_ACCESS_KEY"):
+        monkeypatch.delenv(f"AWS_{name}")
+    monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://{s3.endpoint}/elsewhere")
+    address = "s3://me:se%2Fcret@bucket/{}?endpoint_override=" + s3.endpoint + "&scheme=http&region=eu-west-1"
+    said = spray("paths", address.format("in/e?.parquet"), *job[2:], address.format("out"))
+    said += spray("verify", address.format("out"))
+    assert all("Credential=me/" in request.headers["Authorization"] for request in s3.requests)
+    assert f"?endpoint_override={s3.endpoint}" in run_in(s3.files("out/"))["graph"]["edges"]
+    assert "cret" not in said + json.dumps(run_in(s3.files("out/")))
+
+
+def test_format_1_with_its_folder_markers_resumes(s3):
+    samples = ROOT / "tests" / "fixtures" / "format-1"
+    for name, folder in (("graph", samples / "integers-graph"), ("out", samples / "integers-trees")):
+        files = {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+        s3.restore(files | {"": b""}, f"{name}/")
+    expected = finished_rows({name: content for name, content in s3.files("out/").items() if name})
+    for name in ("_SUCCESS", max(parts_of(s3.files("out/")))):
+        Place.of(f"{OUT}/{name}").remove()
+    s3.put("out/_meta/draft-0123456789ab/", b"")
+    assert "resuming" in spray("paths", "s3://bucket/graph", "--sources", "all", "--out", OUT)
+    assert finished_rows({name: content for name, content in s3.files("out/").items() if name}) == expected

@@ -7,7 +7,7 @@ stored arcs serve where the edge list is gone or has changed.
 import logging
 from typing import Any
 
-from spray.errors import InputError
+from spray.errors import InputError, StorageDenied
 from spray.store.arrays import read_arrays
 from spray.store.manifest import Manifest
 from spray.store.manifest_file import read_manifest
@@ -28,7 +28,7 @@ def find_edges(folder: Place, run: dict[str, Any], given: str | None) -> EdgeRow
         stored = given
         _matching_manifest(Place.of(stored), run)
     elif given is not None:
-        return _from_list(given, run)
+        return _from_list(Place.of(given), run)
     if listed is None and stored is None:
         raise InputError(
             f"{folder} was made from a table in memory or several files; save its rows in order, and {_CURE}"
@@ -37,8 +37,8 @@ def find_edges(folder: Place, run: dict[str, Any], given: str | None) -> EdgeRow
     for read, address in ((_from_list, listed), (_from_shards, stored)):
         if address is not None:
             try:
-                edges = read(address, run)
-            except (InputError, OSError) as error:
+                edges = read(Place.of(address) if address == given else folder.beside(address), run)
+            except (InputError, StorageDenied) as error:
                 reasons.append(str(error).partition("; ")[0])
             else:
                 for reason in reasons:
@@ -47,14 +47,13 @@ def find_edges(folder: Place, run: dict[str, Any], given: str | None) -> EdgeRow
     raise InputError(f"cannot check {folder}: {', and '.join(reasons)}; {_CURE}")
 
 
-def _from_list(address: str, run: dict[str, Any]) -> EdgeRows:
-    edges, fingerprint, sums = listed_edges(address, run)
+def _from_list(place: Place, run: dict[str, Any]) -> EdgeRows:
+    edges, fingerprint, sums = listed_edges(place, run)
     _check_same(edges.name, fingerprint, sums, run)
     return edges
 
 
-def _from_shards(address: str, run: dict[str, Any]) -> EdgeRows:
-    folder = Place.of(address)
+def _from_shards(folder: Place, run: dict[str, Any]) -> EdgeRows:
     manifest = _matching_manifest(folder, run)
     shards = [shard_of(read_arrays(folder, shard.file)) for shard in manifest.shards]
     return stored_edges(f"the arcs stored in {folder}", manifest, shards, run)

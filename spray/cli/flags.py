@@ -64,7 +64,12 @@ SHARDING = _group(
     "Cutting and compressing (fixed by prepare)",
     option("--compress", "How far each shard is shrunk: auto, none, chains or full.", "HOW", default="auto"),
     option("--shards", "How many parts. By default one, unless memory needs more.", "N", type=int),
-    option("--partition", "auto, metis, range, or a file that maps id to shard.", "HOW", default="auto"),
+    option(
+        "--partition",
+        "auto, metis, range, or a file that gives each id's shard or its coordinates.",
+        "HOW",
+        default="auto",
+    ),
 )
 RUNNING = _group(
     "Running",

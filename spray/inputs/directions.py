@@ -2,7 +2,6 @@
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from spray.columns import to_numpy
 from spray.errors import quoted
@@ -27,7 +26,7 @@ def read_directions(column: pa.Array) -> Array:
     """One of the four codes above for each row."""
     if column.null_count == len(column):
         return np.full(len(column), BOTH, np.int8)
-    encoded = pc.dictionary_encode(column, null_encoding="encode")
+    encoded = (column.cast(pa.float32()) if column.type == pa.float16() else column).dictionary_encode("encode")
     return np.array([_direction(value) for value in encoded.dictionary.to_pylist()], np.int8)[to_numpy(encoded.indices)]
 
 

@@ -11,7 +11,7 @@ from spray.errors import InputError, printable
 from spray.graph.fingerprint import digest, hash_list
 from spray.graph.ids import ID_TYPES
 from spray.inputs import casting, column_names, edge_columns, hints, python_graphs
-from spray.inputs.blocks import Table
+from spray.inputs.blocks import Spread, Table
 from spray.inputs.edge_columns import Chosen
 from spray.inputs.edge_rows import Conversion, Edges, Piece
 from spray.inputs.opening import Input, open_input
@@ -77,10 +77,10 @@ class EdgeList:
         return digest(content, id_type, self.float_weights, direction, added, *zones)
 
 
-def open_edges(source: object, options: ReadOptions, memory: int | None = None) -> EdgeList:
+def open_edges(source: object, options: ReadOptions, memory: int | None = None, spread: Spread = map) -> EdgeList:
     """Open a path, a list of paths, a table, a sparse matrix or a graph. Of Parquet, only metadata is read.
 
-    `memory` is how many bytes reading may take in this process.
+    `memory` is how many bytes reading may take in this process. `spread` shares out a pass over a large text.
     """
     opened = _open(source, options, memory)
     tables, notices = opened.tables, opened.notices
@@ -101,7 +101,7 @@ def open_edges(source: object, options: ReadOptions, memory: int | None = None) 
         names, semicolons = [column.name for column in first.columns()], any(t.delimiter == ";" for t in tables)
         words, closable = int(first.oneway is not None), 2 if first.reverse_weight else 0
         blocks, types = parse_edge_blocks(
-            blocks, names, options.decimal, semicolons, notices, words=words, closable=closable
+            blocks, names, options.decimal, semicolons, notices, words=words, closable=closable, spread=spread
         )
     else:
         types = edge_columns.stored_types(tables, chosen, notices)

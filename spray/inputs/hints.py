@@ -12,10 +12,10 @@ import numpy as np
 import pyarrow as pa
 
 from spray.columns import to_numpy
-from spray.errors import quoted, so_many
+from spray.errors import InputError, quoted, so_many
 from spray.graph.ids import hash_ids, mix
 from spray.inputs import casting, column_names, directions
-from spray.inputs.blocks import Column, Table
+from spray.inputs.blocks import Block, Column, Table
 from spray.inputs.column_names import folded
 from spray.inputs.edge_columns import Chosen
 from spray.inputs.edge_rows import Conversion, Piece
@@ -42,9 +42,9 @@ def column_warnings(table: Table, chosen: Chosen, options: ReadOptions) -> Itera
             f"{table.name}: edges are read from {quoted(src.name)} to {quoted(dst.name)}, as arcs run; if these "
             f"are triples, which start at the head, give --src {quoted(dst.name)} --dst {quoted(src.name)}"
         )
-    if len(spaces := {column_names.id_space(src), column_names.id_space(dst)} - {None}) == len((src, dst)):
+    if len({column_names.id_space(src), column_names.id_space(dst)} - {None}) > 1:
         yield (
-            f"{table.name}: {quoted(src.name)} and {quoted(dst.name)} are of {len(spaces)} id spaces, and equal ids "
+            f"{table.name}: {quoted(src.name)} and {quoted(dst.name)} are of two id spaces, and equal ids "
             "are read as one vertex; if the graph is bipartite, make them distinct"
         )
     if not (chosen.weight or options.unweighted or (table.declared and table.declared.unweighted)):
@@ -114,9 +114,9 @@ def suspects(tables: list[tuple[Table, Chosen]], id_type: pa.DataType) -> Iterat
     for flag, column in flagged:
         name, pieces = folded(column.name), []
         for each, own in tables:
-            for found in _named(each, own, [name])[:1]:
-                if found.numeric or directions.can_be_direction(found.type):
-                    pieces += [Piece(block, (), 0, conversion) for block in each.blocks([own.src, own.dst, found])]
+            found = _named(each, own, [name])
+            if len(found) == 1 and (found[0].numeric or directions.can_be_direction(found[0].type)):
+                pieces += [Piece(block, (), 0, conversion) for block in _blocks(each, [own.src, own.dst, *found])]
         if pieces:
             yield Suspect(column.name, flag, name in _VAGUE_NAMES, pieces)
 
@@ -171,6 +171,14 @@ def _matching(column: pa.Array, pattern: str) -> Array:
     return to_numpy(pc.match_substring_regex(column, pattern, ignore_case=True)) & to_numpy(column.is_valid())
 
 
+def _blocks(table: Table, columns: list[Column]) -> list[Block]:
+    """Nothing if one of the columns is a data frame's that Arrow cannot hold."""
+    try:
+        return table.blocks(columns)
+    except InputError:
+        return []
+
+
 def unused_columns(table: Table, chosen: Chosen) -> list[Column]:
     used = chosen.columns()
     return [column for column in table.columns if column not in used and not column.incidental]
@@ -185,9 +193,11 @@ def _may_hold_weights(table: Table, column: Column) -> bool:
     """Whether its name says so, or half of its first values are numbers, with or without a unit."""
     if _WEIGHT_WORD.search(folded(column.name)) and "district" not in folded(column.name):
         return True
-    if column.type != pa.large_string() or sum(other.name == column.name for other in table.columns) > 1:
+    if column.type != pa.large_string():
         return False
-    texts = [
-        text for block in table.blocks([column])[:1] for text in block.load()[0][:_SAMPLE_ROWS].to_pylist() if text
-    ]
+    try:
+        first = [block.load()[0][:_SAMPLE_ROWS].to_pylist() for block in table.blocks([column])[:1]]
+    except (InputError, KeyError):  # it is damaged, or two columns have its name
+        return False
+    texts = [text for some in first for text in some if text]
     return 2 * sum(_NUMBER.fullmatch(text) is not None for text in texts) >= max(len(texts), 1)

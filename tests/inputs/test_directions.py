@@ -2,6 +2,7 @@
 
 import math
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -171,6 +172,13 @@ def test_the_way_back_may_be_listed_in_another_file(tmp_path, warnings):
 )
 def test_other_hints(warnings, text, cure):
     assert cure in warnings(text)
+
+
+def test_a_faulty_unused_column_refuses_nothing(warnings, tmp_path):
+    assert not warnings(pd.DataFrame(ENDS | {"oneway": [True, [True, False], "no"], "type": [1, "a", None]}))
+    assert not warnings(pa.table([*ENDS.values(), ["a"] * 3, ["b"] * 3], names=[*ENDS, "type", "type"]))
+    pq.write_table(pa.table(ENDS | {"type": pa.array([b"\xff"] * 3).view(pa.string())}), tmp_path / "e.parquet")
+    assert not warnings(tmp_path / "e.parquet")
 
 
 def test_what_the_user_has_settled_is_not_warned_of(warnings):

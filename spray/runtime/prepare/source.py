@@ -1,6 +1,7 @@
 """An open graph's edge list, which is read again if a query needs more of it than the shards hold."""
 
 import contextlib
+import functools
 import logging
 from dataclasses import replace
 from typing import Any
@@ -19,6 +20,7 @@ from spray.runtime.backends.base import persist
 from spray.runtime.prepare.ingest import Ingest
 from spray.runtime.prepare.shuffle import Recipe
 from spray.runtime.prepare.stages import Stages
+from spray.runtime.prepare.surveying import survey
 from spray.runtime.resources import Resources
 from spray.runtime.worker import Worker
 from spray.search.lookup import lone_vertices, no_through_vertices
@@ -65,9 +67,8 @@ class EdgeSource:
         options, is_first = self.options, not self._fingerprints
         for held in () if is_first else self._inputs:
             held.check_unchanged(_RELOAD)
-        edges = open_edges(
-            self._inputs[0].source, replace(self._reading, sums=sums), int(self.resources.budget.room(1))
-        )
+        memory, spread = self.resources.budget.room(1), functools.partial(survey, self.resources)
+        edges = open_edges(self._inputs[0].source, replace(self._reading, sums=sums), memory, spread)
         if is_first:
             self._lone, self._no_through = lone_vertices(edges, options.vertices, options.id_column), edges.no_through
             if options.no_through is not None:
@@ -97,8 +98,10 @@ class EdgeSource:
             manifest = prepared.manifest
             if is_first:
                 _check_no_through(edges.no_through, manifest, options)
+                if manifest.dropped_rows:
+                    _log.warning("%s: dropped %s", edges.name, so_many(manifest.dropped_rows, "invalid row"))
                 if not (negative and keep_negative):  # else a refusal may follow, which should stand alone
-                    self._warn(edges, manifest, ingest.stages)
+                    self._warn(edges, ingest.stages)
                 for held in self._inputs if self._folder is None else ():
                     held.remember()
         if (
@@ -110,9 +113,7 @@ class EdgeSource:
         self.negative, self._keeps_negative = negative, keep_negative
         return prepared
 
-    def _warn(self, edges: EdgeList, manifest: Manifest, stages: Stages) -> None:
-        if manifest.dropped_rows:
-            _log.warning("%s: dropped %s", edges.name, so_many(manifest.dropped_rows, "invalid row"))
+    def _warn(self, edges: EdgeList, stages: Stages) -> None:
         for warning in hints.column_warnings(*edges.tables[0], self._reading):
             _log.warning("%s", warning)
         for suspect in () if edges.options.says_direction else hints.suspects(edges.tables, edges.id_type):
@@ -128,7 +129,10 @@ def _judged(suspect: hints.Suspect, edges: EdgeList, stages: Stages) -> str | No
         stages.backend.start(stages.workers)
         return suspect.warning(edges.name, stages.each_piece(_examine, suspect.flag, suspect.name))
 
-    return persist(judge)
+    try:
+        return persist(judge)
+    except InputError:  # a fault in a column that is not used is no reason to refuse the graph
+        return None
 
 
 def _examine(worker: Worker, recipe: Recipe, piece: Piece, flag: str, name: str) -> hints.Finding:

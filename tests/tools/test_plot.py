@@ -80,7 +80,7 @@ def test_ids_stay_text_and_a_lone_vertex_is_drawn(tmp_path, caplog):
 @pytest.mark.parametrize(
     ("kind", "options", "source", "message"),
     [
-        ("summary", {}, None, "a result of summary"),
+        ("summary", {}, "7", "a result of summary.*leave --source out"),
         ("paths", {"columns": "parent"}, None, "no distances"),
         ("paths", {}, "8", "no tree from '8'.*such as 7"),
         ("paths", {}, "seven", "no tree from 'seven'"),

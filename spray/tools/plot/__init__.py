@@ -1,4 +1,4 @@
-"""Draws a source's tree, the regions of the nearest sources, or a prepared graph's shards."""
+"""Draws a result on a map: a tree, regions, flows or a number for each vertex. Or a prepared graph's shards."""
 
 import importlib.util
 import logging
@@ -19,6 +19,9 @@ def plot(
     out: str | os.PathLike[str],
     *,
     source: object = None,
+    column: str | None = None,
+    cutoff: str | None = None,
+    id_column: str | None = None,
     overwrite: bool = False,
 ) -> None:
     """`vertices` is the table of coordinates."""
@@ -28,8 +31,8 @@ def plot(
 
     if not Place.of(out).name.lower().endswith(".png"):
         raise InputError(f"{Place.of(out)}: plot writes PNG; end the name in .png")
-    picture, subject = free_place(out, overwrite), read_subject(Place.of(path), source)
-    layout = lay_out(subject, os.fspath(vertices))
+    picture, subject = free_place(out, overwrite), read_subject(Place.of(path), source, column, cutoff)
+    layout = lay_out(subject, os.fspath(vertices), id_column)
     with creating(picture) as sink:
         sink.write(draw(subject, layout))
     _log.info("drew %s vertices to %s", f"{len(layout.points):,}", picture)

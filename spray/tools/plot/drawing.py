@@ -5,6 +5,7 @@ to a few steps, and all the segments of one style are drawn as one broken line.
 """
 
 import io
+import math
 import warnings
 from collections.abc import Iterator
 
@@ -15,19 +16,22 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from spray.errors import quoted
+from spray.errors import printable, quoted
 from spray.kernels.compiler import Array
 from spray.tools.plot.layout import Layout
 from spray.tools.plot.subjects import Subject
 
-_PAPER, _INK = "#0d1017", "#e8e8ee"
+_PAPER, _FAINT, _INK = "#0d1017", "#2b3140", "#e8e8ee"
 _REGION_COLOURS = to_rgba_array(
     ["#4cc9f0", "#ffb703", "#f2549b", "#7ae582", "#a78bfa", "#ff7043", "#2ec4b6", "#f1f586", "#5b8def", "#d9a5a5"]
 )
 _NEAR_TO_FAR = ("#fcfdbf", "#fdc328", "#f98142", "#e8508a", "#a94de0", "#5b6cf5", "#2a8fc4")
+_LITTLE_TO_MUCH = ("#2f5590", *_NEAR_TO_FAR[-2::-1])
 _SHADES, _WIDTHS = 64, 8
+#: The share of the values that may lie beyond each end of a scale.
+_OUTLIERS = 0.005
 #: The map's longer side, and the bands for the title and the scale, in inches.
 _SIDE, _TOP, _BOTTOM, _DPI = 10.0, 0.6, 0.8, 160
 _MOST_LABELS, _MOST_COLOURED_APART = 16, 5000
@@ -39,9 +43,11 @@ def draw(subject: Subject, layout: Layout) -> bytes:
     """The picture, as a PNG."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure, axes = _sheet(layout, subject.title, has_scale=subject.kind == "tree")
-        if subject.kind == "tree":
-            _draw_tree(figure, axes, layout)
+        figure, axes = _sheet(layout, subject.title, has_scale=subject.scale is not None)
+        if subject.flow is not None:
+            _draw_flows(figure, axes, layout, subject)
+        elif subject.scale is not None:
+            _draw_values(figure, axes, layout, subject)
         else:
             _draw_regions(axes, layout, subject)
         size = np.clip(30 / np.sqrt(len(layout.sources) + 8), 1, 9)
@@ -67,24 +73,80 @@ def _sheet(layout: Layout, title: str, has_scale: bool) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _draw_tree(figure: Figure, axes: Axes, layout: Layout) -> None:
-    # A few remote vertices would otherwise take up most of the scale.
-    farthest, usual = float(layout.value.max()), float(np.quantile(layout.value, 0.995))
-    top = (usual if farthest > 1.25 * usual > 0 else farthest) or 1.0
-    colours = LinearSegmentedColormap.from_list("distance", _NEAR_TO_FAR)(np.linspace(0, 1, _SHADES))
-    shade = np.minimum(np.minimum(layout.value, top) / top * _SHADES, _SHADES - 1).astype(np.int64)
-    _draw_forest(axes, layout, shade, colours)
-    height = figure.get_figheight()
+def _draw_values(figure: Figure, axes: Axes, layout: Layout, subject: Subject) -> None:
+    """On the branches of a tree, or on dots."""
+    value = layout.value.astype(np.float64)
+    low, high = _range_of(value, from_zero=subject.kind == "tree")
+    colours = _shades(_NEAR_TO_FAR if subject.is_distance else _LITTLE_TO_MUCH)
+    if subject.kind == "values":
+        _draw_others(axes, layout)
+    _draw_forest(axes, layout, _steps((value.clip(low, high) - low) / (high - low), _SHADES), colours)
     scale = figure.colorbar(
-        ScalarMappable(Normalize(0, top), ListedColormap(colours)),
-        figure.add_axes((0.25, 0.75 * _BOTTOM / height, 0.5, 0.1 / height)),
+        ScalarMappable(Normalize(low, high), ListedColormap(colours)),
+        _scale_axes(figure),
         orientation="horizontal",
-        extend="max" if top < farthest else "neither",
-        format=FuncFormatter(lambda value, _: f"{value:,.0f}" if 1e3 <= value < 1e10 else f"{value:.3g}"),
-        label="distance",
+        extend=("neither", "min", "max", "both")[(value.min() < low) + 2 * (value.max() > high)],
     )
-    scale.ax.locator_params(nbins=5)
-    scale.ax.set_frame_on(False)
+    _label_scale(scale.ax, subject)
+
+
+def _range_of(value: Array, from_zero: bool) -> tuple[float, float]:
+    """The ends of the scale, which a few outliers would otherwise take up most of."""
+    least, low, high, most = np.quantile(value, [0, _OUTLIERS, 1 - _OUTLIERS, 1], method="nearest").tolist()
+    if from_zero and least >= 0:
+        least = low = 0.0
+    margin = (high - low) / 4 or np.inf
+    low, high = low if low - least > margin else least, high if most - high > margin else most
+    is_flat = math.isclose(low, high)  # sums in another order round otherwise
+    return (min(low, 0), max(high, 0) or 1.0) if is_flat else (low, high)
+
+
+def _draw_flows(figure: Figure, axes: Axes, layout: Layout, subject: Subject) -> None:
+    """A line is as wide as its flow, but never too thin to see. Colour tells the small flows apart too."""
+    assert layout.flow is not None
+    most, thin = layout.flow.max(), _thin(layout) / 1.5
+    widest, colours = float(np.clip(12 * thin, 6, 14)), _shades(_LITTLE_TO_MUCH)
+    shares = ((np.arange(_SHADES) + 1) / _SHADES) ** 2
+    widths = np.maximum(widest * shares, thin)
+    _draw_others(axes, layout)
+    for step, lines in _groups(_steps(np.sqrt(layout.flow / most), _SHADES)):
+        _draw_lines(axes, layout, lines, colours[step], widths[step])
+    # The scale is a line like those on the map, whose flow grows from end to end.
+    scale, flows = _scale_axes(figure), most * np.append(0, shares)
+    for step, width in enumerate(widths):
+        style = {"color": colours[step], "linewidth": width, "solid_capstyle": "butt", "antialiased": False}
+        scale.plot(flows[step : step + 2], [0, 0], clip_on=False, snap=False, **style)
+    scale.set(xlim=(0, most), yticks=[])
+    scale.tick_params(length=0, pad=widest / 2 + 1)
+    _label_scale(scale, subject)
+
+
+def _shades(ramp: tuple[str, ...]) -> Array:
+    return LinearSegmentedColormap.from_list("shades", ramp)(np.linspace(0, 1, _SHADES))
+
+
+def _steps(shares: Array, count: int) -> Array:
+    return np.minimum(shares * count, count - 1).astype(np.int64)
+
+
+def _scale_axes(figure: Figure) -> Axes:
+    height = figure.get_figheight()
+    return figure.add_axes((0.25, 0.75 * _BOTTOM / height, 0.5, 0.1 / height))
+
+
+def _label_scale(scale: Axes, subject: Subject) -> None:
+    scale.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    scale.xaxis.set_major_formatter(
+        FuncFormatter(lambda value, _: f"{value:,.9g}" if abs(value) < 1e9 else f"{value:.4g}")
+    )
+    scale.set_xlabel(printable(subject.scale))
+    scale.set_frame_on(False)
+
+
+def _draw_others(axes: Axes, layout: Layout) -> None:
+    """The rest of the graph, faintly, to show where things lie."""
+    size = np.clip(150 / np.sqrt(len(layout.others) + len(layout.points)), 0.5, 3)
+    axes.plot(*layout.others.T, "o", color=_FAINT, ms=size, mew=0, zorder=1)
 
 
 def _draw_regions(axes: Axes, layout: Layout, subject: Subject) -> None:
@@ -110,7 +172,7 @@ def _draw_forest(axes: Axes, layout: Layout, colour: Array, colours: Array) -> N
     """A branch is as thick as the share of the vertices that are reached through it."""
     thin = _thin(layout)
     if not len(layout.head):
-        _draw_dots(axes, layout.points, colour, colours, 4 * thin)
+        _draw_dots(axes, layout.points, colour, colours, _dot(layout))
         return
     load = np.log(_subtree_sizes(layout)[layout.head])
     step = np.round((_WIDTHS - 1) * (load / (load.max() or 1)) ** 2).astype(np.int64)
@@ -150,6 +212,11 @@ def _draw_dots(axes: Axes, points: Array, colour: Array, colours: Array, size: f
 def _thin(layout: Layout) -> float:
     """The width, in points, at which so many lines neither vanish nor run together."""
     return float(np.clip(110 / np.sqrt(len(layout.points)), 0.2, 1.6))
+
+
+def _dot(layout: Layout) -> float:
+    """The same for dots, across."""
+    return float(np.clip(330 / np.sqrt(len(layout.points)), 0.8, 9))
 
 
 def _groups(keys: Array) -> Iterator[tuple[int, Array]]:

@@ -4,14 +4,14 @@ import logging
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 
-from spray.errors import InputError, quoted
+from spray.errors import InputError
 from spray.graph.ids import number_ids
-from spray.inputs.id_lists import read_coordinates
+from spray.inputs.vertex_tables import read_coordinates
 from spray.kernels.compiler import Array
 from spray.store.places import Place
 from spray.tools.plot.subjects import Subject
+from spray.tools.positions import first_of, positions_of
 
 _log = logging.getLogger("spray")
 
@@ -26,37 +26,43 @@ class Layout:
     head: Array
     #: For each of the subject's sources; NaN if it has no place.
     sources: Array
+    #: For each line, if the subject is flows.
+    flow: Array | None
+    #: The places of the table's other vertices.
+    others: Array
 
 
-def lay_out(subject: Subject, table: str) -> Layout:
-    name, given = Place.of(table), read_coordinates(table, subject.ids.type)
-    columns = (given.ids, subject.ids, subject.tails, subject.heads, subject.sources)
-    ids, (listed, own, tails, heads, sources) = number_ids([[column] for column in columns], subject.ids.type)
-    places, pairs = np.full((len(ids), 2), np.nan), np.column_stack([given.x, given.y])
-    places[listed] = pairs
-    if (clashes := (places[listed] != pairs).any(axis=1)).any():
-        raise InputError(f"{name} gives the id {_first(given.ids, clashes)} two places; keep one")
+def lay_out(subject: Subject, table: str, id_column: str | None = None) -> Layout:
+    name, given = str(Place.of(table)), read_coordinates(table, subject.ids.type, id_column=id_column)
+    columns = (subject.ids, subject.tails, subject.heads, subject.sources, given.ids)
+    ids, (own, tails, heads, sources, _) = number_ids([[column] for column in columns], subject.ids.type)
+    places = positions_of(ids, given, name)
     unplaced = np.isnan(places[own, 0])
     if unplaced.all():
         raise InputError(
-            f"{name} has none of the {len(own):,} vertices to draw, such as {_first(subject.ids, unplaced)}; "
+            f"{name} has none of the {len(own):,} vertices to draw, such as {first_of(subject.ids, unplaced)}; "
             "give the coordinates of this graph"
         )
     if unplaced.any():
-        count, example = f"{unplaced.sum():,} of the {len(own):,}", _first(subject.ids, unplaced)
+        count, example = f"{unplaced.sum():,} of the {len(own):,}", first_of(subject.ids, unplaced)
         _log.warning("%s lacks %s vertices, such as %s; they are left out", name, count, example)
     own = own[~unplaced]
     if given.geographic:
-        if (outside := (np.abs(pairs) > (360, 90)).any(axis=1)).any():
-            raise InputError(
-                f"{name}: the place of {_first(given.ids, outside)} is not in degrees of longitude and latitude; "
-                "convert it, or name the columns x and y"
-            )
         places = _projected(places, own)
     row = np.full(len(ids), -1)
     row[own] = np.arange(len(own))
     drawn = (row[tails] >= 0) & (row[heads] >= 0)
-    return Layout(places[own], subject.value[~unplaced], row[tails[drawn]], row[heads[drawn]], places[sources])
+    if subject.flow is not None and not subject.flow[drawn].any():
+        raise InputError(f"{name} has both ends of no edge that carries flow; give the coordinates of this graph")
+    return Layout(
+        points=places[own],
+        value=subject.value[~unplaced],
+        tail=row[tails[drawn]],
+        head=row[heads[drawn]],
+        sources=places[sources],
+        flow=None if subject.flow is None else subject.flow[drawn],
+        others=places[(row < 0) & ~np.isnan(places[:, 0])],
+    )
 
 
 def _projected(places: Array, own: Array) -> Array:
@@ -65,7 +71,3 @@ def _projected(places: Array, own: Array) -> Array:
     if np.ptp(lon[own] % 360) < min(np.ptp(lon[own]) - 1, 180):
         lon = lon % 360
     return np.column_stack([lon * np.cos(np.radians(lat[own].min() + lat[own].max()) / 2), lat])
-
-
-def _first(ids: pa.Array, flags: Array) -> str:
-    return quoted(ids[int(flags.argmax())].as_py())

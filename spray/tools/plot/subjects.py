@@ -2,69 +2,91 @@
 
 import logging
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from spray.columns import to_arrow, to_numpy, whole
-from spray.errors import InputError, printable, quoted
-from spray.graph.ids import ID_TYPES, find_ids, outward_type
+from spray.errors import InputError, printable, quoted, so_many
+from spray.graph.ids import find_ids, number_ids, take
 from spray.inputs.casting import python_ids
 from spray.kernels.compiler import Array
 from spray.queries.table import QUERIES, query_class
-from spray.store.arrays import read_arrays
 from spray.store.manifest_file import read_manifest
 from spray.store.places import Place
-from spray.store.prepared import is_prepared
-from spray.store.results import META, is_result, list_parts, missing_spans, read_run
-from spray.store.shard_files import shard_of
+from spray.store.prepared import Prepared, is_prepared
+from spray.store.results import META, is_result
+from spray.tools.plot.result import Result, Rows, as_ids, read_plain_parts
+from spray.tools.plot.values import read_values
+from spray.tools.whole_graph import read_shards
 
 _log = logging.getLogger("spray")
+
+_FLOW_COLUMNS = ["src", "dst", "flow"]
 
 
 @dataclass(frozen=True)
 class Subject:
-    #: "tree", "regions" or "shards".
+    #: "tree", "values", "regions", "flows" or "shards".
     kind: str
     title: str
     ids: pa.Array
-    #: For each of `ids`: its distance, or the number of its region or shard.
+    #: For each of `ids`: the number to colour it by, or that of its region or shard.
     value: Array
     #: The ends of the lines to draw. With none, the vertices are drawn as dots.
     tails: pa.Array
     heads: pa.Array
-    #: The sources, in the order of their regions.
+    #: The vertices to mark. For regions, in their order.
     sources: pa.Array
+    #: What the scale measures, if the picture has one.
+    scale: str | None = None
+    #: Whether that is how far something is, so that the least is the brightest.
+    is_distance: bool = True
+    #: For each line.
+    flow: Array | None = None
 
 
-def read_subject(folder: Place, source: object) -> Subject:
+class _Asked(NamedTuple):
+    """What the user chose, by the names of the flags."""
+
+    source: object
+    column: str | None
+    cutoff: str | None
+
+    def check(self, folder: Place, what: str, *offered: str) -> None:
+        for name, value in self._asdict().items():
+            if value is not None and name not in offered:
+                raise InputError(f"{folder} is {what}, which has no {name} to choose; leave --{name} out")
+
+
+def read_subject(folder: Place, source: object, column: str | None = None, cutoff: str | None = None) -> Subject:
+    asked = _Asked(source, column, cutoff)
     try:
         if is_prepared(folder):
-            _refuse_source(folder, "a prepared graph", source)
+            asked.check(folder, "a prepared graph")
             return _shards(folder)
-        if not is_result(folder):
+        if is_result(folder):
+            result = Result(folder)
+            if result.query["kind"] not in QUERIES:
+                raise InputError(f"{folder} is {result.what}, which this spray does not know; upgrade spray")
+            return _PICTURES[query_class(result.query["kind"]).picture](result, asked)
+        if (rows := read_plain_parts(folder, _FLOW_COLUMNS)) is None:
             raise InputError(f"{folder} is neither a result of spray nor a prepared graph; check the path")
-        run = read_run(folder)
-        name = run["query"]["kind"]
-        pictures = {each: picture for each in QUERIES if (picture := query_class(each).picture)}
-        if name not in pictures:
-            raise InputError(f"{folder} is a result of {printable(name)}; give one of {' or '.join(pictures)}")
-        if not len(sources := _listed(folder, "source")):
-            raise InputError(f"{folder} has no sources, so there is nothing to draw; give another result")
-        if pictures[name] == "tree":
-            return _tree(folder, run, sources, source)
-        _refuse_source(folder, f"a result of {name}", source)
-        return _regions(folder, run, sources)
+        return _lines(folder, rows, "Assigned flows", asked)
     except (pa.ArrowException, OSError, KeyError) as error:
         raise InputError(f"{folder} cannot be read ({printable(error)}); `spray verify` says what is wrong") from None
 
 
-def _tree(folder: Place, run: dict[str, Any], sources: pa.Array, source: object) -> Subject:
-    if "distance" not in run["query"]["columns"]:
+def _tree(result: Result, asked: _Asked) -> Subject:
+    folder, sources, targets, source = result.folder, result.sources(), result.listed("target"), asked.source
+    asked.check(folder, result.what, "source", "column")
+    if source is None and len(targets or ()) == 1 < len(sources) and result.query["layout"] == "rows":
+        return _values(result, asked)  # with one target, it is the sources that make a map
+    if asked.column is None and "distance" not in result.query["columns"]:
         raise InputError(f"{folder} has no distances to colour by; run paths with --columns distance,parent")
+    column = result.choose(asked.column or "distance", _measures(result))
     slot = 0 if source is None else int(find_ids(python_ids([source], sources.type), sources)[0])
     if slot < 0:
         raise InputError(
@@ -76,70 +98,99 @@ def _tree(folder: Place, run: dict[str, Any], sources: pa.Array, source: object)
         _log.info(
             "drawing source %s, the first of %s; --source picks another", quoted(root[0].as_py()), f"{len(sources):,}"
         )
-    rows = _rows(folder, run, slot, root)
-    direction = "to" if run["graph"]["options"]["reverse"] else "from"
-    title = f"Shortest paths {direction} {quoted(root[0].as_py())}"
-    return _subject("tree", title, rows, "distance", root)
+    rows = _search(result, column, slot, root)
+    return _forest("tree", f"Shortest paths {result.direction} {quoted(root[0].as_py())}", rows, column, root)
 
 
-def _regions(folder: Place, run: dict[str, Any], sources: pa.Array) -> Subject:
-    rows = _rows(folder, run, 0, None)
-    rows["region"] = pc.index_in(rows["source"].cast(sources.type), value_set=sources)
-    return _subject("regions", f"The nearest of {_counted(len(sources), 'source')}", rows, "region", sources)
+def _regions(result: Result, asked: _Asked) -> Subject:
+    """By source, or else by one of the measures of the way from it."""
+    asked.check(result.folder, result.what, "column")
+    sources = result.sources()
+    if result.query.get("k", 1) > 1:
+        return _values(result, asked)
+    title = f"The nearest of {so_many(len(sources), 'source')}"
+    if asked.column is not None:
+        column = result.choose(asked.column, _measures(result))
+        return _forest("tree", title, _search(result, column, 0, None), column, sources)
+    rows = _search(result, "source", 0, None)
+    rows["source"] = pc.index_in(as_ids(rows["source"]), value_set=sources)
+    return _forest("regions", title, rows, "source", sources)
 
 
-def _subject(kind: str, title: str, rows: dict[str, pa.Array], value: str, sources: pa.Array) -> Subject:
-    reached = rows[value].is_valid()
-    ids = rows["target"].cast(sources.type).filter(reached)
-    if not len(ids):
-        raise InputError("the result reaches no target from there, so there is nothing to draw; give another")
+def _measures(result: Result) -> list[str]:
+    """The columns that say how long a path is."""
+    own = [name for name in result.query["columns"] if name in ("distance", "hops")]
+    return own + [f"sum_{name}" for name in result.query["sums"]]
+
+
+def _search(result: Result, column: str, slot: int, source: pa.Array | None) -> Rows:
+    """The targets of one search, with a column. Among chosen targets the parents make no tree, and are left out."""
+    targets, where = result.listed("target"), None if source is None else ("source", source)
+    has_tree = "parent" in result.query["columns"] and (targets is None or len(targets) == result.run["vertices"])
+    names = [column, *["parent"] * has_tree]
+    if result.query["layout"] == "rows":
+        return result.rows(["target", *names], where, slot)
+    if targets is None:
+        raise FileNotFoundError(f"it lacks {META}/targets.parquet")
+    lists = result.rows(names, where, slot)
+    return {"target": targets} | {name: whole(pc.list_flatten(lists[name])) for name in names}
+
+
+def _forest(kind: str, title: str, rows: Rows, column: str, sources: pa.Array) -> Subject:
+    reached = _reached(rows[column])
+    ids = as_ids(rows["target"]).filter(reached)
     tails = heads = ids[:0]
     if "parent" in rows:
-        parents = rows["parent"].cast(sources.type).filter(reached)
+        parents = as_ids(rows["parent"]).filter(reached)
         tails, heads = parents.drop_null(), ids.filter(parents.is_valid())
-    return Subject(kind, title, ids, to_numpy(rows[value].filter(reached)), tails, heads, sources)
+    scale = column if kind == "tree" else None
+    return Subject(kind, title, ids, to_numpy(rows[column].filter(reached)), tails, heads, sources, scale)
 
 
-def _rows(folder: Place, run: dict[str, Any], slot: int, source: pa.Array | None) -> dict[str, pa.Array]:
-    """The columns of one search. Among chosen targets the parents make no tree, and are left out."""
-    parts = list_parts(folder)
-    if any(slot in span for span in missing_spans(parts, run["total"])):
-        raise InputError(f"{folder} does not hold these rows yet; run the command that made it again")
-    targets = _listed(folder, "target") if (folder / META / "targets.parquet").exists() else None
-    useful = {"distance", "parent"} if targets is None or len(targets) == run["vertices"] else {"distance"}
-    values, is_arrays = [name for name in run["query"]["columns"] if name in useful], run["query"]["layout"] == "arrays"
-    names, tables = ["source", *["target"] * (not is_arrays), *values], []
-    for part in (part for part in parts if part.start <= slot < part.end):
-        with (folder / part.name).open() as file:
-            parquet = pq.ParquetFile(file)
-            tables.append(parquet.read_row_groups([], names))
-            for group in range(parquet.num_row_groups):
-                own = parquet.read_row_group(group, ["source"])["source"]
-                keep = None if source is None else pc.is_in(own.cast(source.type), value_set=source)
-                if keep is None or pc.any(keep).as_py():
-                    table = parquet.read_row_group(group, names)
-                    tables.append(table if keep is None else table.filter(keep))
-    table = pa.concat_tables(tables, promote_options="permissive")
-    if is_arrays:
-        return {"target": targets} | {name: whole(pc.list_flatten(table[name])) for name in values}
-    return {name: whole(table[name]) for name in names}
+def _values(result: Result, asked: _Asked) -> Subject:
+    asked.check(result.folder, result.what, "column", *["cutoff"] * ("cutoffs" in result.query))
+    title, column, ids, numbers, shared = read_values(result, asked.column, asked.cutoff)
+    reached = _reached(numbers)
+    ids, value = ids.filter(reached), to_numpy(numbers.filter(reached))
+    is_distance = column not in result.query.get("values", ["reached"])
+    return Subject("values", title, ids, value, ids[:0], ids[:0], shared, column, is_distance)
 
 
-def _listed(folder: Place, role: str) -> pa.Array:
-    with (folder / META / f"{role}s.parquet").open() as file:
-        ids = whole(pq.ParquetFile(file).read()[role])
-    return ids.cast({outward_type(type_): type_ for type_ in ID_TYPES.values()}.get(ids.type, ids.type))
+def _reached(values: pa.Array) -> pa.Array:
+    if values.null_count == len(values):
+        raise InputError("the result reaches no target, so there is nothing to draw; give another")
+    return values.is_valid()
+
+
+def _flows(result: Result, asked: _Asked) -> Subject:
+    return _lines(result.folder, result.rows(_FLOW_COLUMNS), "Flows on shortest routes", asked)
+
+
+def _lines(folder: Place, rows: Rows, title: str, asked: _Asked) -> Subject:
+    """Both directions, and parallel edges, lie on one line, so their flows are added up."""
+    asked.check(folder, "a table of flows", *["column"] * (asked.column == "flow"))
+    src, dst, flow = as_ids(rows["src"]), as_ids(rows["dst"]), to_numpy(rows["flow"])
+    if not flow.any():
+        raise InputError(f"{folder} has no flow on any edge, so there is nothing to draw; give another result")
+    ids, (tail, head) = number_ids([[src], [dst]], src.type)
+    ends = np.minimum(tail, head).astype(np.int64) * len(ids) + np.maximum(tail, head)
+    lines, line = np.unique(ends, return_inverse=True)
+    tails, heads = (take(ids, end) for end in np.divmod(lines, len(ids)))
+    flow = np.bincount(line, flow)
+    return Subject(
+        "flows", title, ids, np.zeros(len(ids)), tails, heads, ids[:0], "flow, both ways together", False, flow
+    )
 
 
 def _shards(folder: Place) -> Subject:
     manifest = read_manifest(folder)
     if not manifest.vertices:
         raise InputError(f"{folder} has no vertices, so there is nothing to draw; give another graph")
-    shards = [shard_of(read_arrays(folder, facts.file)) for facts in manifest.shards]
+    shards = list(read_shards(Prepared(folder, manifest)))
     ids = pa.concat_arrays([shard.own_ids() for shard in shards])
     return Subject(
         "shards",
-        f"{_counted(len(shards), 'shard')}, with {manifest.cut_arcs:,} of {manifest.arcs:,} arcs cut",
+        f"{so_many(len(shards), 'shard')}, with {manifest.cut_arcs:,} of {manifest.arcs:,} arcs cut",
         ids,
         np.repeat(np.arange(len(shards)), [facts.vertices for facts in manifest.shards]),
         pa.concat_arrays([shard.ids.take(to_arrow(shard.tail)) for shard in shards]),
@@ -148,10 +199,5 @@ def _shards(folder: Place) -> Subject:
     )
 
 
-def _refuse_source(folder: Place, what: str, source: object) -> None:
-    if source is not None:
-        raise InputError(f"{folder} is {what}, which is drawn whole; leave --source out")
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+#: By a query's `picture`.
+_PICTURES = {"tree": _tree, "regions": _regions, "flows": _flows, None: _values}

@@ -10,7 +10,7 @@ from spray.options import GraphOptions, RunOptions, shown_size
 from spray.runtime.failures import failures_explained
 from spray.runtime.open_graph import OpenGraph, prepared_at
 from spray.runtime.prepare.describing import describe_direction, describe_weights
-from spray.store.manifest_file import FORMAT, FORMAT_VERSION, MANIFEST, read_manifest, read_versioned
+from spray.store.manifest_file import read_manifest, stored_version
 from spray.store.places import Place
 from spray.store.prepared import Prepared, verify_files
 from spray.store.results import SUCCESS, is_result, list_parts, missing_spans, read_run
@@ -46,9 +46,8 @@ def as_text(facts: dict[str, Any]) -> str:
 
 def _prepared(folder: Place) -> dict[str, Any]:
     verify_files(folder)
-    manifest, head = read_manifest(folder), read_versioned(folder / MANIFEST, FORMAT, FORMAT_VERSION)
-    assert head is not None
-    stored = {"format_version": head["format_version"], "bytes": sum(file.size for file in manifest.files())}
+    manifest = read_manifest(folder)
+    stored = {"format_version": stored_version(folder), "bytes": sum(file.size for file in manifest.files())}
     graph = _graph(Prepared(folder, manifest))
     return {"kind": "prepared graph"} | stored | graph | manifest.sizes() | {"sums": list(manifest.sums)}
 

@@ -14,16 +14,17 @@ from spray.inputs.edge_lists import Edges, ReadOptions, open_edges
 from spray.inputs.zones import restored_ids
 from spray.kernels.compiler import Array
 from spray.store.manifest import Manifest
+from spray.store.places import Place
 from spray.tools.verify.graph import EdgeRows
 
 
-def listed_edges(address: str, run: dict[str, Any]) -> tuple[EdgeRows, str, dict[str, str]]:
+def listed_edges(place: Place, run: dict[str, Any]) -> tuple[EdgeRows, str, dict[str, str]]:
     """The edges, their fingerprint, and that of each column that the run added up."""
     recorded = run["graph"]
     options, sums = recorded["options"], tuple(recorded["sums"])
     reading = {name: value for name, value in options.items() if name in ReadOptions.__dataclass_fields__}
     # Format 1 has no `directed`, and took a file's declarations for comments.
-    listed = open_edges(address, ReadOptions(sums=sums, undeclared="directed" not in options, **reading))
+    listed = open_edges(place, ReadOptions(sums=sums, undeclared="directed" not in options, **reading))
     listed = replace(listed, no_through=restored_ids(options.get("no_through", []), listed.id_type))
     keep_negative = not options["drop_invalid"] or (run["query"]["kind"] == "mst" and not recorded["prepared"])
     pieces = [piece.read(keep_negative) for piece in listed.pieces]

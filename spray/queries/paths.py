@@ -1,6 +1,7 @@
 """Each source's shortest-path tree: the main job."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -71,11 +72,17 @@ class Paths(Trees):
         sizes = np.bincount(owner, minlength=plan.shards)
         first = np.cumsum(sizes) - sizes
         place = inverse(np.argsort(owner, kind="stable")) - first[owner]
+
+        @functools.cache
+        def order(count: int) -> pa.Array:
+            """Of the values of so many sources, which come shard after shard."""
+            steps = np.arange(count, dtype=np.uint32)[:, None] * sizes.astype(np.uint32)[owner]
+            return to_arrow(np.add(steps, (count * first[owner] + place).astype(np.uint32), out=steps).ravel())
+
         while lists := [rows[0] for rows in shards.ask_all("next_rows") if rows]:
             count = lists[0].num_rows
-            order = to_arrow((count * first[owner] + place + np.arange(count)[:, None] * sizes[owner]).ravel())
             columns = {"source": lists[0]["source"]}
             for name in plan.schema.names[1:]:
-                values = pa.concat_arrays([own[name].flatten() for own in lists]).take(order)
+                values = pa.concat_arrays([own[name].flatten() for own in lists]).take(order(count))
                 columns[name] = to_lists(np.arange(count + 1) * len(owner), values)
             yield plan.rows(columns)

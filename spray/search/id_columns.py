@@ -3,45 +3,53 @@
 Arrow's `take` would do for strings, but takes several times as long over ones as short as ids.
 """
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 import pyarrow as pa
 
-from spray.columns import empty, list_offsets, text_buffers, to_arrow, to_lists, to_numpy
+from spray.columns import empty, text_buffers, to_arrow
 from spray.errors import SprayError
+from spray.graph.grouping import frozen
 from spray.graph.ids import decode, outward_type
 from spray.kernels.compiler import Array, kernel, wide
 from spray.kernels.unaligned import STRIDE, copy_stride
 
-_MOST_BYTES = 2**31 - 1
+MakeIds: TypeAlias = Callable[[pa.Array, Array, Array | None], pa.Array]
+
 #: Fewer rows than this do not repay compiling or loading the kernels.
 _FEW_ROWS = 2**12
 
 
 def id_column(ids: pa.Array, codes: Array, valid: Array | None = None) -> pa.Array:
-    """The ids that some of `codes_of(ids)` stand for; strings as a dictionary array. Even a null's code must be one."""
-    if pa.types.is_integer(ids.type):
+    """The ids that some of `codes_of(ids)` stand for. Even a null's code must stand for one."""
+    if pa.types.is_integer(ids.type) or len(codes) < _FEW_ROWS:
         return decode(ids, codes, valid)
+    offsets, data = text_buffers(ids)
+    codes, ends = frozen(codes), empty(len(codes) + 1, np.int32)
+    size = _measure(offsets, codes, ends)
+    _check_size(size)
+    out = empty(size + STRIDE, np.uint8)
+    _gather(offsets, data, codes, ends, out)
+    buffers = [to_arrow(codes, valid).buffers()[0], pa.py_buffer(ends), pa.py_buffer(out)]
+    return pa.Array.from_buffers(outward_type(ids.type), len(codes), buffers)
+
+
+def id_places(ids: pa.Array, codes: Array, valid: Array | None = None) -> pa.Array:
+    """Strings as a dictionary array, which is how Parquet stores them."""
     return pa.DictionaryArray.from_arrays(to_arrow(codes, valid), ids, safe=False)
 
 
-def spelled(column: pa.Array) -> pa.Array:
-    """The column, with strings in place of the dictionary array that `id_column` made, in lists too."""
-    if pa.types.is_list(column.type) and pa.types.is_dictionary(column.type.value_type):
-        return to_lists(list_offsets(column), spelled(column.values))
-    if not pa.types.is_dictionary(column.type):
-        return column
-    ids, places = column.dictionary, column.indices
-    if len(places) < _FEW_ROWS:
-        return ids.take(places)
-    offsets, data = text_buffers(ids)
-    codes, ends = to_numpy(places), empty(len(places) + 1, np.int32)
-    size = _measure(offsets, codes, ends)
-    if size > _MOST_BYTES:
+def repeated(column: pa.Array, copies: int) -> pa.Array:
+    """A column of ids, so many times over."""
+    _check_size(column.nbytes * copies)
+    return pa.concat_arrays([column.cast(outward_type(column.type))] * copies)
+
+
+def _check_size(size: int) -> None:
+    if size >= 2**31:
         raise SprayError("the ids in one batch of rows pass 2 GB; use shorter ids, or --layout rows")
-    out = empty(size + STRIDE, np.uint8)
-    _gather(offsets, data, codes, ends, out)
-    buffers = [places.buffers()[0], pa.py_buffer(ends), pa.py_buffer(out)]
-    return pa.Array.from_buffers(outward_type(ids.type), len(codes), buffers)
 
 
 @kernel

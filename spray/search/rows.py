@@ -101,9 +101,6 @@ class Rows:
         return counts.cumsum().reshape(counts.shape) - counts
 
 
-Columns = Rows
-
-
 def label_columns(
     index: Index,
     types: LabelTypes,

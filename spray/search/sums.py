@@ -1,7 +1,7 @@
 """Adds edge columns up along the tree that the labels describe.
 
 Each label names the arc that gave it, so a vertex's sum is the sum at that arc's other end plus the
-arc's own. Where the sweep gave the labels, the sums follow in the same order; elsewhere each is found by
+arc's own. Where the sweep gives the labels, the sums follow it (`target_sweep.py`); here they are found by
 walking back. Within a shard that walk ends at a source or at a ghost, its *anchor*. The shards tell
 the driver how each of their exits hangs from its anchor; those exits form a small forest, which the
 driver adds up, and each shard learns the sums at its ghosts.
@@ -15,12 +15,15 @@ import numpy as np
 from spray.columns import empty
 from spray.compress.unpack import ARC_MASK
 from spray.graph.grouping import frozen
-from spray.kernels.bits import is_marked, lowest_bit
+from spray.kernels.bits import lowest_bit
 from spray.kernels.compiler import Array, inline, kernel
 from spray.kernels.labels import Labels, tie_at
 from spray.kernels.lanes import load, within
 from spray.search.lookup import Shards
 from spray.search.shard_search import ShardSearch
+
+#: Above any set of lanes.
+_EPOCH = 2**32
 
 
 class Hanging(NamedTuple):
@@ -63,22 +66,19 @@ class TreeSums:
         self.at_ghosts: list[Array] = []
         lanes, hierarchy = search.types.lanes, search.index.hierarchy
         self._memory = [empty(search.size * lanes, np.int64).reshape(-1, lanes) for _ in range(len(values) or 1)]
+        self.planes = [memory.view(column.dtype) for memory, column in zip(self._memory, self.values, strict=False)]
+        #: Whether sums can follow the sweep, which labels an arc's tail before its head, but perhaps not a parent.
+        self.follows_sweep = before is hierarchy.tail
         self._ghosts = hierarchy.rank[search.index.shard.ghosts.vertex]
-        # The tail of a down arc is swept before its head. A parent need not be.
-        self._follows_sweep = before is hierarchy.tail
         self._known, self._stack, self._epoch = np.zeros(search.size, np.int64), np.empty(search.size, np.uint32), 0
 
-    def at(self, group: int, ranks: Array, limits: Array, swept: Array | None = None) -> list[Array]:
-        """Each column's plane, in which the labelled group's sums hold at `ranks`, within the `limits`.
-
-        After a sweep, `swept` may give all the ranks that those depend on, in ascending order, which is quicker.
-        """
-        rides, lanes, planes = swept is not None and self._follows_sweep, self.search.types.lanes, []
-        for number, values in enumerate(self.values):
-            at_ghosts = self.at_ghosts[number][:, group * lanes : (group + 1) * lanes] if self.at_ghosts else 0
-            order = swept if rides and swept is not None else ranks
-            planes.append(self._add_up(number, values, self.at_sources.get(number), at_ghosts, order, limits, rides))
-        return planes
+    def at(self, group: int, ranks: Array, limits: Array) -> list[Array]:
+        """The planes, filled in for those of the group's labels at `ranks` that are within the `limits`."""
+        slots = slice(group * self.search.types.lanes, (group + 1) * self.search.types.lanes)
+        for number, (values, plane) in enumerate(zip(self.values, self.planes, strict=True)):
+            at_ghosts = self.at_ghosts[number][:, slots] if self.at_ghosts else 0
+            self._fill(plane, values, self.at_sources.get(number, values[:0]), at_ghosts, ranks, limits)
+        return self.planes
 
     def hang_exits(self, label: Callable[[int], object], limits: Array) -> Hanging:
         """`label` makes a group's labels ready to be walked back from within the `limits`."""
@@ -92,33 +92,23 @@ class TreeSums:
         for group in range(search.groups if len(exits) else 0):
             label(group)
             own, reached = slice(group * width, (group + 1) * width), search.labels.distance[exits] <= limits
-            anchor[:, own] = self._add_up(0, nothing, None, links, exits, limits, False)[exits] * reached - 1
+            self._fill(self._memory[0], nothing, nothing[:0], links, exits, limits)
+            anchor[:, own] = self._memory[0][exits] * reached - 1
             for column, plane in zip(sums, self.at(group, exits, limits), strict=True):
                 column[:, own] = np.where(reached, plane[exits], 0)
         return Hanging(search.outlets.shard, len(search.inlets.vertex), anchor, sums)
 
-    def _add_up(
-        self,
-        number: int,
-        values: Array,
-        at_sources: Array | None,
-        at_ghosts: Any,
-        order: Array,
-        limits: Array,
-        rides: bool,
-    ) -> Array:
-        search, plane = self.search, self._memory[number].view(values.dtype)
+    def _fill(
+        self, plane: Array, values: Array, at_sources: Array, at_ghosts: Any, ranks: Array, limits: Array
+    ) -> None:
+        search = self.search
         if len(self._ghosts):
             plane[self._ghosts] = at_ghosts
-        self._epoch += 1 << _LANE_BITS
-        starts = values[:0] if at_sources is None else frozen(at_sources)
-        walk = _Walk(self.before, values, starts, search.index.is_ghost, self._known, self._epoch, self._stack)
-        first_swept = search.core if rides else search.size
-        _carry(search.labels, search.marks, limits, frozen(order, np.uint32), first_swept, walk, plane)
-        return plane
-
-
-_LANE_BITS = 32
+        self._epoch += _EPOCH
+        walk = _Walk(
+            self.before, values, frozen(at_sources), search.index.is_ghost, self._known, self._epoch, self._stack
+        )
+        _add_back_all(search.labels, limits, frozen(ranks, np.uint32), walk, plane)
 
 
 class _Walk(NamedTuple):
@@ -133,18 +123,9 @@ class _Walk(NamedTuple):
 
 
 @kernel
-def _carry(
-    labels: Labels, marks: Array, limits: Array, order: Array, first_swept: int, walk: _Walk, sums: Array
-) -> None:
-    """An unmarked vertex from `first_swept` on got all its labels in the sweep, from vertices earlier in `order`."""
-    for rank in order:
-        reached = within(load(labels, rank), limits)
-        if reached and rank >= first_swept and not is_marked(marks, rank):
-            for lane in range(len(labels.lanes)):
-                arc = np.uint64(tie_at(labels.tie, rank, lane) & ARC_MASK)
-                sums[rank, lane] = sums[walk.before[arc], lane] + walk.values[arc]
-            continue
-        reached &= ~_known(walk, rank)
+def _add_back_all(labels: Labels, limits: Array, ranks: Array, walk: _Walk, sums: Array) -> None:
+    for rank in ranks:
+        reached = within(load(labels, rank), limits) & ~_known(walk, rank)
         while reached:
             _add_back(labels, walk, rank, lowest_bit(reached), sums)
             reached &= reached - 1

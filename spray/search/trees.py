@@ -13,7 +13,7 @@ from spray.columns import to_arrow, to_lists
 from spray.graph.grouping import frozen
 from spray.graph.ids import codes_of
 from spray.kernels.compiler import Array
-from spray.search.id_columns import id_column, spelled
+from spray.search.id_columns import MakeIds, id_column, id_places, repeated
 from spray.search.index import Index
 from spray.search.lookup import Shards
 from spray.search.pieces import Labelled, by_sources, by_targets, in_groups, joined, kept
@@ -21,13 +21,14 @@ from spray.search.query import Batch, Cost, Plan, Query, Rates
 from spray.search.rows import Rows
 from spray.search.shard_search import limit_of
 from spray.search.sums import Hanging, TreeSums, join_sums
+from spray.search.target_sweep import TargetSweep
 from spray.search.tasks import TreeTask, check_exact
 from spray.store.manifest import Manifest
 
 #: Rows are made this many at a time, so that their memory is reused while it is still in the cache.
 CHUNK_ROWS = 2**18
 #: Groups' rows are made together if a chunk holds those of so many, since every piece has a cost of its own.
-_FEWEST_GATHERED = 4
+_FEWEST_GATHERED = 8
 #: The most values in one column of a batch of lists, unless one list is longer. Each batch reads all the labels.
 _MOST_LISTED = 2**23
 
@@ -84,6 +85,8 @@ class TreeRows(TreeTask):
         query = self.query
         self.limits = np.full_like(self.search.limits, limit_of(query.cutoff, plan.types.distance))
         self.sums = self.tree_sums() if query.follows_arcs else None
+        self._carries_sums = self.sums is not None and self.sums.follows_sweep
+        self._last_sources: tuple[Any, pa.Array] | None = None
 
     def tree_sums(self) -> TreeSums:
         return TreeSums(self.search, self.index.hierarchy.tail, [self.index.sums(name) for name in self.query.sums])
@@ -96,19 +99,24 @@ class TreeRows(TreeTask):
         assert self.sums is not None
         self.sums.at_ghosts = sums
 
+    def sweep(self, group: int) -> None:
+        self._sweep.run(group)
+
+    @functools.cached_property
+    def _sweep(self) -> TargetSweep:
+        return TargetSweep(self.search, self.aim, self.ranks, self.sums if self._carries_sums else None)
+
     def rows(self) -> Iterator[pa.RecordBatch]:
-        return (
-            self.plan.rows({name: spelled(own[name]) for name in self.plan.schema.names}) for own in self._columns()
-        )
+        return map(self.plan.rows, self._columns(id_column))
 
     def rows_to_write(self) -> Iterator[pa.RecordBatch]:
-        """String ids stay dictionary arrays, which is how Parquet stores them."""
         if pa.types.is_integer(self.index.shard.ids.type):
             return self.rows()
         names = self.plan.schema.names
-        return (pa.RecordBatch.from_arrays([own[name] for name in names], names) for own in self._columns())
+        return (pa.RecordBatch.from_arrays([own[name] for name in names], names) for own in self._columns(id_places))
 
-    def _columns(self) -> Iterator[dict[str, pa.Array]]:
+    def _columns(self, make_ids: MakeIds) -> Iterator[dict[str, pa.Array]]:
+        self._make_ids, self._last_sources = make_ids, None
         for labelled in self._pieces():
             rows = Rows(labelled, self.limits, self.query.lists_unreached)
             if self.query.layout == "arrays":
@@ -117,8 +125,7 @@ class TreeRows(TreeTask):
                 yield {"source": self.batch.sources.ids[rows.slots], **lists}
             elif rows.size:
                 columns = self._values(labelled, rows)
-                target = id_column(self.index.shard.ids, rows.of_targets(self.index.codes))
-                yield {"source": self.sources_of(rows, columns), "target": target, **columns}
+                yield {"source": self.sources_of(rows, columns), "target": self._targets_of(rows), **columns}
 
     def _pieces(self) -> Iterator[Labelled]:
         """Label each group in turn, and cut or gather their labels into pieces of a good size."""
@@ -147,19 +154,16 @@ class TreeRows(TreeTask):
             yield joined(gathered)
 
     def _labelled(self, group: int) -> Labelled:
-        reached = self.label(group)
-        ranks = self.ranks if reached is None else reached
-        vertices = self.targets if reached is None else self.index.hierarchy.vertex.take(reached)
-        sums = self.sums.at(group, ranks, self.limits, self._swept if reached is None else None) if self.sums else []
         slots = range(group * self.lanes, group * self.lanes + self.width(group))
-        return Labelled(slots, self.search.labels, sums, ranks, vertices, (0, len(ranks)))
-
-    @functools.cached_property
-    def _swept(self) -> Array:
-        """The ranks that a sweep to the targets reads or writes, ascending."""
-        if self.aim is None:
-            return np.arange(self.search.size, dtype=np.uint32)
-        return np.concatenate([self.aim.goals[:, 0], self.aim.ranks])
+        reached = self.label(group)
+        if reached is None and (self.sums is None or self._carries_sums):
+            swept = self._sweep
+            return Labelled(slots, swept.labels, swept.planes, swept.rows, self.targets, (0, len(self.targets)))
+        ranks = self.ranks if reached is None else reached
+        sums = self.sums.at(group, ranks, self.limits) if self.sums else []
+        return Labelled(
+            slots, self.search.labels, sums, ranks, self.index.hierarchy.vertex.take(ranks), (0, len(ranks))
+        )
 
     def _values(self, labelled: Labelled, rows: Rows) -> dict[str, pa.Array]:
         """The columns that describe the paths."""
@@ -178,7 +182,7 @@ class TreeRows(TreeTask):
             columns["hops"] = to_arrow(np.right_shift(hops, types.slot_bits, out=hops), reached)
         if "parent" in names:
             codes, valid = rows.of_slots(labels, *self.index.parents(types))
-            columns["parent"] = id_column(self.index.shard.ids, codes, _both(valid, reached))
+            columns["parent"] = self._make_ids(self.index.shard.ids, codes, _both(valid, reached))
         if "edge" in names:
             edges, valid = rows.of_slots(labels, self.index.parents(types)[0], self._edges)
             columns["edge"] = to_arrow(edges, _both(valid, reached))
@@ -193,8 +197,17 @@ class TreeRows(TreeTask):
         return frozen(np.append(origin[self.index.hierarchy.last] if self.plan.types.traced else origin, 0) >> 1)
 
     def sources_of(self, rows: Rows, columns: dict[str, pa.Array]) -> pa.Array:
-        ids = self.batch.sources.ids
-        return id_column(ids, rows.of_sources(codes_of(ids)[rows.slots]))
+        """Most of a group's pieces can share one column."""
+        ids, shape = self.batch.sources.ids, (rows.slots, rows.counts.tobytes())
+        if self._last_sources is None or self._last_sources[0] != shape:
+            self._last_sources = shape, self._make_ids(ids, rows.of_sources(codes_of(ids)[rows.slots]), None)
+        return self._last_sources[1]
+
+    def _targets_of(self, rows: Rows) -> pa.Array:
+        ids, copies = self.index.shard.ids, int(np.count_nonzero(rows.counts))
+        if self._make_ids is id_column and rows.size == copies * len(rows.vertices):  # spelled once, for all sources
+            return repeated(id_column(ids, self.index.codes.take(rows.vertices)), copies)
+        return self._make_ids(ids, rows.of_targets(self.index.codes), None)
 
     def sum_names(self) -> list[str]:
         return [f"sum_{name}" for name in self.query.sums]

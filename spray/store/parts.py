@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from spray.store.encoder.metadata import leaf_of, path_of
 from spray.store.encoder.writer import covers, encode, entries_in, spelled_out
-from spray.store.places import Place
+from spray.store.places import Writable
 
 _NAME = re.compile(r"part-(\d{10,})-(\d{10,})-(\d+)of(\d+)\.parquet")
 _GROUP_BYTES = 2**25
@@ -39,7 +39,7 @@ class Part(NamedTuple):
         return Part(*map(int, found.groups())) if found else None
 
 
-def write_part(place: Place, schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> int:
+def write_part(place: Writable, schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> int:
     """Write the batches as they come, and count their rows. Strings may come as dictionary arrays."""
     stream, first, entries = iter(batches), deque[pa.RecordBatch](), 0
     while entries < _WORTH_ENCODING and (batch := next(stream, None)) is not None:

@@ -1,5 +1,7 @@
 """Rows come out the same however the labels are cut up, gathered, spelled out or written."""
 
+import functools
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -9,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 
 import spray
 
-SIZE, SOURCES = 700, 37
+SIZE, SOURCES = 330, 19
 
 
 @pytest.fixture(scope="module")
@@ -18,10 +20,11 @@ def arcs():
     rng = np.random.default_rng(5)
     tail = np.repeat(np.arange(SIZE), 3)
     head = (tail + rng.choice([-25, -2, -1, 1, 2, 25], len(tail))) % SIZE
-    tail, head = np.unique(np.stack([tail, head])[:, (tail < 600) == (head < 600)], axis=1)
+    tail, head = np.unique(np.stack([tail, head])[:, (tail < 290) == (head < 290)], axis=1)
     return tail, head, rng.integers(1, 10**6, len(tail)), rng.integers(-50, 50, len(tail))
 
 
+@functools.cache
 def name(vertex):
     return f"{vertex:03}" + "é" * (vertex % 23)
 
@@ -62,11 +65,14 @@ def graph(request, arcs):
         yield loaded
 
 
-@pytest.mark.parametrize("chunk_rows", [2**12, 2**18])
-@pytest.mark.parametrize(("step", "cutoff"), [(1, None), (1, 2 * 10**6), (17, None), (17, 4 * 10**6)])
+@pytest.mark.parametrize("chunk_rows", [2**11, 2**18])
+@pytest.mark.parametrize(("step", "cutoff"), [(1, None), (1, 2 * 10**6), (29, None), (29, 4 * 10**6)])
 def test_every_column_is_right_in_every_form(graph, arcs, tmp_path, monkeypatch, chunk_rows, step, cutoff):
     monkeypatch.setattr("spray.search.trees.CHUNK_ROWS", chunk_rows)
     monkeypatch.setattr("spray.search.trees._MOST_LISTED", chunk_rows)
+    monkeypatch.setattr("spray.search.target_sweep._LARGE_SHARD", chunk_rows // 2**7)
+    monkeypatch.setattr("spray.search.target_sweep._SMALL_SHARE", 1)
+    monkeypatch.setattr("spray.search.tasks._KEPT_ROWS", chunk_rows // 2**7)
     monkeypatch.setattr("spray.search.id_columns._FEW_ROWS", 100)
     monkeypatch.setattr("spray.store.parts._WORTH_ENCODING", 1)
     monkeypatch.setattr("spray.store.encoder.writer._FEW_ENTRIES", 500)

@@ -24,9 +24,11 @@ from spray.tools.road import road_network
 REAL = ("new-york", "karlsruhe", "north-east", "andorra", "slashdot", "flights")
 #: What stands in for them: a kind, its vertices and its degree.
 GENERATED = {"road": ("road", 250_000, None), "random": ("random", 80_000, 10)}
+#: Of the planning network.
+PLANNING_VERTICES, ZONES = 13_000, 1_500
 
 
-def planning_network(vertices: int = 13_000, zones: int = 1_500, seed: int = 0) -> pa.Table:
+def planning_network(vertices: int = PLANNING_VERTICES, zones: int = ZONES, seed: int = 0) -> pa.Table:
     """Roads, and zones that two-way connectors of weight 0.0 join to the nearest of them.
 
     As in a transport model, the zones have the ids from 1 to `zones`, and a quarter of the edges are connectors.
@@ -54,6 +56,17 @@ def planning_network(vertices: int = 13_000, zones: int = 1_500, seed: int = 0) 
         "power": np.full(len(tail), 4.0),
     }
     return pa.table(columns).sort_by([("src", "ascending"), ("dst", "ascending")])
+
+
+def with_column(edges: pa.Table, name: str, values: Any) -> pa.Table:
+    return edges.set_column(edges.column_names.index(name), name, [values])
+
+
+def with_ids(edges: pa.Table, ids: pa.Array) -> pa.Table:
+    """A generated graph, with `ids` in place of the numbers from 0."""
+    for end in ("src", "dst"):
+        edges = with_column(edges, end, ids.take(edges[end].combine_chunks()))
+    return edges
 
 
 class Subject:
@@ -149,6 +162,14 @@ class Bench:
         if not path.exists():
             generate(kind, max(50, self.count(vertices)), str(path), degree=degree)
         return path
+
+    def subject(self, name: str, edges: pa.Table) -> Subject:
+        pq.write_table(edges, path := self.folder().with_suffix(".parquet"))
+        return Subject(name, path)
+
+    def planning(self) -> Subject:
+        """Its first vertices are the zones."""
+        return self.subject("planning", planning_network(max(50, self.count(PLANNING_VERTICES)), self.count(ZONES)))
 
     def folder(self) -> Path:
         """A new name in the scratch folder."""

@@ -82,11 +82,17 @@ def generate(quiet: bool, **given: Any) -> None:
     option("--vertices", "A table of id with x and y, or with lon and lat.", "FILE", required=True),
     option("--out", "The picture to write.", "PNG", required=True),
     option("--source", "For paths: whose tree to draw. By default, the smallest id's.", "ID"),
+    option("--column", "The column of numbers to colour by.", "NAME"),
+    option("--cutoff", "For access: which cutoff to draw. By default, the largest.", "X"),
+    option("--id-column", "The column of the ids in --vertices.", "NAME"),
     _OVERWRITE,
     _QUIET,
 )
 def plot(quiet: bool, **given: Any) -> None:
-    """Draw a tree, regions or shards. DIR is a result of paths or nearest, or a prepared graph."""
+    """Draw a result on a map, or a prepared graph's shards.
+
+    DIR may hold trees, nearest sources, flows, or any result of one row a vertex, such as summary or access.
+    """
     from spray.tools.plot import plot
 
     plot(**given)

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 import click
 
-from spray.cli import commands  # noqa: F401  (importing it declares the commands)
+from spray.cli import commands, snap  # noqa: F401  (importing them declares the commands)
 from spray.cli.app import app
 from spray.errors import InputError, SprayError, printable
 from spray.progress import showing

@@ -17,7 +17,9 @@ from spray.errors import InputError, printable, quoted
 from spray.inputs import casting, column_names, in_memory, listing, python_graphs
 from spray.inputs.blocks import Column, Origin, Table, Wanted, plain
 from spray.inputs.opening import Input, is_path, open_input
+from spray.inputs.snapped import snapped_ids, unsnapped
 from spray.inputs.vertex_tables import Coordinates, check_id_column, read_coordinates, read_partition
+from spray.kernels.compiler import Array
 from spray.limits import MAX_DECLARED_VERTICES
 
 __all__ = [
@@ -82,6 +84,11 @@ class ListedIds:
     given: Sequence[Given] = ()
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    #: For the output of `snap`: the rows of points that have no vertex, which are skipped without being asked.
+    unsnapped: Array | None = None
+
+    def as_snapped(self) -> "ListedIds":
+        return replace(self, unsnapped=unsnapped(run.values for run in self.given))
 
     def describe(self, index: int) -> str:
         """The value as it was given, and where it stood."""
@@ -116,7 +123,10 @@ def read_ids(
             return listed_ids(_with_ranges(_typed(spec, role), id_type), id_type)
     if is_path(spec) or _is_table(spec):
         opened, warnings = open_ids(spec, id_type, role, has_id, column), list[str]()
-        listed = ids_in([(table, id_column(table, role, column, warnings)) for table in opened.tables], id_type)
+        chosen = [(table, id_column(table, role, column, warnings)) for table in opened.tables]
+        listed = ids_in(chosen, id_type)
+        if all(own is snapped_ids(table) for table, own in chosen):
+            listed = listed.as_snapped()
         return replace(listed, notices=opened.notices, warnings=warnings[:1])
     return listed_ids([Given(sequence_of(spec, f"{role} ids"))], id_type)
 
@@ -305,6 +315,8 @@ def sequence_of(spec: Any, what: str) -> Sequence[object] | pa.Array:
 
 def id_column(table: Table, role: str, name: str | None, warnings: list[str]) -> Column:
     """The column of ids. `name` is `--id-column`, which a file with a single column need not have."""
+    if (name is None or not column_names.find(table, name)) and (snapped := snapped_ids(table)):
+        return snapped
     real = [column for column in table.columns if not column.incidental] or table.columns
     # One flag serves all of a command's files, and those of vertices may well be laid out otherwise.
     if name is not None and (column_names.find(table, name) or (len(real) > 1 and role != "vertex")):

@@ -131,6 +131,8 @@ class Lookup:
         _pass_on(listed)
         located = self.shards.locate(listed.ids)
         unknown = np.flatnonzero(located.shard < 0)
+        if listed.unsnapped is not None:
+            unknown = unknown[~listed.unsnapped[unknown]]
         if len(unknown) and not self.skip_missing:
             first = int(unknown[0])
             others = f", nor {'is' if len(unknown) == 2 else 'are'} {len(unknown) - 1:,} more" * (len(unknown) > 1)

@@ -6,25 +6,19 @@ import numpy as np
 
 from spray.graph.components import strong_components
 from spray.graph.grouping import group_by
-from spray.graph.ids import ID_TYPES, number_ids
+from spray.graph.ids import ID_TYPES
 from spray.graph.shard import Shard
 from spray.kernels.compiler import Array
-from spray.planning.machine import usable_memory
-from spray.store.arrays import read_arrays
 from spray.store.prepared import Prepared
-from spray.store.shard_files import shard_of
-
-#: What joining the shards and finding the components takes, at most.
-_BYTES_AN_ARC, _BYTES_A_VERTEX = 80, 80
+from spray.tools.whole_graph import fits_in_memory, joined_arcs, read_shards
 
 
 def survey(prepared: Prepared) -> dict[str, Any]:
     """The figures that need all the arcs at once are None for a graph too large for this machine."""
     manifest = prepared.manifest
-    fits = _BYTES_AN_ARC * manifest.arcs + _BYTES_A_VERTEX * manifest.vertices <= usable_memory()
+    fits = fits_in_memory(manifest)
     shards, extremes, zeros = [], [], 0
-    for facts in manifest.shards:
-        shard = shard_of(read_arrays(prepared.folder, facts.file))
+    for shard in read_shards(prepared):
         extremes += [shard.weight.min().item(), shard.weight.max().item()] if len(shard.weight) else []
         zeros += int(np.count_nonzero(shard.weight == 0))
         shards += [shard] * fits
@@ -34,10 +28,7 @@ def survey(prepared: Prepared) -> dict[str, Any]:
 
 
 def _connections(shards: list[Shard], id_type: str) -> dict[str, Any]:
-    # Ghosts and twins have the ids of the vertices that they stand for.
-    ids, vertices = number_ids([[shard.ids] for shard in shards], ID_TYPES[id_type])
-    tail = np.concatenate([vertex[shard.tail] for shard, vertex in zip(shards, vertices, strict=True)])
-    head = np.concatenate([vertex[shard.heads()] for shard, vertex in zip(shards, vertices, strict=True)])
+    ids, tail, head = joined_arcs(shards, ID_TYPES[id_type])
     there, back = (one.astype(np.uint64) << np.uint64(32) | other for one, other in ((head, tail), (tail, head)))
     is_one_way = ~np.isin(there, back, assume_unique=True)
     strong = _components(tail, head, len(ids))

@@ -12,7 +12,7 @@ import spray as api
 from spray import progress
 from tests.running import ROOT, read_result, run_of, spray, write_edges
 
-COMMANDS = ["paths", "pairs", "nearest", "summary", "mst", "prepare", "info", "verify", "generate", "plot"]
+COMMANDS = ["paths", "pairs", "nearest", "summary", "mst", "prepare", "info", "verify", "generate", "plot", "snap"]
 
 
 @pytest.fixture

@@ -142,7 +142,7 @@ def test_info_leaves_the_machinery_to_json(files, monkeypatch):
     for line in ("weights 1 to 5, int64", "one-way arcs 4 arcs (100%)", "strong components 4;", "weak components 1"):
         assert line in page
     assert "vertices 0" in " ".join(spray("info", "empty.csv").split())
-    monkeypatch.setattr("spray.tools.survey.usable_memory", lambda: 1)
+    monkeypatch.setattr("spray.tools.whole_graph.usable_memory", lambda: 1)
     assert "not counted" in spray("info", "e.csv")
 
 

@@ -12,7 +12,7 @@ from spray.runtime.open_graph import OpenGraph, prepared_at
 from spray.runtime.prepare.compression import KEPT
 from spray.runtime.prepare.describing import describe_reading
 from spray.store.manifest import Manifest
-from spray.store.manifest_file import read_manifest
+from spray.store.manifest_file import FORMAT_VERSION, read_manifest, stored_version
 from spray.store.places import Place
 from spray.store.prepared import drafting, verify_files
 
@@ -27,7 +27,7 @@ def save(
     with drafting(place) as folder, contextlib.closing(OpenGraph(edges, options, run, folder.draft)) as opened:
         opened.need_arcs(sums)
         if folder.has_graph and not overwrite:
-            if not _is_same(read_manifest(place), opened.manifest, options):
+            if not _is_same(place, opened.manifest, options):
                 raise InputError(f"{place} holds another prepared graph; give --overwrite, or another --out")
             verify_files(place)
             _log.info("%s holds this graph already, so nothing was done; --overwrite makes it again", place)
@@ -44,6 +44,12 @@ def save(
         )
 
 
-def _is_same(there: Manifest, new: Manifest, options: GraphOptions) -> bool:
-    same_cut = [shard.file.checksum for shard in there.shards] == [shard.file.checksum for shard in new.shards]
-    return there.fingerprint == new.fingerprint and same_cut and options.compress in ("auto", there.compress)
+def _is_same(place: Place, new: Manifest, options: GraphOptions) -> bool:
+    there, is_current = read_manifest(place), stored_version(place) == FORMAT_VERSION
+
+    def content(manifest: Manifest) -> object:
+        """An older format holds the same shard in other bytes, so only its sizes can be compared."""
+        shards = [s.file.checksum if is_current else (s.vertices, s.arcs, s.cut_arcs) for s in manifest.shards]
+        return manifest.fingerprint, shards, {name: facts.fingerprint for name, facts in manifest.sums.items()}
+
+    return content(there) == content(new) and options.compress in ("auto", there.compress)

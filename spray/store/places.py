@@ -33,7 +33,7 @@ Answer = TypeVar("Answer")
 #: A `?` starts the options only if a name and `=` follow it. Any other is a glob's, or the key's own.
 _URI = re.compile(
     r"(?P<scheme>[a-zA-Z][a-zA-Z0-9+.-]+)://(?:(?P<credentials>[^/]*)@)?(?P<host>[^/?]*)(?P<key>.*?)"
-    r"(?:\?(?P<options>[a-z_]{4,}=.*))?",
+    r"(?:\?(?P<options>[a-z_]{2,}=.*))?",
     re.DOTALL,
 )
 _CREDENTIALS = re.compile(r"(?<=://)[^/]*@")
@@ -67,7 +67,9 @@ class Place:
             raise InputError(f"'{printable(text)}' is not a usable path; give a name in UTF-8")
         if not (uri := _URI.fullmatch(text)):
             return Place(Disk(), os.path.abspath(os.path.expanduser(text)), printable(text))
-        shown = printable(f"{uri['scheme']}://{uri['host']}{uri['key']}".rstrip("/"))
+        user = uri["credentials"]  # without a password it is no secret, and on Azure it is the container
+        user = f"{user}@" if user and ":" not in user and uri["scheme"].lower() != "s3" else ""
+        shown = printable(f"{uri['scheme']}://{user}{uri['host']}{uri['key']}".rstrip("/"))
         try:
             system, path = _reached(**uri.groupdict(""))
         except (pa.ArrowException, OSError, ImportError, ValueError) as error:

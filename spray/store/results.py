@@ -180,6 +180,7 @@ class ResultFolder:
         for name in filter(_DRAFTS.fullmatch, self.meta.names()):
             (self.meta / name).remove_folder()
         for_each(Place.remove, self.partials.strays())
+        self.meta.make_folder()
         self.drafts.make_folder()
         self._description = [self._run_draft(run)]
         for name, table in lists.items():
@@ -237,9 +238,6 @@ class ResultFolder:
             self.parts.rows.clear()
             self._clear(with_lists=True)
             (self.meta / RUN).remove()
-            self.drafts.remove_folder()
-            if not self.meta.names():
-                self.meta.remove_folder()
 
     def close(self) -> None:
         """Leave no draft behind: neither this run's, nor those of workers or runs that were killed."""
@@ -247,9 +245,11 @@ class ResultFolder:
             for draft in self._ready:
                 with tidying():
                     draft.discard()
-            if self.begun and self.drafts.system.renames:
-                self.drafts.remove_folder()
             self._check_held()
+            if self.begun and self.place.system.renames:
+                self.drafts.remove_folder()
+                if not self.meta.names():
+                    self.meta.remove_folder()
             self.place.abandon_uploads(_UPLOADS)
         if self._scratch:
             self._scratch.close()

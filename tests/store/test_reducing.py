@@ -11,15 +11,16 @@ from spray.store.systems.arrow import Disk
 from tests.graphs import grid_edges
 from tests.running import listing, read_result, run_of, spray, write_edges
 from tests.store import reach_count
+from tests.store.faulty_s3 import SLOW_DOWN
+from tests.store.snapshots import finished_rows
 
 EXPECTED = [{"target": vertex, "sources": 49} for vertex in range(49)]
 
 
 @pytest.fixture
-def job(tmp_path, monkeypatch):
+def job(tmp_path, monkeypatch, small_batches):
     """A command of four batches, less its folder."""
     reach_count.install(monkeypatch)
-    monkeypatch.setattr(planner, "_MOST_IN_A_BATCH", 16)
     return "reach", write_edges(tmp_path / "edges.parquet", grid_edges(7)), "--sources", "all", "--out"
 
 
@@ -30,7 +31,7 @@ def check_finished(out):
 
 
 def test_it_is_written_and_then_left_alone(job, tmp_path):
-    spray(*job, tmp_path / "out", "--shards", 2, "--workers", 2)
+    spray(*job, tmp_path / "out", "--shards", 2)
     check_finished(tmp_path / "out")
     before = listing(tmp_path / "out")
     assert "nothing was done" in spray(*job, tmp_path / "out")
@@ -52,6 +53,32 @@ def test_it_resumes_from_every_step_under_another_plan(job, tmp_path, monkeypatc
         check_finished(out)
         resumed.add(run_of(out)["parts_resumed"])
     assert resumed == {0, 1, 2, 3, 4}
+
+
+def test_an_old_result_stays_until_the_reduced_part_is_ready(job, tmp_path, monkeypatch):
+    out = tmp_path / "out"
+    spray("paths", *job[1:], out)
+    before = listing(out)
+    with monkeypatch.context() as patch:
+        patch.setattr(reach_count.ReachCount, "reduce", _interrupt)
+        spray(*job, out, "--overwrite", status=130)
+    assert before.items() < listing(out).items()
+    spray("verify", out)
+    assert "resuming, with 4 parts" in spray(*job, out, "--overwrite")
+    check_finished(out)
+
+
+@pytest.mark.s3
+@pytest.mark.xdist_group("s3")
+def test_it_resumes_on_s3(job, s3, impatient):
+    with s3.failing(lambda request: SLOW_DOWN if request.method == "GET" and ".partial" in request.key else None):
+        spray(*job, "s3://bucket/out", status=1)
+    assert "resuming, with 4 parts" in spray(*job, "s3://bucket/out")
+    assert finished_rows(s3.files("out/")).to_pylist() == EXPECTED
+
+
+def _interrupt(*arguments):
+    raise KeyboardInterrupt
 
 
 @contextlib.contextmanager

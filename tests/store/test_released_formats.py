@@ -56,3 +56,15 @@ def test_a_result_of_pairs_is_verified_and_left_alone(tmp_path):
     spray("verify", out, "--graph", SAMPLES / "integers-graph")
     job = "pairs", SAMPLES / "integers-graph", "--pairs", SAMPLES / "pairs.csv", "--routes", "--sum", "toll"
     assert "nothing was done" in spray(*job, "--out", out)
+
+
+def test_a_prepared_graph_is_left_alone_or_replaced(tmp_path):
+    graph = shutil.copytree(SAMPLES / "strings-graph", tmp_path / "graph")
+    before, stored = listing(graph), json.loads((graph / "graph.json").read_text())
+    flags = ["--compress", stored["compress"], "--sum", "toll", *["--undirected"] * stored["options"]["undirected"]]
+    assert "nothing was done" in spray("prepare", SAMPLES / "strings.csv", *flags, "--out", graph)
+    assert listing(graph) == before
+    assert json.loads(spray("info", graph, "--json"))["format_version"] == 1
+    spray("prepare", SAMPLES / "strings.csv", *flags, "--out", graph, "--overwrite")
+    assert json.loads(spray("info", graph, "--json"))["format_version"] == 2
+    assert not before.items() & listing(graph).items()

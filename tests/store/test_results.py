@@ -6,7 +6,6 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from spray.planning import planner
 from spray.store.parts import Part
 from spray.store.results import missing_spans
 from tests.graphs import grid_edges
@@ -16,9 +15,8 @@ EDGES = grid_edges(8)
 
 
 @pytest.fixture
-def job(tmp_path, monkeypatch):
+def job(tmp_path, small_batches):
     """A command whose result has four parts."""
-    monkeypatch.setattr(planner, "_MOST_IN_A_BATCH", 16)
     return "paths", write_edges(tmp_path / "edges.parquet", EDGES), "--sources", "all", "--out", tmp_path / "out"
 
 

@@ -20,6 +20,9 @@ from spray.store.systems.s3_upload import Upload
 if TYPE_CHECKING:
     from spray.store.places import Place
 
+#: Of the empty object by which some clients mark a folder.
+_MARKER_TYPE = "application/x-directory"
+
 
 class S3(System):
     def __init__(self, options: str, credentials: str) -> None:
@@ -40,7 +43,8 @@ class S3(System):
         if _key(place):
             with contextlib.suppress(FileNotFoundError):
                 head = self.head(place)
-                return _file(place.path, head["ContentLength"], head)
+                if head["ContentLength"] or not head.get("ContentType", "").startswith(_MARKER_TYPE):
+                    return _file(place.path, head["ContentLength"], head)
         try:
             first = self._list(place, Prefix=_prefix(place), MaxKeys=1)
         except FileNotFoundError:

@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from spray.columns import to_arrow, to_numpy, whole
-from spray.errors import InputError, printable, quoted
+from spray.errors import InputError, denial_is_bad_input, printable, quoted
 from spray.inputs.allowance import ROW_BYTES, check_room, current_memory, fits
 from spray.kernels.compiler import Array
 from spray.store.places import Place
@@ -30,12 +30,15 @@ def reading(name: object, kind: str, *others: type[Exception]) -> Iterator[None]
     """Turn what PyArrow raises on a damaged or unreadable file into one message."""
     faults = (pa.ArrowException, OSError, UnicodeError, EOFError, OverflowError, *others)
     try:
-        yield
+        with denial_is_bad_input():
+            yield
     except FileNotFoundError:
         raise InputError(f"{name}: no such file; check the path") from None
     except PermissionError:
         raise InputError(f"{name}: permission denied; make the file readable") from None
     except faults as error:
+        if isinstance(error, OSError) and error.errno:  # The system's fault, and not the content's.
+            raise
         raise InputError(
             f"{name}: cannot be read as {kind} ({reason(error)}); if it is truncated or damaged, write or copy it again"
         ) from None

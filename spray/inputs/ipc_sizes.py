@@ -22,8 +22,8 @@ class BatchSize(NamedTuple):
 
 
 def compressed_batches(stream: pa.NativeFile) -> Iterator[BatchSize]:
-    """It stops at a batch that is not compressed, and at any damage."""
-    with contextlib.suppress(pa.ArrowInvalid, struct.error, EOFError):
+    """It stops at a batch that is not compressed, and at any fault, which reading will report."""
+    with contextlib.suppress(pa.ArrowException, OSError, struct.error, EOFError):
         for message in pa.ipc.MessageReader.open_stream(stream):
             if message.type == "schema":
                 continue

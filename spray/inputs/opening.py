@@ -113,7 +113,7 @@ def _find(place: Place, notices: list[str]) -> list[Found]:
 
 
 def _find_all(places: list[Place], notices: list[str]) -> list[Found]:
-    files = {found.place.address: found for place in places for found in _find(place, notices)}
+    files = {found.place.location: found for place in places for found in _find(place, notices)}
     shared = posixpath.commonprefix(list(files)).rpartition("/")[0]
     return [
         Found(found.place, keys_in(address[len(shared) :]) | found.keys) for address, found in sorted(files.items())

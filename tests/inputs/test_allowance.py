@@ -7,6 +7,7 @@ import re
 import tracemalloc
 
 import numpy as np
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -14,9 +15,11 @@ from scipy.sparse import coo_array
 
 from spray.errors import InputError
 from spray.inputs import allowance, blocks, spool, unpacking
+from spray.inputs.blocks import Wanted
 from spray.inputs.edge_lists import ReadOptions, open_edges
 from spray.inputs.id_lists import read_ids
-from tests.inputs.reading import saved
+from spray.inputs.opening import open_input
+from tests.inputs.reading import DATA, needs_data, saved
 
 MEMORY = 4_000_000
 ROWS = 1_000_000
@@ -169,3 +172,22 @@ def test_a_group_too_large_for_the_memory_is_read_in_parts(tmp_path, monkeypatch
     assert np.array_equal(np.concatenate([edges.src for edges in pieces]), src)
     assert np.array_equal(np.concatenate([edges.edge for edges in pieces]), np.arange(len(src)))
     assert re.search("100,003 rows.*--memory", refusal_within_memory(tmp_path / "edges", 800_000))
+
+
+@pytest.mark.parametrize("compression", ["uncompressed", "lz4", "zstd"])
+@pytest.mark.parametrize("write", ["write_parquet", "write_ipc", "write_ipc_stream"])
+def test_ordinary_files_of_another_writer_pass(tmp_path, write, compression):
+    frame = pl.DataFrame({"src": ["a", "b"] * 50, "dst": pl.Series(["b", "c"] * 50, dtype=pl.Categorical)})
+    getattr(frame, write)(tmp_path / "edges", compression=compression)
+    (edges,) = read(tmp_path / "edges")
+    assert (edges.src.to_pylist(), edges.dst.to_pylist()) == (["a", "b"] * 50, ["b", "c"] * 50)
+
+
+@needs_data
+def test_a_limit_changes_no_value_in_any_encoding():
+    def values(path, memory):
+        (table,) = open_input(path, Wanted((), memory=memory)).tables
+        return repr([column.to_pylist() for block in table.blocks(table.columns) for column in block.load()])
+
+    paths = sorted((DATA / "parquet-testing").glob("*.parquet"))
+    assert [values(path, 10**9) for path in paths] == [values(path, None) for path in paths] != []

@@ -16,8 +16,8 @@ from spray.inputs.text.sniffing import usual_width
 from spray.inputs.text.splitting import SPACES, Splitter, split
 from spray.inputs.text.table import TextTable, count_rows
 
-#: The Network Repository writes it with one `%`.
-_BANNER = re.compile(rb"\s*(%%?) ?MatrixMarket\b", re.IGNORECASE)
+#: The Network Repository writes it with one `%`, which is a mere comment unless all the words follow.
+_BANNER = re.compile(rb"\s*(%%|%(?= ?MatrixMarket[ \t]+matrix(?:[ \t]+\w+){3})) ?MatrixMarket\b", re.IGNORECASE)
 _SIZES = re.compile(r"\s*([0-9]{1,18})\s+([0-9]{1,18})\s+([0-9]{1,18})\s*")
 _SYMMETRIES = {"general": False, "symmetric": True, "hermitian": True}
 _NAMES = ["src", "dst", "weight"]

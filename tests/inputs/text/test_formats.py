@@ -150,7 +150,10 @@ def test_konect_and_snap(tmp_path, content, undirected, weight, warning):
     assert warning in warnings_of(edges) if warning else not warnings_of(edges)
 
 
-@pytest.mark.parametrize("comment", ["% symbols", "# Undirected graph made directed", "1 2\n# Undirected graph"])
+@pytest.mark.parametrize(
+    "comment",
+    ["% symbols", "% MatrixMarket was its source", "# Undirected graph made directed", "1 2\n# Undirected graph"],
+)
 def test_other_comments_declare_nothing(tmp_path, comment):
     assert not opened(tmp_path, f"{comment}\n1 2\n").undirected
 

@@ -25,7 +25,7 @@ from spray.search.top_search import Climbed, TopSearch
 from spray.store.arrays import Stored
 from spray.store.manifest import HierarchyFacts
 from spray.store.parts import write_part
-from spray.store.places import Place
+from spray.store.places import Place, Writable
 from spray.store.shard_files import hierarchy_of, shard_of
 from spray.store.top_file import top_of
 
@@ -124,7 +124,7 @@ class Worker(FileTransfer):
         tasks = self._tasks(key)
         return {shard: getattr(tasks[shard], name)(*own) for shard, own in arguments.items()}
 
-    def write(self, key: str, place: Place) -> int:
+    def write(self, key: str, place: Writable) -> int:
         """Write the rows of the batch, from all of this worker's shards, and count them."""
         tasks = list(self._tasks(key).values())
         return write_part(place, tasks[0].plan.schema, (rows for task in tasks for rows in task.rows_to_write()))

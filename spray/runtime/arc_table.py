@@ -31,6 +31,8 @@ def arc_table(
     batches, dropped = [], 0
     for piece in edges.pieces:
         rows = piece.read(keep_negative=not edges.options.drop_invalid)
+        if rows.negative and weights is None and not edges.options.drop_invalid:
+            raise InputError(rows.negative)
         dropped += rows.dropped
         shut = [] if rows.ways is None else rows.edge[~(rows.ways.forward | rows.ways.backward)]
         for arcs in arcs_of(rows, edges.undirected, manifest.options["reverse"]):

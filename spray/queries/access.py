@@ -60,7 +60,7 @@ class Access(Query):
     decay: str
     half_life: float | None
     names: tuple[str, ...]
-    #: [target, column]. The targets are the vertices that have a value.
+    #: [column, target]. The targets are the vertices that have a value.
     values: Array = field(metadata=ON_DRIVER)
 
     @classmethod
@@ -92,7 +92,7 @@ class Access(Query):
     def lists(self) -> dict[str, pa.Table | pa.RecordBatchReader]:
         """The ids go by `source`, which no column of values can be named."""
         assert self.targets is not None
-        columns = {name: to_arrow(column) for name, column in zip(self.names, self.values.T, strict=True)}
+        columns = {name: to_arrow(column) for name, column in zip(self.names, self.values, strict=True)}
         table = id_table(source=self.targets.ids)
         values = pa.Table.from_arrays([table[0], *columns.values()], names=["source", *columns])
         return {"sources": id_table(source=self.sources.ids), "values": values}
@@ -106,7 +106,7 @@ class Access(Query):
         return pa.schema([*required(source=result_types(manifest)[0], cutoff=cutoff), *values])
 
     def vertex_bytes(self, types: LabelTypes) -> int:
-        return 8 * len(self.names) + 4
+        return 8 * len(self.names)
 
     def cost(self, plan: Plan, rates: Rates) -> Cost:
         sums = len(self.cutoffs) * len(self.names)
@@ -116,7 +116,7 @@ class Access(Query):
     def shard_input(self, shard: int) -> tuple[Array, Array]:
         assert self.targets is not None
         own = self.targets.shard == shard
-        return self.targets.vertex[own], self.values[own]
+        return self.targets.vertex[own], self.values.compress(own, 1)
 
     def task(self, plan: Plan, index: Index, given: tuple[Array, Array]) -> TreeTask:
         return _Weighing(plan, index, *given)
@@ -176,17 +176,21 @@ class _Weighing(TreeTask):
     def __init__(self, plan: Plan, index: Index, targets: Array, values: Array) -> None:
         super().__init__(plan, index, None if len(targets) == np.count_nonzero(index.shard.is_own) else targets)
         query, distance = self.query, plan.types.distance
-        # Targets and their values stand in the order that their labels lie in memory.
-        order = np.argsort(self.ranks)
-        self.ranks, self.values = frozen(self.ranks[order]), frozen(values[order])
-        self.places = np.zeros(self.search.size, np.uint32)
-        self.places[self.ranks] = np.arange(len(order))
+        self.values = np.zeros((self.search.size, len(values)))  # [rank, column]
+        _place(self.ranks, frozen(values), self.values)
+        self.ranks = frozen(np.flatnonzero(self.wanted), np.uint32)  # in the order that they lie in memory
         limits = np.array([limit_of(cutoff, distance) for cutoff in query.cutoffs[::-1]], distance)
         # Only distances of 0 are within a cutoff of 0, and they count in full.
         cutoffs = np.array([cutoff or math.inf for cutoff in query.cutoffs[::-1]], np.float64)
         self.scales = _Scales(
             np.repeat(limits[:, None], self.lanes, 1), cutoffs, DECAYS.index(query.decay), query.half_life or 1.0
         )
+
+    def start(self, batch: Batch) -> None:
+        """Sources of like rank lie close together, so in one group they visit much the same vertices."""
+        if self.plan.shards == 1:
+            batch = Batch(batch.sources.select(np.argsort(self.index.hierarchy.rank[batch.sources.vertex])))
+        super().start(batch)
 
     def rows(self) -> Iterator[pa.RecordBatch]:
         yield self.query.rows(self.plan, self.batch, self.sums())
@@ -203,18 +207,25 @@ class _Weighing(TreeTask):
             if self.search.limits[0] > MAX_DISTANCE and self.plan.types.distance == "int64":
                 found = labels.distance[ranks]
                 check_exact(found[found <= self.search.limits])
-            _weigh(labels, ranks, self.places, self.values, self.scales, sums[group])
+            _weigh(labels, ranks, self.values, self.scales, sums[group])
         by_column = sums.reshape(groups, *shape, self.lanes).transpose(2, 0, 3, 1)
         return by_column.reshape(shape[1], groups * self.lanes, shape[0])[:, : len(self.batch.sources), ::-1]
 
 
 @kernel
-def _weigh(labels: Labels, ranks: Array, places: Array, values: Array, scales: _Scales, sums: Array) -> None:
+def _place(ranks: Array, values: Array, by_rank: Array) -> None:
+    for at in range(len(ranks)):
+        for column in range(len(values)):
+            by_rank[ranks[at], column] = values[column, at]
+
+
+@kernel
+def _weigh(labels: Labels, ranks: Array, values: Array, scales: _Scales, sums: Array) -> None:
     """`sums` has a row for each cutoff and column. No sum is the difference of two, since values may be of any size."""
     limits, cutoffs, decay, half_life = scales
     columns = values.shape[1]
     for rank in ranks:
-        row, own = load(labels, rank), values[places[rank]]
+        row, own = load(labels, rank), values[rank]
         distance = distances(row)
         weights = halvings(over(distance, half_life)) if decay == _EXPONENTIAL else alike(distance, 1.0)
         for cutoff in range(len(cutoffs)):

@@ -13,15 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from spray.columns import to_arrow, to_numpy, whole
+from spray.columns import to_arrow, to_numpy
 from spray.errors import InputError
 from spray.graph.fingerprint import hash_rows
 from spray.graph.grouping import group_by
 from spray.graph.ids import number_ids, outward_type, take
 from spray.inputs.demand import read_demand
-from spray.inputs.id_lists import ListedIds
 from spray.kernels.compiler import Array
 from spray.search.lookup import Located, Lookup
+from spray.search.repeats import locate_distinct
 from spray.store.scratch import Scratch
 
 _log = logging.getLogger("spray")
@@ -55,7 +55,9 @@ class Demand:
             spec, lookup.id_type, lookup.has, lookup.pair_columns, notices
         ):
             self.floats = amounts.dtype == np.float64
-            skipped += self._add(_distinct(lookup, sources, "source"), _distinct(lookup, targets, "target"), amounts)
+            skipped += self._add(
+                locate_distinct(lookup, sources, "source"), locate_distinct(lookup, targets, "target"), amounts
+            )
         for notice in notices:
             _log.info("%s", notice)
         lookup.skip(skipped, "pair")
@@ -153,19 +155,3 @@ class Demand:
 
 def _value(scalar: pa.Scalar) -> Any:
     return scalar.as_py()
-
-
-def _distinct(lookup: Lookup, listed: ListedIds, role: str) -> tuple[Located, Array]:
-    """The distinct ids, ascending, and each row's place among them. Only those few are looked up."""
-    ids = listed.ids
-    if ids.null_count:
-        distinct, (valid,) = number_ids([[ids.drop_null()]], ids.type)
-        place = np.full(len(ids), len(distinct), np.uint32)
-        place[to_numpy(ids.is_valid())] = valid
-        distinct = whole(pa.chunked_array([distinct, pa.nulls(1, ids.type)]))
-    else:
-        distinct, (place,) = number_ids([[ids]], ids.type)
-    located = lookup.shards.locate(distinct)
-    if located.shard.min() < 0 and not lookup.skip_missing:
-        lookup.locate(listed, role)  # refuses, and names the row
-    return located, place

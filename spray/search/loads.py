@@ -19,13 +19,18 @@ from spray.compress.hierarchy import Adjacency
 from spray.compress.unpack import ARC_MASK
 from spray.graph.grouping import frozen, group_by
 from spray.kernels.amounts import alike, amounts_at, came_by, loaded_lanes, new_amounts, only, plus, put, total
-from spray.kernels.bits import count_bits, last_marked, lowest_bit, mark, new_marks, unmark
+from spray.kernels.bits import count_bits, is_marked, last_marked, lowest_bit, mark, new_marks
 from spray.kernels.compiler import Array, inline, kernel, wide
 from spray.kernels.labels import Labels
 from spray.kernels.lanes import load, within
+from spray.kernels.lanes import prefetch as prefetch_labels
+from spray.kernels.prefetch import prefetch
 from spray.search.lookup import Shards
 from spray.search.shard_search import ShardSearch
 from spray.search.sums import Hanging
+
+#: How many vertices ahead the backward pass asks for memory. Each has about two down arcs.
+_AHEAD = 24
 
 
 def join_loads(shards: Shards) -> None:
@@ -129,23 +134,38 @@ def _undo_sweep(labels: Labels, core: int, down: Adjacency, held: _Held, flow: A
     (loads, units, marks), (first, tails, arcs) = held, down
     count, rank = 0, last_marked(marks, 0, len(units))
     while rank >= 0:
+        prefetch_labels(labels, max(rank - _AHEAD, 0))
+        _prefetch_loads(loads, max(rank - _AHEAD, 0))
         amounts = amounts_at(labels, loads, rank)
         amounts = plus(amounts, only(alike(amounts, 1), units[rank]))
         row, left = load(labels, rank), loaded_lanes(amounts)
-        for at in range(first[rank], first[rank + 1] if rank >= core else first[rank]):
-            lanes = came_by(row, arcs[at]) & left
-            if lanes:
-                passed, tail = only(amounts, lanes), tails[at]
+        if left and rank >= core:
+            for at in range(first[rank], first[rank + 1]):  # passing nothing costs less than a branch would
+                _prefetch_loads(loads, tails[max(at - 2 * _AHEAD, 0)])
+                lanes, tail = came_by(row, arcs[at]), tails[at]
+                passed = only(amounts, lanes)
                 flow[arcs[at]] += total(passed)
                 put(loads, tail, plus(amounts_at(labels, loads, tail), passed))
                 mark(marks, tail)
-                left ^= lanes
+                left &= ~lanes
         put(loads, rank, only(amounts, left))
-        units[rank], waiting[count, 0], waiting[count, 1] = 0, rank, left
-        count += left != 0
-        unmark(marks, rank)
-        rank = last_marked(marks, 0, rank)
+        units[rank] = 0
+        if left:
+            waiting[count, 0], waiting[count, 1] = rank, left
+            count += 1
+        rank -= 1  # a guess that lets the processor run ahead, where most vertices are marked
+        if rank >= 0 and not is_marked(marks, rank):
+            rank = last_marked(marks, 0, rank)
+    for word in range(len(marks)):
+        marks[word] = 0
     return count
+
+
+@inline
+def _prefetch_loads(loads: Array, rank: int) -> None:
+    prefetch(loads[rank], 0)
+    if loads.itemsize == 8:  # then a row is two cache lines
+        prefetch(loads[rank], 8)
 
 
 @kernel

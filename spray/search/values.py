@@ -4,19 +4,19 @@ import logging
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from spray.errors import InputError, quoted
-from spray.graph.ids import find_ids, number_ids, take
+from spray.graph.ids import find_ids, number_ids
 from spray.inputs.values import read_values
 from spray.kernels.compiler import Array
 from spray.search.lookup import Located, Lookup
+from spray.search.repeats import locate_distinct
 
 _log = logging.getLogger("spray")
 
 
 def values_at(lookup: Lookup, spec: Any, targets: Any) -> tuple[tuple[str, ...], Located, Array]:
-    """The columns' names, the vertices that have a value other than zero, ascending, and those as [vertex, column].
+    """The columns' names, the vertices that have a value other than zero, ascending, and those as [column, vertex].
 
     With `targets`, only those vertices count.
     """
@@ -24,23 +24,37 @@ def values_at(lookup: Lookup, spec: Any, targets: Any) -> tuple[tuple[str, ...],
     names, blocks = read_values(spec, lookup.id_type, lookup.has, lookup.id_column, notices, warnings)
     for warning in warnings[:1]:
         _log.warning("%s", warning)
-    ids, totals, skipped = pa.nulls(0, lookup.id_type), np.empty((0, len(names))), 0
+    located, totals, skipped = lookup.ids([], "vertex"), np.empty((len(names), 0)), 0
     for (listed,), columns in blocks:
-        known = np.flatnonzero(lookup.locate(listed, "vertex").shard >= 0)
-        skipped += len(listed.ids) - len(known)
-        ids, (old, new) = number_ids([[ids], [take(listed.ids, known)]], ids.type)
-        earlier, totals = totals, np.zeros((len(ids), len(names)))
-        totals[old] = earlier
-        with np.errstate(over="ignore", invalid="ignore"):
-            totals += np.stack([np.bincount(new, column[known], len(ids)) for column in columns], 1)
+        own, place = locate_distinct(lookup, listed, "vertex")
+        sums = np.stack([np.bincount(place, column, len(own)) for column in columns])
+        if own.shard.min() < 0:
+            skipped += int(np.count_nonzero(own.shard[place] < 0))
+            own, sums = _kept(own, sums, own.shard >= 0)
+        located, totals = _added(located, totals, own, sums) if len(located) else (own, sums)
     for notice in notices:
         _log.info("%s", notice)
     lookup.skip(skipped, "value")
     with np.errstate(over="ignore"):
-        if not (is_finite := np.isfinite(np.abs(totals).sum(0))).all():
+        if not (is_finite := np.isfinite(np.abs(totals).sum(1))).all():
             name = quoted(names[int(is_finite.argmin())])
             raise InputError(f"the values of {name} add up to more than the largest float; give them in a larger unit")
-    counts = totals.any(1)
+    counts = np.asarray(totals.any(0))
     if targets is not None:
-        counts &= find_ids(ids, lookup.ids(targets, "target").ids) >= 0
-    return tuple(names), lookup.shards.locate(take(ids, np.flatnonzero(counts))), totals[counts]
+        counts &= find_ids(located.ids, lookup.ids(targets, "target").ids) >= 0
+    return tuple(names), *_kept(located, totals, counts)
+
+
+def _kept(located: Located, totals: Array, keep: Array) -> tuple[Located, Array]:
+    return (located, totals) if keep.all() else (located.select(np.flatnonzero(keep)), totals.compress(keep, 1))
+
+
+def _added(located: Located, totals: Array, others: Located, more: Array) -> tuple[Located, Array]:
+    ids, (old, new) = number_ids([[located.ids], [others.ids]], located.ids.type)
+    both = Located(ids, np.empty(len(ids), np.int16), np.empty(len(ids), np.uint32))
+    sums = np.zeros((len(totals), len(ids)))
+    for own, places, values in ((located, old, totals), (others, new, more)):
+        both.shard[places], both.vertex[places] = own.shard, own.vertex
+        with np.errstate(over="ignore", invalid="ignore"):
+            sums[:, places] += values
+    return both, sums

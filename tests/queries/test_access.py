@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spray as api
+from spray.inputs import blocks
 from tests.oracle import edge_table
 from tests.queries.all_pairs import AllPairsCase
 from tests.queries.test_plan_matrix import MATRIX, seeded
@@ -72,6 +73,13 @@ def test_cutoffs_are_inclusive_and_need_not_be_whole(line):
 def test_exponential_decay_is_as_exact_as_floats(line, half_life):
     found = line.access([1], {"id": [3], "jobs": [1]}, 9, decay="exponential", half_life=half_life).to_table()
     assert found["jobs"].to_pylist() == [pytest.approx(2 ** (-5 / half_life), rel=1e-14, abs=0)]
+
+
+def test_values_add_up_across_blocks(line, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_ROWS", 2)
+    values = pa.table({"id": [77, 78, 3, 2, 1, 3, 9, 2], "jobs": [5, 5, 1, 10, 100, 1000, 7, -10]})
+    rows = line.access([1, 8], values, 9, skip_missing=True).to_table().sort_by("source")
+    assert rows["jobs"].to_pylist() == [1101, 7]
 
 
 def test_snapped_points_serve_as_values(line):

@@ -132,6 +132,16 @@ def test_which_column_is_the_demand(line, tmp_path, text, flow):
     assert type(found[0, 1, 2]) is type(flow)
 
 
+def test_a_tntp_trips_file(line, tmp_path, caplog):
+    head = "<NUMBER OF ZONES> 3\n<TOTAL OD FLOW> 9.5\n<END OF METADATA>\n\n"
+    (tmp_path / "trips.tntp").write_text(head + "Origin \t1\n 1 : 0.0;  2 :1.5; 3:  6.0;\n\nOrigin 2\n3 : 2.0;\n")
+    assert loads(line.flows(tmp_path / "trips.tntp")) == {(0, 1, 2): 7.5, (1, 2, 3): 8}
+    assert not caplog.text
+    (tmp_path / "cut.tntp").write_text(head + "Origin 1\n2 : 1.5;\n")
+    line.flows(tmp_path / "cut.tntp")
+    assert "9.5" in caplog.text
+
+
 def test_demand_from_python(line):
     due = {(0, 1, 2): 3, (1, 2, 3): 2}
     columns = {"a": [1, 1], "b": [3, 2], "n": [2, 1]}

@@ -62,6 +62,8 @@ class Access(Query):
     names: tuple[str, ...]
     #: [column, target]. The targets are the vertices that have a value.
     values: Array = field(metadata=ON_DRIVER)
+    #: Whether they are all the vertices, in every shard, so that no search need aim at them.
+    is_everywhere: bool
 
     @classmethod
     def of(cls, lookup: Lookup, **given: Any) -> Self:
@@ -77,6 +79,7 @@ class Access(Query):
             cutoffs=cutoffs,
             names=names,
             values=values,
+            is_everywhere=len(targets) == manifest.vertices,
             skipped=lookup.skipped,
             **decay,
         )
@@ -119,7 +122,8 @@ class Access(Query):
         return self.targets.vertex[own], self.values.compress(own, 1)
 
     def task(self, plan: Plan, index: Index, given: tuple[Array, Array]) -> TreeTask:
-        return _Weighing(plan, index, *given)
+        targets, values = given
+        return _Weighing(plan, index, None if self.is_everywhere else targets, values)
 
     def merges(self, plan: Plan) -> bool:
         return plan.shards > 1
@@ -173,8 +177,8 @@ class _Scales(NamedTuple):
 class _Weighing(TreeTask):
     query: Access
 
-    def __init__(self, plan: Plan, index: Index, targets: Array, values: Array) -> None:
-        super().__init__(plan, index, None if len(targets) == np.count_nonzero(index.shard.is_own) else targets)
+    def __init__(self, plan: Plan, index: Index, targets: Array | None, values: Array) -> None:
+        super().__init__(plan, index, targets)
         query, distance = self.query, plan.types.distance
         self.values = np.zeros((self.search.size, len(values)))  # [rank, column]
         _place(self.ranks, frozen(values), self.values)

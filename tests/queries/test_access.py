@@ -75,6 +75,11 @@ def test_exponential_decay_is_as_exact_as_floats(line, half_life):
     assert found["jobs"].to_pylist() == [pytest.approx(2 ** (-5 / half_life), rel=1e-14, abs=0)]
 
 
+def test_a_shard_without_values_does_not_stop_the_others():
+    with api.load(edge_table([(1, 2, 4), (2, 3, 4)]), compress="none", shards=3, partition="range") as graph:
+        assert graph.access([1], {"id": [3], "jobs": [7]}, 9).to_table()["jobs"].to_pylist() == [7]
+
+
 def test_values_add_up_across_blocks(line, monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_ROWS", 2)
     values = pa.table({"id": [77, 78, 3, 2, 1, 3, 9, 2], "jobs": [5, 5, 1, 10, 100, 1000, 7, -10]})

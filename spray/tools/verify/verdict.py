@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spray.errors import InputError, SprayError, printable, so_many
+from spray.errors import InputError, SprayError, StorageError, printable, so_many
 from spray.options import counted
 from spray.store.places import Place
 from spray.tools.verify.access import check_access
@@ -87,8 +87,8 @@ def verify(path: str | os.PathLike[str], sample: int | None = None, graph: str |
         methods = CHECKS[folder.kind].run(reader, sample, sample or SEARCHES)
     except MemoryError:
         raise SprayError("out of memory: verify holds the whole graph in one process; use a larger machine") from None
-    except OSError as error:
-        raise InputError(f"cannot check {place} ({printable(error)}); mend that") from None
+    except (OSError, StorageError) as error:
+        raise InputError(f"cannot check {place}: {printable(error)}") from None
     folder.check_counts()
     return "\n  ".join([f"{place}: no fault in {so_many(folder.rows, 'row')}, checked against {edges.name}", *methods])
 

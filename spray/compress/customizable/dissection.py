@@ -12,7 +12,7 @@ from spray.graph.grouping import frozen, group_by
 from spray.kernels.compiler import Array, kernel, wide
 
 #: Vertices with at most so many neighbours are eliminated, stage by stage, while that takes enough of them.
-_FEW_NEIGHBOURS, _ENOUGH = (2, 3, 4), 0.1
+_FEW_NEIGHBOURS, _ENOUGH = (2, 3, 4, 6), 0.1
 #: The widest layer of a search, for the square root of the vertices. A raster's is up to 4, and around hubs
 #: one layer holds a large share of the graph.
 _WIDEST_LAYER = 12

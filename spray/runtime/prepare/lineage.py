@@ -3,15 +3,12 @@
 They last until the last of those graphs is closed.
 """
 
-import contextlib
 import functools
 import threading
 from typing import Any
 
-import pyarrow as pa
-
 from spray.columns import to_numpy
-from spray.errors import InputError, quoted
+from spray.errors import InputError, denial_is_bad_input, quoted
 from spray.kernels.compiler import Array
 from spray.options import GraphOptions, RunOptions
 from spray.runtime.prepare.like import LikeSource
@@ -123,6 +120,6 @@ def prepared_at(source: Any) -> Place | None:
     """Where `source` is, if it names a prepared graph."""
     if isinstance(source, str) or hasattr(source, "__fspath__"):
         place = Place.of(source)
-        with contextlib.suppress(OSError, pa.ArrowException):  # reading it as edges says what is wrong
+        with denial_is_bad_input():
             return place if is_prepared(place) else None
     return None

@@ -16,7 +16,9 @@ from spray.columns import to_arrow
 from spray.errors import InputError
 from spray.inputs.allowance import reading_within
 from spray.inputs.weights import Weights, read_weights
+from spray.kernels.compiler import Array
 from spray.options import GraphOptions, RunOptions
+from spray.runtime.arc_table import arc_table
 from spray.runtime.backends.base import persist
 from spray.runtime.prepare.compression import KEPT, Compression
 from spray.runtime.prepare.lineage import Lineage, prepared_at
@@ -130,6 +132,14 @@ class OpenGraph:
             return persist(ask)
 
     @_in_turn
+    def arcs(self, columns: tuple[str, ...]) -> pa.Table:
+        self.resources.check_open()
+        return arc_table(self._lineage.open_edges, self.manifest, columns, self._new_weights())
+
+    def _new_weights(self) -> Array | None:
+        return None
+
+    @_in_turn
     def reweighted(self, weights: Any) -> "OpenGraph":
         """The same edges with one of `weights` for each row. Either graph may be closed before the other."""
         self.resources.check_open()
@@ -156,6 +166,9 @@ class _Reweighted(OpenGraph):
     @property
     def has_negatives(self) -> bool:
         return False
+
+    def _new_weights(self) -> Array | None:
+        return self._weights.values
 
     def lists(self) -> dict[str, pa.Table]:
         return {"weights": pa.table({"weight": to_arrow(self._weights.values)})}

@@ -8,7 +8,12 @@ import threading
 from typing import Any
 
 from spray.columns import to_numpy
+<<<<<<< ours
 from spray.errors import InputError, denial_is_bad_input, quoted
+=======
+from spray.errors import InputError, quoted
+from spray.inputs.edge_lists import EdgeList
+>>>>>>> theirs
 from spray.kernels.compiler import Array
 from spray.options import GraphOptions, RunOptions
 from spray.runtime.prepare.like import LikeSource
@@ -60,6 +65,14 @@ class Lineage:
                     f"{self.stored} does not keep the column {quoted(name)}; prepare it with --sum {quoted(name)}"
                 )
         return self._shards
+
+    def open_edges(self, sums: tuple[str, ...]) -> EdgeList:
+        """The edge list again, with these columns."""
+        if self.stored or self._source is None:
+            raise InputError(
+                f"{self.stored} is a prepared graph, which does not keep its edges' rows; give the edge list"
+            )
+        return self._source.open_edges(sums)
 
     def shards_with_spares(self, sums: tuple[str, ...]) -> Prepared:
         """The same, with an arc or a spare for every row. Format 1 kept no spares, so its edges may be read again."""

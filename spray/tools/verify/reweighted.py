@@ -35,7 +35,9 @@ def reweighted_edges(folder: Place, run: dict[str, Any], given: str | None) -> E
     except InputError as error:
         raise InputError(f"cannot check {folder}: {str(error).partition('; ')[0]}; {_CURE}") from None
     weight = weights[edges.edge] if edges.edge.max(initial=-1) < len(weights) else None
-    is_same = weight is not None and (fingerprint == recorded["reweighted_from"] or np.array_equal(weight, edges.weight))
+    is_same = weight is not None and (
+        fingerprint == recorded["reweighted_from"] or np.array_equal(weight, edges.weight)
+    )
     if weight is None or not is_same or not recorded["sums"].items() <= sums.items():
         raise InputError(f"{edges.name} is not the graph that the run reweighted: its content differs; {_CURE}")
     return replace(edges, name=f"{edges.name}, reweighted", weight=weight)

@@ -8,12 +8,8 @@ import threading
 from typing import Any
 
 from spray.columns import to_numpy
-<<<<<<< ours
 from spray.errors import InputError, denial_is_bad_input, quoted
-=======
-from spray.errors import InputError, quoted
 from spray.inputs.edge_lists import EdgeList
->>>>>>> theirs
 from spray.kernels.compiler import Array
 from spray.options import GraphOptions, RunOptions
 from spray.runtime.prepare.like import LikeSource

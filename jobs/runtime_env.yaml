@@ -4,6 +4,7 @@
 #
 # The list is that of pyproject.toml, less Ray, which must stay the cluster's own.
 pip:
+  - botocore>=1.36
   - click>=8.2.1
   - numba>=0.62.1
   - numpy>=2.1.3

@@ -61,7 +61,7 @@ class Job:
         if not folder.parts.missing():  # the figures of its reduction cannot be had again
             run = (folder.earlier or {}) | run
         driver = self._start(plan, batches.missing())  # first, since a cluster may have no room for it
-        folder.begin(run, self.query.lists())
+        folder.begin(run, self.query.lists() | graph.lists())
         with graph.resources.timed("query"):
             with contextlib.closing(self._run(driver, folder)) as events:
                 for finished in events:
@@ -127,6 +127,7 @@ class Job:
             "options": manifest.options,
             "fingerprint": manifest.fingerprint,
             "added_fingerprint": manifest.added_fingerprint,
+            "reweighted_from": manifest.reweighted_from,
             "sums": {name: manifest.sums[name].fingerprint for name in query.sums},
         }
         return {

@@ -27,7 +27,7 @@ from spray.store.systems.retries import tidying
 FORMAT, FORMAT_VERSION = "spray-result", 2
 META, RUN, SUCCESS = "_meta", "run.json", "_SUCCESS"
 #: The lists that a result keeps under `_meta`, as `NAME.parquet`.
-LISTS = ("sources", "targets", "pairs", "values", "demand")
+LISTS = ("sources", "targets", "pairs", "values", "demand", "weights")
 #: Stands in `_meta` while a result gives way to another of the same job, which must not resume its parts.
 _REPLACING = "replacing"
 _DRAFTS = re.compile(r"draft-[0-9a-f]{12}")

@@ -149,6 +149,21 @@ def test_workers_retry_as_the_driver_does(s3, tmp_path):
     assert not s3.open_uploads()
 
 
+def test_a_batch_whose_upload_fails_is_redone(s3, job, expected, impatient, small_chunks):
+    tries = Counter()
+
+    def fail_twice(request):
+        if request.carries_a_part and request.query.get("partNumber", "1") == "1":
+            tries[request.key] += 1
+            return SLOW_DOWN if tries[request.key] <= 2 else None
+
+    with s3.failing(fail_twice):
+        spray(*job, OUT)
+    assert list(tries.values()) == [3, 3, 3]
+    assert finished_rows(s3.files("out/")) == expected
+    assert not s3.open_uploads()
+
+
 @pytest.mark.parametrize("step", ["partNumber", "uploadId"])
 def test_a_run_that_fails_leaves_no_upload_and_no_half_part(s3, job, impatient, small_chunks, step):
     def rule(request):

@@ -16,6 +16,7 @@ from spray.store.prepared import is_prepared
 from spray.store.shard_files import shard_of
 from spray.tools.verify.edges import listed_edges, stored_edges
 from spray.tools.verify.graph import EdgeRows
+from spray.tools.verify.reweighted import reweighted_edges
 
 _CURE = "give --graph the edge list or the prepared graph that the run used"
 
@@ -23,6 +24,8 @@ _log = logging.getLogger("spray")
 
 
 def find_edges(folder: Place, run: dict[str, Any], given: str | None) -> EdgeRows:
+    if run["graph"].get("reweighted_from"):
+        return reweighted_edges(folder, run, given)
     listed, stored = run["graph"]["edges"], run["graph"]["prepared"]
     if given is not None and is_prepared(Place.of(given)):
         stored = given

@@ -1,22 +1,19 @@
 """Each source's shortest-path tree: the main job."""
 
 import dataclasses
-import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-import numpy as np
 import pyarrow as pa
 
 from spray import options
-from spray.columns import to_arrow, to_lists
-from spray.graph.grouping import inverse
 from spray.kernels.compiler import Array
 from spray.search.index import Index
 from spray.search.lookup import Located, Lookup, Shards
 from spray.search.query import ON_DRIVER, Batch, Plan, id_table, required, result_types
 from spray.search.trees import TREE_FLAGS, TreeRows, Trees
+from spray.search.weaving import Weaver
 from spray.store.manifest import Manifest
 
 _LAYOUT = options.Flag(
@@ -66,23 +63,8 @@ class Paths(Trees):
         return plan.shards > 1 and self.layout == "arrays"
 
     def merge(self, plan: Plan, shards: Shards, batch: Batch) -> Iterator[pa.RecordBatch]:
-        """Weave the shards' lists, each over its own targets, into lists over all of them."""
         assert self.listed is not None
-        owner = self.listed.shard
-        sizes = np.bincount(owner, minlength=plan.shards)
-        first = np.cumsum(sizes) - sizes
-        place = inverse(np.argsort(owner, kind="stable")) - first[owner]
-
-        @functools.cache
-        def order(count: int) -> pa.Array:
-            """Of the values of so many sources, which come shard after shard."""
-            steps = np.arange(count, dtype=np.uint32)[:, None] * sizes.astype(np.uint32)[owner]
-            return to_arrow(np.add(steps, (count * first[owner] + place).astype(np.uint32), out=steps).ravel())
-
+        weaver = Weaver(self.listed.shard, plan.shards)
         while lists := [rows[0] for rows in shards.ask_all("next_rows") if rows]:
-            count = lists[0].num_rows
-            columns = {"source": lists[0]["source"]}
-            for name in plan.schema.names[1:]:
-                values = pa.concat_arrays([own[name].flatten() for own in lists]).take(order(count))
-                columns[name] = to_lists(np.arange(count + 1) * len(owner), values)
-            yield plan.rows(columns)
+            columns = {name: weaver.weave([own[name] for own in lists]) for name in plan.schema.names[1:]}
+            yield plan.rows({"source": lists[0]["source"], **columns})

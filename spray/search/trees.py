@@ -29,8 +29,10 @@ from spray.store.manifest import Manifest
 CHUNK_ROWS = 2**18
 #: Groups' rows are made together if a chunk holds those of so many, since every piece has a cost of its own.
 _FEWEST_GATHERED = 8
-#: The most values in one column of a batch of lists, unless one list is longer. Each batch reads all the labels.
-_MOST_LISTED = 2**23
+#: The most that a batch of lists holds, unless one source's are larger. Each batch reads all the group's labels.
+_LIST_BYTES = 2**27
+#: Shards whose lists are merged cannot each go by their own string ids, and take them to be this long.
+_USUAL_ID_BYTES = 64
 
 
 TREE_FLAGS = (
@@ -147,11 +149,18 @@ class TreeRows(TreeTask):
                 gathered.append(kept(labelled))
                 size += targets * self.lanes
             elif self.query.layout == "arrays":
-                yield from by_sources(labelled, max(1, _MOST_LISTED // targets))
+                yield from by_sources(labelled, max(1, self._most_listed(is_merged) // targets))
             else:
                 yield from by_targets(labelled, CHUNK_ROWS // len(labelled.slots))
         if gathered:
             yield joined(gathered)
+
+    def _most_listed(self, is_merged: bool) -> int:
+        """How many targets' values one batch of lists may hold."""
+        ids, size = self.index.shard.ids, 8 * (len(self.plan.schema) - 1)
+        if "parent" in self.query.columns and not pa.types.is_integer(ids.type):
+            size += _USUAL_ID_BYTES if is_merged else ids.nbytes // max(len(ids), 1)
+        return _LIST_BYTES // max(size, 8)
 
     def _labelled(self, group: int) -> Labelled:
         slots = range(group * self.lanes, group * self.lanes + self.width(group))

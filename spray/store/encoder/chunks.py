@@ -1,10 +1,12 @@
 """A column chunk: one column of one row group, encoded as suits its type."""
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spray.columns import to_arrow, to_numpy
+from spray.columns import empty, to_arrow, to_numpy
 from spray.kernels.compiler import Array
 from spray.store.encoder.dictionary import Dictionary
 from spray.store.encoder.encodings import MINIBLOCK_SIZES, delta_packed, hybrid, plain_text
@@ -33,20 +35,20 @@ class Chunk:
 
     def __init__(self, field: pa.Field, has_statistics: bool) -> None:
         self.field, self.has_statistics = field, has_statistics
-        self._out, self._encodings = pa.BufferOutputStream(), {Encoding.RLE}
+        self._pages, self._encodings = list[Array](), {Encoding.RLE}
         self._entries = self._values = self._raw_size = self._dictionary_size = 0
 
     def add(self, page: Page) -> None:
         self._entries, self._values = self._entries + page.entries, self._values + len(page.values)
         self._take(page)
 
-    def finish(self) -> tuple[pa.Buffer, ChunkFacts]:
-        data, statistics = self._out.getvalue(), None
+    def finish(self) -> tuple[list[Array], ChunkFacts]:
+        statistics = None
         if self.has_statistics:
             statistics = Statistics(self._entries - self._values, *(self._bounds() if self._values else (None, None)))
-        sizes = self._raw_size, data.size, self._dictionary_size
+        sizes = self._raw_size, sum(map(len, self._pages)), self._dictionary_size
         encodings = sorted(self._encodings)
-        return data, ChunkFacts(self.field, encodings, self.is_compressed, self._entries, *sizes, statistics)
+        return self._pages, ChunkFacts(self.field, encodings, self.is_compressed, self._entries, *sizes, statistics)
 
     def _take(self, page: Page) -> None:
         raise NotImplementedError
@@ -58,10 +60,9 @@ class Chunk:
     def _write_page(self, entries: int, encoding: Encoding, levels: bytes, values: Array) -> None:
         raw_size, pieces = len(levels) + values.nbytes, [levels, values]
         if self.is_compressed:
-            pieces = [_compressed(b"".join([levels, values.data]) if levels else values)]
+            pieces = [_compressed(_joined(levels, values) if levels else values)]
         header = data_page_header(entries, encoding, raw_size, sum(map(len, pieces)))
-        for piece in (header, *pieces):
-            self._out.write(piece)
+        self._pages.append(_joined(header, *pieces))
         self._raw_size += len(header) + raw_size
         self._encodings.add(encoding)
 
@@ -107,7 +108,7 @@ class _Texts(Chunk):
         self._dictionary.add(page.values)
         self._waiting.append((page.entries, page.levels))
 
-    def finish(self) -> tuple[pa.Buffer, ChunkFacts]:
+    def finish(self) -> tuple[list[Array], ChunkFacts]:
         self._distinct, places = self._dictionary.finish()
         uses_dictionary = self._write_dictionary()
         for (entries, levels), own in zip(self._waiting, places, strict=True):
@@ -129,8 +130,7 @@ class _Texts(Chunk):
         if len(raw) > _SMALL_DICTIONARY and saved < self._values * count.bit_length() / 8:
             return False
         header = dictionary_page_header(count, len(raw), data.size)
-        self._out.write(header)
-        self._out.write(data)
+        self._pages.append(_joined(header, data))
         self._raw_size, self._dictionary_size = len(header) + len(raw), len(header) + data.size
         self._encodings.add(Encoding.PLAIN)
         return True
@@ -147,5 +147,11 @@ def new_chunk(field: pa.Field, has_statistics: bool) -> Chunk:
     return kind(field, has_statistics)
 
 
-def _compressed(data: bytes | Array) -> pa.Buffer:
+def _compressed(data: Array) -> pa.Buffer:
     return pa.compress(data, "snappy")
+
+
+def _joined(*pieces: Any) -> Array:
+    """A copy, which leaves behind the room that encoding set aside."""
+    parts = [np.frombuffer(piece, np.uint8) for piece in pieces]
+    return np.concatenate(parts, out=empty(sum(map(len, parts)), np.uint8))

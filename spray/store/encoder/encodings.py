@@ -10,6 +10,7 @@ from spray.graph.grouping import frozen
 from spray.kernels.bits import highest_bit
 from spray.kernels.compiler import Array, inline, kernel, routine, wide
 from spray.kernels.unaligned import store_word
+from spray.store.encoder.thrift import varint
 
 #: How many differences may share one width. Few suit those that vary in size; many save on headers.
 MINIBLOCK_SIZES = (64, 32)
@@ -36,6 +37,18 @@ def hybrid(values: Array, width: int) -> Array:
     """The hybrid of runs and bit packing, of unsigned numbers of `width` bits."""
     out = empty((width // 8 + 2) * len(values) + _SLACK, np.uint8)
     return out[: _hybrid(frozen(values), width, out)]
+
+
+def runs(count: int, usual: int, places: list[int], unusual: int) -> bytes:
+    """The hybrid, of `count` levels that are all `usual` but at a few ascending `places`."""
+    data, start = bytearray(), 0
+    for place in (*places, count):
+        if start < place:
+            data += varint(2 * (place - start)) + bytes([usual])
+        if place < count:
+            data += varint(2) + bytes([unusual])
+        start = place + 1
+    return bytes(data)
 
 
 def plain_text(values: pa.Array) -> Array:

@@ -13,13 +13,15 @@ import pyarrow as pa
 
 from spray.columns import list_offsets, validity
 from spray.kernels.compiler import Array
-from spray.store.encoder.encodings import hybrid
+from spray.store.encoder.encodings import hybrid, runs
 from spray.store.encoder.metadata import leaf_of
 
 #: A page ends with the row that takes it to this many entries.
 PAGE_ENTRIES = 2**17
 #: Only a list longer than this runs on over several pages, since a page's size must fit 31 bits.
 LONGEST_PAGE = 2**24
+#: Up to so many rows or nulls, levels are written as runs without being listed first.
+_FEW_RUNS = 16
 
 
 class Page(NamedTuple):
@@ -46,18 +48,22 @@ def pages_of(field: pa.Field, column: pa.Array) -> Iterator[Page]:
         return
     for start in range(0, len(column), PAGE_ENTRIES):
         rows = column[start : start + PAGE_ENTRIES]
-        yield Page(len(rows), _encoded(validity(rows).view(np.uint8), 1) if field.nullable else b"", _present(rows))
+        yield Page(len(rows), _definition(rows, 1) if field.nullable else b"", _present(rows))
 
 
 def _list_pages(field: pa.Field, rows: pa.Array) -> Iterator[Page]:
     elements, is_list = rows.flatten(), validity(rows)
     lengths = np.diff(list_offsets(rows)) * is_list
     spans = np.maximum(lengths, 1)
-    repetition = np.ones(spans.sum(), np.uint8)
-    repetition[np.cumsum(spans) - spans] = 0
-
-    of_empty_list = int(field.nullable)
+    starts, of_empty_list = np.cumsum(spans) - spans, int(field.nullable)
     of_value = of_empty_list + 1 + leaf_of(field).nullable
+    if len(rows) <= _FEW_RUNS and lengths.all() and len(elements) <= LONGEST_PAGE:  # whole trees
+        levels = _sized(runs(len(elements), 1, starts.tolist(), 0)) + _definition(elements, of_value)
+        yield Page(len(elements), levels, _present(elements))
+        return
+
+    repetition = np.ones(spans.sum(), np.uint8)
+    repetition[starts] = 0
     definition = validity(elements).view(np.uint8) + np.uint8(of_value - 1)
     if len(bare := np.flatnonzero(lengths == 0)):
         definition = np.insert(definition, np.cumsum(lengths)[bare], is_list[bare] * of_empty_list)
@@ -75,6 +81,17 @@ def _present(values: pa.Array) -> pa.Array:
     return values.drop_null() if values.null_count else values
 
 
+def _definition(values: pa.Array, of_value: int) -> bytes:
+    """The levels of some values, a null's being one less."""
+    if values.null_count > _FEW_RUNS:
+        return _encoded(validity(values).view(np.uint8) + np.uint8(of_value - 1), of_value)
+    nulls = np.flatnonzero(~validity(values)).tolist() if values.null_count else []
+    return _sized(runs(len(values), of_value, nulls, of_value - 1))
+
+
 def _encoded(levels: Array, greatest: int) -> bytes:
-    data = hybrid(levels, greatest.bit_length()).tobytes()
-    return len(data).to_bytes(4, "little") + data
+    return _sized(hybrid(levels, greatest.bit_length()).tobytes())
+
+
+def _sized(levels: bytes) -> bytes:
+    return len(levels).to_bytes(4, "little") + levels

@@ -25,18 +25,18 @@ def i32(value: int) -> Value:
 
 
 def i64(value: int) -> Value:
-    return Value(_I64, _varint(value << 1 ^ value >> 63))
+    return Value(_I64, varint(value << 1 ^ value >> 63))
 
 
 def binary(value: bytes | str) -> Value:
     data = value.encode() if isinstance(value, str) else value
-    return Value(_BINARY, _varint(len(data)) + data)
+    return Value(_BINARY, varint(len(data)) + data)
 
 
 def list_of(values: list[Value]) -> Value:
     """Of one kind of value. An empty list is one of structs."""
     kind, count = values[0].kind if values else _STRUCT, len(values)
-    header = bytes([count << 4 | kind]) if count < 15 else bytes([0xF0 | kind]) + _varint(count)
+    header = bytes([count << 4 | kind]) if count < 15 else bytes([0xF0 | kind]) + varint(count)
     return Value(_LIST, header + b"".join(value.data for value in values))
 
 
@@ -51,7 +51,7 @@ def struct(fields: dict[int, Value | None]) -> Value:
     return Value(_STRUCT, bytes(data) + b"\0")
 
 
-def _varint(value: int) -> bytes:
+def varint(value: int) -> bytes:
     data = bytearray()
     while value > 127:
         data.append(value & 127 | 128)

@@ -1,5 +1,6 @@
 """Writes a stream of batches as one Parquet file."""
 
+import itertools
 import sys
 from collections.abc import Collection, Iterable, Iterator
 
@@ -46,11 +47,11 @@ def encode(
         chunks = [new_chunk(field, field.name in with_statistics) for field in schema]
         if not (rows := _fill(chunks, stream)):
             break
-        data, facts = zip(*(chunk.finish() for chunk in chunks), strict=True)
+        pages, facts = zip(*(chunk.finish() for chunk in chunks), strict=True)
         row_groups.append(metadata.row_group(rows, written, list(facts)))
-        for own in data:
-            sink.write(own)
-        written, total = written + sum(own.size for own in data), total + rows
+        for page in itertools.chain(*pages):
+            sink.write(page.data)
+        written, total = written + sum(own.size for own in facts), total + rows
     sink.write(metadata.footer(schema, total, row_groups))
     return total
 

@@ -7,23 +7,24 @@ import pytest
 import spray
 from spray.errors import StorageError, StorageUnavailable
 from spray.runtime.backends.base import WorkerLost
-from spray.runtime.backends.local import InProcess, Processes
+from spray.runtime.backends.local import Processes
 from spray.runtime.driver import Driver
+from spray.runtime.worker import Worker
 from tests.conftest import SOURCES, TARGETS
 from tests.running import in_order, read_result
 
 
 def failing(monkeypatch, method, errors):
     """The next calls of a worker's `method` do their work, and then raise these errors."""
-    run = InProcess.run
+    work = getattr(Worker, method)
 
-    def run_and_fail(backend, calls):
-        replies = run(backend, calls)
-        if errors and calls[0][0] == method:
+    def work_and_fail(*arguments):
+        reply = work(*arguments)
+        if errors:
             raise errors.pop(0)
-        return replies
+        return reply
 
-    monkeypatch.setattr(InProcess, "run", run_and_fail)
+    monkeypatch.setattr(Worker, method, work_and_fail)
 
 
 @pytest.mark.parametrize("method", ["perform", "hold", "write"])

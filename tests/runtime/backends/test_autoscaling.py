@@ -42,19 +42,19 @@ def test_a_job_makes_do_with_the_nodes_that_come(cluster, shards, roads, undistu
         assert "going on with CPUs for 1 of the 2 workers" in driver.said
 
         # A node that arrives in the middle of a job is put to work.
-        driver.do("reader = graph.paths('all', targets=targets).to_batches(); next(reader)")
+        driver.do("""
+            spray.planning.planner._MOST_IN_A_BATCH = 256
+            backend = opened_of(graph).resources.backend(2)
+            reader = graph.paths("random:4000", targets=targets).to_batches()
+            rows = len(next(reader))
+        """)
         second = cluster.deliver(NODE_MEMORY)
-
-        def is_taken_up():
-            driver.do("next(reader)")
-            return "now has a CPU for each" in driver.said and len(cluster.actors_on(first)) == 1
-
-        wait_until(is_taken_up)
-        assert len(cluster.actors_on(second)) == 1
-        driver.do("reader.close(); del reader")
+        wait_until(lambda: driver.do("answer = backend.has_relief(range(2))") or "now has a CPU" in driver.said)
+        assert driver.do("answer = rows + len(reader.read_all())") == 4000 * 300
+        assert [len(cluster.actors_on(node)) for node in (first, second)] == [1, 1]
+        assert driver.do("answer = backend.run({1: ('perform', lambda worker: len(worker.indexes()))})[1]") == 1
 
         # The cloud takes a node back, and has no other.
-        driver.do("result.write(out + '/whole')")
         cluster.sell_out()
         cluster.reclaim(first)
         driver.do("result.write(out + '/reclaimed')")

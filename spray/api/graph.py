@@ -4,7 +4,11 @@ import weakref
 from collections.abc import Iterable
 from typing import Any, Self
 
+import pyarrow as pa
+
 from spray.api.result import Result
+from spray.graph.ids import ID_TYPES, outward_type
+from spray.inputs.zones import restored_ids
 from spray.options import checked_solver, names
 from spray.progress import speaking
 from spray.queries.table import query_class
@@ -12,6 +16,7 @@ from spray.runtime.failures import failures_explained
 from spray.runtime.job import Job
 from spray.runtime.open_graph import OpenGraph
 from spray.runtime.replica import Replica
+from spray.search.demand import Demand
 from spray.search.lookup import Lookup
 from spray.search.query import Query
 
@@ -226,6 +231,33 @@ class Graph:
         """
         with speaking(self._quiet), failures_explained():
             return Graph(self._opened.reweighted(weights), self._quiet)
+
+    def arcs(self, columns: Names = None) -> pa.Table:
+        """The edge list as it is searched: `edge, src, dst, weight`, and these other columns of numbers.
+
+        An edge has a row for each way that is open, so loading this table gives each way a weight of its own.
+        A prepared graph has no edge list to give.
+        """
+        with speaking(self._quiet), failures_explained():
+            return self._opened.arcs(names("columns", columns))
+
+    def demand(self, demand: Any, *, pair_columns: Names = None, skip_missing: bool = False) -> pa.Table:
+        """What `flows` reads from a file, table or list: `source, target, demand`, less the rows of zero.
+
+        Give it to `flows` again and again, and the file is parsed only once.
+        """
+        with speaking(self._quiet), failures_explained():
+            read = self._opened.with_replica(
+                lambda replica: Demand(Lookup(replica, skip_missing, None, pair_columns), demand)
+            )
+            return read.table().read_all()
+
+    @property
+    def no_through(self) -> pa.Array:
+        """The ids that routes may not pass through, whether `load` was given them or the file declares them."""
+        manifest = self._opened.manifest
+        id_type = ID_TYPES[manifest.id_type]
+        return restored_ids(manifest.options.get("no_through", []), id_type).cast(outward_type(id_type))
 
     def close(self) -> None:
         """Stop the workers, and remove any temporary files."""

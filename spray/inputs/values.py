@@ -10,9 +10,7 @@ from spray.inputs import column_names
 from spray.inputs.blocks import Column, Table
 from spray.inputs.id_lists import HasId, id_column, open_ids
 from spray.inputs.number_columns import NumberColumns, NumberRows, check_filled, number_columns
-
-#: What `spray snap` writes. Its numbers say where a point went, and are not values.
-_SNAPPED = {"point", "vertex", "snap_distance"}
+from spray.inputs.snapped import POINT_NAMES, snapped_ids
 
 
 def read_values(
@@ -24,7 +22,9 @@ def read_values(
     chosen = [_choose(table, named, opened.notices, warnings) for table in opened.tables]
 
     def blocks() -> Iterator[NumberRows]:
-        yield from NumberColumns(id_type, 1, "value", allows_negatives=True).read(opened, chosen)
+        is_snapped = all(own[0] is snapped_ids(table) for table, own in zip(opened.tables, chosen, strict=True))
+        for rows in NumberColumns(id_type, 1, "value", allows_negatives=True).read(opened, chosen):
+            yield rows._replace(ids=[rows.ids[0].as_snapped()]) if is_snapped else rows
         notices.extend(dict.fromkeys(opened.notices))
 
     return [column.name for column in chosen[0][1:]], blocks()
@@ -36,13 +36,11 @@ def _choose(table: Table, named: str | None, notices: list[str], warnings: list[
             f"{table.name} has no header, and the result's columns are named after its own; add one, such as id,jobs"
         )
     names = [column.name for column in table.columns]
-    if _SNAPPED.issubset(names):
-        named = named or "vertex"
     role = "vertex" if named or column_names.find_any(table, column_names.ID_NAMES) else "target"
     ids = id_column(table, role, named, warnings)
     others = [column for column in table.columns if column is not ids and not column.incidental]
-    if _SNAPPED.issubset(names):
-        others = [column for column in others if column.name not in _SNAPPED]
+    if snapped_ids(table):
+        others = [column for column in others if column_names.folded(column.name) not in ("id", "vertex", *POINT_NAMES)]
     values = [column for column in number_columns(table, [ids]) if column in others]
     if not values:
         raise InputError(

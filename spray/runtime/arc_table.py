@@ -34,7 +34,7 @@ def arc_table(
         if rows.negative and weights is None and not edges.options.drop_invalid:
             raise InputError(rows.negative)
         dropped += rows.dropped
-        shut = [] if rows.ways is None else rows.edge[~(rows.ways.forward | rows.ways.backward)]
+        shut = rows.edge[:0] if rows.ways is None else rows.edge[~(rows.ways.forward | rows.ways.backward)]
         for arcs in arcs_of(rows, edges.undirected, manifest.options["reverse"]):
             edge = arcs.origin >> 1
             weight = arcs.weight if weights is None else weights[edge]

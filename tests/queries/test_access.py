@@ -89,10 +89,8 @@ def test_values_add_up_across_blocks(line, monkeypatch):
 
 def test_snapped_points_serve_as_values(line):
     points = {"point": [0, 1], "vertex": [2, 3], "snap_distance": [4.5, 9.0], "id": [7, 8], "name": ["a", "b"]}
-    assert line.access([2], points | {"beds": [5, 6]}, 9).to_table().select(["source", "beds"]).to_pylist() == [
-        {"source": 2, "beds": 11}
-    ]
-    assert line.access([2], points, 9).to_table().column_names == ["source", "cutoff", "id"]
+    rows = line.access([2], points | {"beds": [5, 6]}, 9).to_table()
+    assert rows.to_pylist() == [{"source": 2, "cutoff": 9, "beds": 11}]
 
 
 def test_from_the_command_line(tmp_path):

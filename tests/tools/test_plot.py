@@ -60,6 +60,62 @@ def test_each_region_and_each_shard_has_a_colour(tmp_path, points):
         assert np.count_nonzero(pixels > pixels.max() / 5) == count
 
 
+def drawn(folder, points, column=None, cutoff=None):
+    """The number that colours each id."""
+    layout = lay_out(read_subject(Place.of(folder), None, column, cutoff), str(points))
+    return dict(zip((layout.points @ [1, 6]).astype(int).tolist(), layout.value.tolist(), strict=True))
+
+
+def test_a_result_of_one_row_a_vertex_is_coloured_by_a_column(tmp_path, points):
+    trees = {source: Oracle(GRID).tree([source]) for source in (3, 7, 20)}
+    far = {source: {target: label[0] for target, label in tree.items()} for source, tree in trees.items()}
+
+    def made(kind, ids=tuple(far), **options):
+        return make_result(tmp_path, GRID, kind, list(ids), **options)
+
+    def within(cutoff):
+        return {source: sum(distance <= cutoff for distance in own.values()) for source, own in far.items()}
+
+    out = made("summary")
+    assert drawn(out, points) == {source: sum(own.values()) for source, own in far.items()}
+    assert drawn(out, points, "MAX_distance") == {source: max(own.values()) for source, own in far.items()}
+    assert drawn(made("summary", cutoff=9), points) == within(9)
+
+    # Columns of values may have any name.
+    out = made("access", values={"id": IDS, "target": np.ones(36), "rank": -np.ones(36)}, cutoff=[9, 14])
+    assert drawn(out, points) == within(14) != within(9)
+    assert drawn(out, points, "rank", "9") == {source: -count for source, count in within(9).items()}
+    assert run(["plot", str(out), "--vertices", str(points), "--out", str(tmp_path / "a.png"), "--cutoff", "9"]) == 0
+    assert len(coloured(tmp_path / "a.png")) > 200
+    for choice, message in ((("jobs", None), "one of 'target', 'rank'"), ((None, "10"), "one of 9, 14")):
+        with pytest.raises(InputError, match=message):
+            drawn(out, points, *choice)
+
+    nearest_first = {target: sorted(own[target] for own in far.values()) for target in range(36)}
+    assert drawn(made("nearest"), points, "distance") == {target: own[0] for target, own in nearest_first.items()}
+    assert drawn(made("nearest", k=2), points) == {target: own[1] for target, own in nearest_first.items()}
+    to_one = {source: own[35] for source, own in far.items()}
+    assert drawn(made("paths", targets=[35]), points) == to_one
+    assert drawn(made("pairs", [(source, 35) for source in far]), points) == to_one
+    with pytest.raises(InputError, match="does not have one row a vertex"):
+        drawn(made("pairs", [(1, 2), (3, 4)]), points)
+
+
+def test_a_line_is_as_wide_as_its_flow_both_ways(tmp_path, points):
+    edges = [(0, 5, 1), (5, 0, 1), (30, 35, 1), (12, 17, 1)]
+    out = make_result(tmp_path, edges, "flows", [(0, 5, 30), (5, 0, 10), (30, 35, 10)])
+    (plain := tmp_path / "assigned").mkdir()
+    pq.write_table(pq.read_table(out), plain / "part-0.parquet")
+    for folder in (out, plain):
+        plot(folder, points, tmp_path / "flows.png", overwrite=True)
+        pixels = imread(tmp_path / "flows.png")[100:-140, :, :3]
+        rows = np.flatnonzero(pixels[:, pixels.shape[1] // 2].max(axis=1) > 0.5)
+        upper, lower = map(len, np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1))
+        assert lower / upper == pytest.approx(4, rel=0.15)
+    with pytest.raises(InputError, match="no flow on any edge"):
+        plot(make_result(tmp_path, edges, "flows", [(0, 35, 1)]), points, tmp_path / "none.png")
+
+
 def test_degrees_are_drawn_to_scale_across_the_date_line(tmp_path):
     out = make_result(tmp_path, GRID, "paths", [0])
     pq.write_table(pa.table({"id": IDS, "lon": (358 + IDS % 6) % 360 - 180, "lat": 57.5 + IDS // 6}), tmp_path / "p")

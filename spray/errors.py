@@ -32,13 +32,17 @@ class StorageDenied(StorageError):
     """It refused: the address, the credentials or the permissions are wrong."""
 
 
+class InputDenied(StorageDenied):
+    """It refused an input. Only on its way out is this an `InputError`, so that no reader takes it for bad content."""
+
+
 @contextlib.contextmanager
 def denial_is_bad_input() -> Iterator[None]:
-    """For a place that the user has just named, before anything is written."""
+    """For reading what the user has named."""
     try:
         yield
     except StorageDenied as error:
-        raise InputError(str(error)) from None
+        raise InputDenied(str(error)) from None
 
 
 def printable(text: object) -> str:

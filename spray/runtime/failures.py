@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from spray.errors import SprayError, StorageError, printable
+from spray.errors import InputDenied, InputError, SprayError, StorageError, printable
 from spray.store.places import Place
 from spray.store.systems.arrow import DISK_FULL
 
@@ -17,7 +17,8 @@ def failures_explained(out: Place | None = None, resumes: bool = False) -> Itera
     except MemoryError:
         raise SprayError(f"out of memory; lower --memory or --workers{then}") from None
     except StorageError as error:
-        raise type(error)(f"{error}{then}") from None
+        kind = InputError if isinstance(error, InputDenied) and not resumes else type(error)
+        raise kind(f"{error}{then}") from None
     except OSError as error:
         if error.errno in DISK_FULL:
             where = f"{out} or " if out else ""

@@ -4,6 +4,8 @@ import json
 import random
 from collections import Counter
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import spray as api
@@ -117,6 +119,19 @@ def test_an_input_that_cannot_be_read_is_not_damaged(s3, job, impatient, name):
         said = spray("paths", graph, *job[2:], OUT, status=1)
     assert "503 SlowDown" in said
     assert "damaged" not in said
+
+
+def test_no_refused_read_of_an_input_is_passed_over(s3, tmp_path):
+    """Not even of a column that is read only for a warning."""
+    pq.write_table(pa.table({"src": [1, 2], "dst": [2, 3], "w": ["5 km", "7 km"]}), tmp_path / "edges.parquet")
+    s3.put("edges.parquet", (tmp_path / "edges.parquet").read_bytes())
+    api.load("s3://bucket/edges.parquet").close()
+    for refused in range(len(s3.requests)):
+        once = s3.failing(lambda request, refused=refused: DENIED if len(s3.requests) == refused + 1 else None)
+        with once, pytest.raises(api.SprayError, match="HTTP 403"):
+            api.load("s3://bucket/edges.parquet")
+    with s3.failing(lambda request: DENIED):
+        assert "HTTP 403" in spray("info", "s3://bucket/edges.parquet", status=2)
 
 
 def test_a_job_outlasts_faults_that_pass(s3, job, expected, small_chunks):

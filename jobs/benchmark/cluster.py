@@ -76,7 +76,7 @@ def measure(bench: Bench) -> Iterator[Figure]:
 
 
 def _make_job(bench: Bench) -> _Job:
-    vertices, rng = max(100_000, bench.count(_VERTICES)), np.random.default_rng(0)
+    vertices, rng = max(200_000, bench.count(_VERTICES)), np.random.default_rng(0)
     src, dst, weight, _ = road_network(vertices, rng)
     ids, rows, edges = rng.permutation(vertices), rng.permutation(len(src)), bench.folder()
     with pq.ParquetWriter(edges, pa.schema(dict.fromkeys(("src", "dst", "weight"), pa.int64()))) as writer:

@@ -30,18 +30,10 @@ import spray
 Array = np.ndarray
 
 PART = "part-0.parquet"
-_READING = [
-    "src",
-    "dst",
-    "weight",
-    "reverse_weight",
-    "oneway",
-    "no_through",
-    "id_column",
-    "encoding",
-    "delimiter",
-    "decimal",
-]
+#: The options that go to `spray.load` as they are.
+_COLUMNS = ("src", "dst", "weight", "reverse_weight", "oneway", "id_column")
+_READING = (*_COLUMNS, "no_through", "vertices", "encoding", "delimiter", "decimal")
+_SWITCHES = ("undirected", "directed", "drop_invalid")
 _RUNNING = {"compress": str, "shards": int, "backend": str, "address": str, "workers": int, "memory": str}
 
 _log = logging.getLogger("spray")
@@ -135,28 +127,23 @@ def loader(graph: spray.Graph, demand: pa.Table) -> Callable[[Array], Array]:
     return load
 
 
+def _read(options: dict[str, Any]) -> tuple[pa.Table, pa.Array, pa.Table]:
+    """The arcs, the zones that no route passes through, and the demand."""
+    reading = {name: options[name] for name in (*_READING, *_SWITCHES, "header", "memory")}
+    with spray.load(options["network"], **reading) as network:
+        asked = {name: options[name] for name in ("demand", "pair_columns", "skip_missing")}
+        return network.arcs(["capacity", "b", "power"]), network.no_through, network.demand(**asked)
+
+
 def assign(options: dict[str, Any]) -> bool:
     """Write the flows, and return whether they are within the gap."""
-    out, reading = options["out"], {name: options[name] for name in (*_READING, "undirected", "directed", "header")}
-    _check_out(out, options["overwrite"])
-    with spray.load(options["network"], **reading, memory=options["memory"]) as network:
-        # Each way of a two-way link has its own cost, so each becomes a row of the graph that is searched.
-        arcs, zones = network.arcs(["capacity", "b", "power"]), network.no_through
-        demand = network.demand(
-            options["demand"], pair_columns=options["pair_columns"], skip_missing=options["skip_missing"]
-        )
-    costs, ends = (
-        Costs(arcs, options["network"]),
-        pc.unique(pa.chunked_array(demand[0].chunks + demand[1].chunks, demand[0].type)),
-    )
-    running = {name: options[name] for name in _RUNNING if options[name] is not None}
-    with spray.load(
-        arcs.select(["src", "dst", "weight"]),
-        directed=True,
-        vertices=ends,
-        no_through=zones if len(zones) else None,
-        **running,
-    ) as graph:
+    _check_out(out := options["out"], options["overwrite"])
+    arcs, zones, demand = _read(options)
+    costs, running = Costs(arcs, options["network"]), {n: options[n] for n in _RUNNING if options[n] is not None}
+    # Each way of a two-way link has its own cost, so each is a row of the graph that is searched.
+    ways = arcs.select(["src", "dst", "weight"])
+    named = pc.unique(pa.chunked_array([zones, *demand["source"].chunks, *demand["target"].chunks]))
+    with spray.load(ways, directed=True, vertices=named, no_through=zones, **running) as graph:
         load, began = loader(graph, demand), time.monotonic()
         flow = load(costs.at(np.zeros(len(arcs)))[0])
         _log.setLevel(logging.ERROR)  # any demand with no route has now been warned of
@@ -209,8 +196,8 @@ def _options(arguments: Sequence[str] | None) -> dict[str, Any]:
     add = parser.add_argument_group("as for spray flows; --weight names the free-flow time").add_argument
     for name, kind in (dict.fromkeys((*_READING, "pair_columns"), str) | _RUNNING).items():
         add(f"--{name.replace('_', '-')}", type=kind, default="free_flow_time" if name == "weight" else None)
-    for name in ("undirected", "directed", "skip-missing", "overwrite", "quiet"):
-        add(f"--{name}", action="store_true")
+    for name in (*_SWITCHES, "skip_missing", "overwrite", "quiet"):
+        add(f"--{name.replace('_', '-')}", action="store_true")
     add("--header", action=argparse.BooleanOptionalAction)
     given = parser.parse_args(arguments)
     if not given.gap >= 0 or given.max_iterations < 1 or "://" in given.out:

@@ -45,12 +45,12 @@ def _spray_seconds(links: pa.Table, trips: np.ndarray) -> float:
         iterates = assign.iterates(costs, load, load(links["weight"].to_numpy()))
         for _ in zip(range(_EARLY + _TIMED), iterates, strict=False):
             ends.append(time.perf_counter())
-    return (ends[-1] - ends[_EARLY - 1]) / _TIMED
+    return float(np.diff(ends)[-_TIMED:].mean())
 
 
 def _peer_seconds(links: pa.Table, trips: np.ndarray) -> float:
     ends = peer_assignment(links, trips, True, 0, _EARLY + _TIMED).assignment.convergence_report["time"]
-    return (ends[-1] - ends[_EARLY - 1]) / _TIMED
+    return float(np.diff(ends)[-_TIMED:].mean())
 
 
 def peer_assignment(links: pa.Table, trips: np.ndarray, blocked: bool, gap: float, most_iterations: int) -> Any:

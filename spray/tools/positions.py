@@ -28,6 +28,8 @@ def off_the_globe(places: Array) -> Array:
 
 def why_not_degrees(places: Array) -> str:
     """The fault and the cure, for places of which some are off the globe."""
+    if off_the_globe(places).mean() < 0.5:
+        return "is off the globe; correct it, or exchange its longitude and latitude if they are swapped"
     if not off_the_globe(places[:, ::-1]).any():
         return "has a latitude beyond 90 degrees; longitude and latitude look swapped, so exchange the columns' names"
     return "is not in degrees of longitude and latitude; convert it, or name the columns x and y"

@@ -169,6 +169,7 @@ def test_only_blanks_are_skipped_unasked(snap, tmp_path):
         ("x,y\n1,2\n3,\n", PLANE, (), "points, line 3, column 'y': the coordinate is missing"),
         ({"x": [0.0, np.nan], "y": [0, 0]}, PLANE, (), "row 1 (from 0), column 'x': the coordinate is NaN"),
         ("lon,lat\n35.7,139.7\n", GLOBE, (), "line 2: the point has a latitude beyond 90 degrees"),
+        ("lon,lat\n8,49\n8,49\n16,98\n", GLOBE, (), "line 4: the point is off the globe; correct it"),
         ("lon,lat\n456000,5430000\n", GLOBE, (), "is not in degrees"),
         ("x,y\n1,2\n", "id,x,y\n9,0,0\n", (), "has none of the 3 vertices"),
         ("x,y\n1,2\n", PLANE + "2,0,0\n", (), "gives the id 2 two places"),

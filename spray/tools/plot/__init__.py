@@ -5,6 +5,7 @@ import logging
 import os
 
 from spray.errors import InputError
+from spray.runtime.failures import failures_explained
 from spray.store.places import Place
 from spray.tools.output import creating, free_place
 from spray.tools.plot.layout import lay_out
@@ -31,8 +32,9 @@ def plot(
 
     if not Place.of(out).name.lower().endswith(".png"):
         raise InputError(f"{Place.of(out)}: plot writes PNG; end the name in .png")
-    picture, subject = free_place(out, overwrite), read_subject(Place.of(path), source, column, cutoff)
-    layout = lay_out(subject, os.fspath(vertices), id_column)
+    with failures_explained():
+        picture, subject = free_place(out, overwrite), read_subject(Place.of(path), source, column, cutoff)
+        layout = lay_out(subject, os.fspath(vertices), id_column)
     with creating(picture) as sink:
         sink.write(draw(subject, layout))
     _log.info("drew %s vertices to %s", f"{len(layout.points):,}", picture)

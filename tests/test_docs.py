@@ -3,6 +3,7 @@
 import re
 import shlex
 import subprocess
+import sys
 
 import pytest
 
@@ -27,6 +28,9 @@ def test_examples(page, tmp_path, monkeypatch):
         for line in text.replace("\\\n", " ").splitlines():
             if line.startswith("spray "):
                 spray(*shlex.split(line, comments=True)[1:])
+            elif line.startswith("python jobs/"):
+                _, program, *arguments = shlex.split(line, comments=True)
+                subprocess.run([sys.executable, ROOT / program, *arguments], check=True)
             elif not line.startswith(ELSEWHERE):
                 subprocess.run(line, shell=True, check=True)
 

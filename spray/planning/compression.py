@@ -25,12 +25,13 @@ class Dissecting(NamedTuple):
         return fits and needs.work <= self.work_an_arc * max(arcs, _SMALL)
 
 
-def choose_dissecting(manifest: Manifest, has_new_weights: bool, room: int) -> Dissecting | None:
-    """Whether to try an order that ignores the weights. `room` is the memory of a worker."""
+def choose_dissecting(manifest: Manifest, has_new_weights: bool, searches: float, room: int) -> Dissecting | None:
+    """Whether to try an order that ignores the weights. `searches` are to come, and `room` is a worker's memory."""
     if costs.is_mostly_pinned(manifest):
         return None
     if costs.is_mesh(manifest):
-        return Dissecting(_MESH_WORK, room)
+        repaid = searches * Shape.whole(manifest).queue_seconds() / (costs.TRIANGLE_SECONDS * manifest.arcs)
+        return Dissecting(min(max(repaid, _ROAD_WORK), _MESH_WORK), room)
     return Dissecting(_ROAD_WORK, room) if has_new_weights else None
 
 

@@ -19,6 +19,10 @@ ROW_SECONDS, WRITE_SECONDS, CARRY_SECONDS = 6e-9, 8e-9, 20e-9
 PREPARE_BYTES = {"arcs": 70, "metis": 130, "none": 110, "chains": 150, "full": 330}
 #: The same for each arc that an order of dissection could add.
 DISSECTED_BYTES = 60
+#: An arc into a vertex with an arc out, in both passes of contraction in such an order.
+TRIANGLE_SECONDS = 1e-9
+#: A smaller graph is contracted at once in any order.
+_SMALLEST_MESH = 1000
 
 
 @dataclass(frozen=True)
@@ -81,26 +85,22 @@ def compressed(manifest: Manifest, strength: str, is_repeated: bool = False) -> 
     chains = Shape(max(whole.vertices - gone, 0), max(whole.arcs - 2 * gone, 0), whole.breadth)
     if strength == "chains":
         return 0.003 + whole.arcs * 0.47e-6, chains
-    border = Shape(2 * manifest.ghosts, 20 * manifest.ghosts, 2)
-    if is_mesh(manifest):  # the fronts grow with the square root of a shard's vertices
-        side = math.sqrt(whole.vertices / len(manifest.shards))
-        return 0.002 + whole.arcs * (
-            0.3e-6 if is_repeated else 1e-6
-        ) + whole.arcs**2 / whole.vertices * side * 0.7e-9, border
-    if is_repeated and whole.is_wide:
-        return 0.002 + whole.arcs * 0.35e-6, border
+    if is_mesh(manifest) or (is_repeated and whole.is_wide):
+        ordering = 0.0 if is_repeated else 0.7e-6
+        # A mesh's fronts are as wide as the side of a shard, and wider with more neighbours.
+        width = is_mesh(manifest) * whole.arcs / math.sqrt(whole.vertices * len(manifest.shards))
+        seconds = 0.002 + whole.arcs * (ordering + 0.3e-6 + 0.6 * width * TRIANGLE_SECONDS)
+        return seconds, Shape(2 * manifest.ghosts, 20 * manifest.ghosts, 2)
     seconds = 0.01 + whole.arcs * 0.47e-6 + chains.arcs * 4.5e-6
-    if whole.is_wide:
-        # Roads vanish. With more than four arcs a vertex, as in meshes and rasters, ever more stays.
-        left = min(max(chains.arcs / max(chains.vertices, 1) / 4 - 1, 0), 0.9)
-        vertices, arcs = 0.4 * left * chains.vertices, left * chains.arcs
-        return seconds, Shape(vertices + 2 * manifest.ghosts, arcs + 20 * manifest.ghosts, 2 + left * whole.breadth)
+    if whole.is_wide:  # roads vanish
+        return seconds, Shape(2 * manifest.ghosts, 20 * manifest.ghosts, 2)
     return seconds, Shape(0.6 * chains.vertices, chains.arcs, whole.breadth)
 
 
 def is_mesh(manifest: Manifest) -> bool:
     """Whether the graph is wide, and has more neighbours to a vertex than roads do, as a raster has."""
-    return Shape.whole(manifest).is_wide and manifest.arcs > 3.6 * manifest.vertices
+    is_dense = manifest.arcs > 3.6 * manifest.vertices
+    return is_dense and manifest.vertices >= _SMALLEST_MESH and Shape.whole(manifest).is_wide
 
 
 def is_mostly_pinned(manifest: Manifest) -> bool:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spray.columns import empty
 from spray.compress.customizable.fronts import Fronts, number_slots, width_of, work_of
 from spray.compress.customizable.matrix import (
     BLOCK,
@@ -49,8 +50,7 @@ class Table(NamedTuple):
 
 
 def new_table(room: int, dtype: np.dtype) -> Table:
-    ends = [np.empty(room, np.uint32) for _ in range(2)]
-    return Table(ends[0], ends[1], np.empty(room, dtype), np.empty(room, np.int64), np.empty(room, np.int64))
+    return Table._make(empty(room, kind) for kind in (np.uint32, np.uint32, dtype, np.int64, np.int64))
 
 
 class _Space(NamedTuple):

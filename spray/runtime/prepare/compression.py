@@ -54,12 +54,13 @@ class Compression:
         is_thrifty = self.asked == "auto" and strength == "full" != manifest.compress and searches < KEPT
         workers = choose_workers(len(manifest.shards), manifest.arcs, largest * costs.PREPARE_BYTES[strength], budget)
         backend, room = self.resources.backend(workers), budget.room(workers)
+        dissecting = choose_dissecting(manifest, self._has_new_weights, whole_searches, room)
         method = Method(
             strength,
             manifest.rounding,
             searches=whole_searches if is_thrifty else math.inf,
             threads=max(1, budget.workers // workers) if budget.local else 1,
-            dissecting=choose_dissecting(manifest, self._has_new_weights, room) if strength == "full" else None,
+            dissecting=dissecting if strength == "full" else None,
         )
         replica = Replica(backend, range(workers), prepared)
         seconds = costs.compressed(manifest, strength, is_repeated)[0] / workers

@@ -16,9 +16,13 @@ import spray as api
 from spray.api.graph import opened_of
 from spray.compress.customizable import outline
 from spray.planning import cutting
+from spray.runtime.backends import base
+from spray.runtime.backends.local import InProcess
+from spray.runtime.worker import Worker
 from tests.graphs import IDS, WEIGHTS, Network, awkward_edges, grid_edges
 from tests.oracle import Oracle, edge_table
-from tests.running import in_order
+from tests.running import in_order, spray, write_edges
+from tests.runtime.backends.test_preparation import step_of
 
 CHAIN = [(1, 2, 5), (2, 3, 5), (1, 3, 20), (3, 3, 1), (1, 2, 7)]
 
@@ -168,3 +172,48 @@ def test_workers_are_shared_and_replaced(backend, monkeypatch):
         workers.abort()
         expected = trees(api.load(table, compress="none"))
         assert trees(graph) == trees(first.reweighted(table["weight"])) == expected
+
+
+def test_a_worker_is_lost_after_every_step(monkeypatch):
+    table, run, struck = edge_table(grid_edges(12, 1, range(4))), InProcess.run, set()
+
+    def run_and_forget(backend, calls):
+        replies = run(backend, calls)
+        if step_of(calls) not in struck:
+            struck.add(step_of(calls))
+            backend._worker = Worker()
+            raise base.WorkerLost("it is gone")
+        return replies
+
+    with api.load(grid_edges(12), compress="full", shards=3) as first:
+        with monkeypatch.context() as patch:
+            patch.setattr(InProcess, "run", run_and_forget)
+            patch.setattr(base, "ATTEMPTS", 100)
+            graph = first.reweighted(table["weight"])
+        assert {"_rows", "_reweight_shard", "compress_shard"} <= struck
+        assert trees(graph) == trees(api.load(table, compress="none"))
+
+
+def test_a_result_is_its_own_and_verifies(tmp_path):
+    weights, out = [math.inf, 1.5, 50, 0, 2], tmp_path / "out"
+    old, new = (
+        write_edges(tmp_path / "old.parquet", CHAIN),
+        write_edges(tmp_path / "new.parquet", with_weights(CHAIN, weights)),
+    )
+    api.prepare(old, tmp_path / "graph")
+    with api.load(tmp_path / "graph") as first:
+        first.paths("all").write(out)
+        with pytest.raises(api.InputError, match="overwrite"):
+            first.reweighted(weights).paths("all").write(out)
+        first.reweighted(weights).paths("all").write(out, overwrite=True)
+        first.reweighted([1] * 5).reweighted(weights).paths("all").write(out)
+    assert "no fault" in spray("verify", out)
+    assert "no fault" in spray("verify", out, "--graph", new)
+    assert "reweighted graph" in spray("verify", out, "--graph", tmp_path / "graph", status=2)
+    write_edges(old, with_weights(CHAIN, [1] * 5))
+    assert "is not the graph that the run reweighted" in spray("verify", out, status=2)
+    (out / "_meta" / "weights.parquet").write_bytes(b"")
+    assert "missing or damaged" in spray("verify", out, "--graph", new, status=2)
+    api.load(CHAIN).reweighted(weights).mst().write(out, overwrite=True)
+    assert "table in memory" in spray("verify", out, status=2)
+    assert "no fault" in spray("verify", out, "--graph", new)

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 
 import spray as api
-from spray.planning import machine
+from spray.planning import costs, machine
 from spray.tools.generate import generate
 from tests.graphs import grid_edges
 from tests.running import in_order, read_result, run_of, spray, write_edges
@@ -109,8 +109,9 @@ def test_many_small_queries_repay_compression(roads):
     assert "compress=none" not in repr(graph)
 
 
-def test_auto_contracts_only_as_far_as_the_job_repays(tmp_path):
-    """A lattice in three dimensions contracts ever more slowly."""
+def test_auto_contracts_only_as_far_as_the_job_repays(tmp_path, monkeypatch):
+    """A lattice in three dimensions contracts ever more slowly, where there is no room to dissect it."""
+    monkeypatch.setattr(costs, "DISSECTED_BYTES", 2**40)
     cells = np.arange(22**3).reshape(22, 22, 22)
     src = np.concatenate([cells.swapaxes(0, axis)[:-1].ravel() for axis in range(3)])
     dst = np.concatenate([cells.swapaxes(0, axis)[1:].ravel() for axis in range(3)])

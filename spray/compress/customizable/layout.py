@@ -77,7 +77,9 @@ def _needed(given: _Given, fronts: Fronts, advance: Callable[[float], None]) -> 
 
 
 @kernel
-def _group(fronts: Fronts, first_in: Array, tail: Array, weight: Array, hops: Array, tails: Array, given: _Given) -> None:
+def _group(
+    fronts: Fronts, first_in: Array, tail: Array, weight: Array, hops: Array, tails: Array, given: _Given
+) -> None:
     first, number = given.first, 0
     for head in range(len(fronts.vertex)):
         for arc in range(first_in[fronts.vertex[head]], first_in[fronts.vertex[head] + 1]):

@@ -31,6 +31,17 @@ class _Lines(logging.Handler):
             print(f"spray: {warning}{record.getMessage()}", file=sys.stderr, flush=True)
 
 
+class _LastResort(logging.Handler):
+    """Shows warnings as the command does, to a program that has set up no logging of its own."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if _log.handlers == [self] and not (_log.propagate and logging.root.handlers):
+            _Lines().emit(record)
+
+
+_log.addHandler(_LastResort(logging.WARNING))
+
+
 @contextlib.contextmanager
 def speaking(quiet: bool) -> Iterator[None]:
     """Unless `quiet`, show notices and progress. Otherwise the program's own logging decides."""
@@ -161,7 +172,7 @@ def _bar(counts: bool = True) -> Any:
     from rich import progress
     from rich.console import Console
 
-    columns: list[Any] = [progress.TextColumn("{task.description}" + "," * counts)]
+    columns: list[Any] = [progress.TextColumn("{task.description}" + "," * counts, markup=False)]
     if counts:
         columns = [progress.MofNCompleteColumn(), *columns, progress.TimeRemainingColumn(), progress.TextColumn("left")]
     console = Console(stderr=True, markup=False, highlight=False, emoji=False)

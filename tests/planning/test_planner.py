@@ -131,6 +131,6 @@ def test_auto_contracts_only_as_far_as_the_job_repays(tmp_path, monkeypatch):
 
 def test_huge_float_weights_get_a_warning(tmp_path):
     for closed, warns in ((1e30, True), (math.inf, False)):
-        write_edges(tmp_path / "edges.parquet", [*grid_edges(5, weights=[0.5, 2.0]), (0, 24, closed)])
+        write_edges(tmp_path / "edges.parquet", [*grid_edges(5, weights=[0.5, 2.0]), (0, 99, closed)])
         said = spray("prepare", tmp_path / "edges.parquet", "--overwrite", "--out", tmp_path / "graph")
         assert ("give a closed edge the weight inf" in said) == warns

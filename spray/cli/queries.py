@@ -8,7 +8,7 @@ import click
 
 from spray.cli.app import new_command
 from spray.cli.flags import OUT, READING, RUNNING, SHARDING, argument, option_of
-from spray.options import GraphOptions, RunOptions
+from spray.options import ID_COLUMN, GraphOptions, RunOptions
 from spray.queries.table import query_class
 
 _GRAPH = "GRAPH is a folder written by 'spray prepare', or an edge list: a file, folder, glob or URI."
@@ -32,5 +32,7 @@ def query_command(name: str) -> click.Command:
 
     answer.__doc__ = f"{inspect.getdoc(kind)}\n\n{_GRAPH}"
     needed, optional = ([each for each in own if each.required == wanted] for wanted in (True, False))
+    # Any command may have files for --vertices and --no-through.
+    optional += [option_of(ID_COLUMN)] * (ID_COLUMN not in kind.flags)
     shared = (*READING.values(), *SHARDING.values(), *RUNNING.values())
     return new_command(answer, f"{name} {kind.example}", argument("edges", "GRAPH"), *needed, OUT, *optional, *shared)

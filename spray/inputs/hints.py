@@ -47,6 +47,11 @@ def column_warnings(table: Table, chosen: Chosen, options: ReadOptions) -> Itera
             f"{table.name}: {quoted(src.name)} and {quoted(dst.name)} are of two id spaces, and equal ids "
             "are read as one vertex; if the graph is bipartite, make them distinct"
         )
+    if chosen.oneway and not chosen.reverse_weight and (back := likely_reverse_weight(table, chosen)):
+        yield (
+            f"{table.name}: the way back has the same weight as the way there, though {quoted(back.name)} may hold "
+            f"its own; give --reverse-weight {quoted(back.name)} too to use it"
+        )
     if not (chosen.weight or options.unweighted or (table.declared and table.declared.unweighted)):
         likely = (column for column in unused_columns(table, chosen) if _may_hold_weights(table, column))
         if column := next(likely, None):
@@ -57,12 +62,14 @@ def column_warnings(table: Table, chosen: Chosen, options: ReadOptions) -> Itera
 
 
 def likely_reverse_weight(table: Table, chosen: Chosen) -> Column | None:
-    """A column named as pgRouting, osm2po or AequilibraE name the weight of the way back."""
+    """A column named as pgRouting, osm2po or AequilibraE name the way back for the chosen weight."""
     if chosen.weight is None:
         return None
     weight = folded(chosen.weight.name)
     names = [f"reverse_{weight}", f"{weight}_reverse", f"rev_{weight}", f"r{weight}", f"{weight}_ba"]
-    names += [re.sub("_ab$", "_ba", weight), re.sub("^ab_", "ba_", weight), "reverse_cost", "reverse_weight"]
+    names += [re.sub("_ab$", "_ba", weight), re.sub("^ab_", "ba_", weight)]
+    if not _named(table, chosen, ["cost"]):
+        names += ["reverse_cost", "reverse_weight"]
     return next(iter(_named(table, chosen, names)), None)
 
 
@@ -84,6 +91,8 @@ class Suspect:
 
     name: str
     flag: str
+    #: The flags that would put it to use, as they are typed.
+    cure: str
     is_vague: bool
     pieces: list[Piece]
 
@@ -100,25 +109,34 @@ class Suspect:
         return (
             f"{table_name}: every row is read as one arc, but by the column {quoted(self.name)} "
             f"{so_many(total.backward + total.two_way, 'row')} may run the other way too"
-            f"{' or instead' * bool(total.backward)}; give {self.flag} {quoted(self.name)} to use it, "
+            f"{' or instead' * bool(total.backward)}; give {self.cure} to use it, "
             "or --directed to keep this reading"
         )
 
 
 def suspects(tables: list[tuple[Table, Chosen]], id_type: pa.DataType) -> Iterator[Suspect]:
-    table, chosen = tables[0]
-    reverse_weight = likely_reverse_weight(table, chosen)
-    flagged = [("--reverse-weight", reverse_weight)] if reverse_weight else []
-    flagged += [("--oneway", column) for column in _named(table, chosen, _ONEWAY_NAMES + _VAGUE_NAMES)]
     conversion = Conversion(id_type, 0, False, {}, drop_invalid=True)
-    for flag, column in flagged:
+    for flag, column, cure in _direction_columns(*tables[0]):
         name, pieces = folded(column.name), []
         for each, own in tables:
             found = _named(each, own, [name])
             if len(found) == 1 and (found[0].numeric or directions.can_be_direction(found[0].type)):
                 pieces += [Piece(block, (), 0, conversion) for block in _blocks(each, [own.src, own.dst, *found])]
         if pieces:
-            yield Suspect(column.name, flag, name in _VAGUE_NAMES, pieces)
+            yield Suspect(column.name, flag, cure, name in _VAGUE_NAMES, pieces)
+
+
+def _direction_columns(table: Table, chosen: Chosen) -> Iterator[tuple[str, Column, str]]:
+    """Each column that is named as if it gave directions, with its flag and all that is needed to use it."""
+    if back := likely_reverse_weight(table, chosen):
+        yield "--reverse-weight", back, f"--reverse-weight {quoted(back.name)}"
+    elif len(costs := _named(table, chosen, ["cost", "reverse_cost"])) == 2:
+        # The way back is in the unit of `cost`, which is not that of the chosen weight.
+        yield "--reverse-weight", costs[1], f"--weight {quoted(costs[0].name)} --reverse-weight {quoted(costs[1].name)}"
+    # Beside GMNS's `directed`, its `dir_flag` says only which way the link's shape is drawn.
+    vague = [name for name in _VAGUE_NAMES if name != "dir_flag" or not _named(table, chosen, ["directed"])]
+    for column in _named(table, chosen, [*_ONEWAY_NAMES, *vague]):
+        yield "--oneway", column, f"--oneway {quoted(column.name)}"
 
 
 def examine(piece: Piece, flag: str, name: str) -> Finding:
@@ -193,8 +211,8 @@ def _may_hold_weights(table: Table, column: Column) -> bool:
     """Whether its name says so, or half of its first values are numbers, with or without a unit."""
     if _WEIGHT_WORD.search(folded(column.name)) and "district" not in folded(column.name):
         return True
-    if column.type != pa.large_string():
-        return False
+    if column.type != pa.large_string():  # Python values of several types have none
+        return column.type == pa.null() and folded(column.name) in column_names.WEIGHT_NAMES
     try:
         first = [block.load()[0][:_SAMPLE_ROWS].to_pylist() for block in table.blocks([column])[:1]]
     except (InputError, KeyError):  # it is damaged, or two columns have its name

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import pyarrow as pa
 import xxhash
 
 from spray.errors import InputError
@@ -14,6 +15,8 @@ from spray.store.places import Place
 #: Local files up to this size in all are known by their content. Others are known by their size and time.
 _HASHED_BYTES = 2**26
 _CHUNK_BYTES = 2**20
+#: An Arrow table up to this size is copied. A larger one is known by its content.
+_COPIED_BYTES = 2**28
 
 
 class Held:
@@ -25,7 +28,7 @@ class Held:
         self._stamps: dict[str, Any] | None = None
 
     def remember(self) -> None:
-        """Note what its files are now."""
+        """Note what it holds now."""
         self._stamps = self._stamped()
 
     def check_unchanged(self, cure: str) -> None:
@@ -35,9 +38,12 @@ class Held:
             now = None
         if now != self._stamps:
             how = "been moved or removed" if now is None else "changed"
-            raise InputError(f"{self._places[0]} has {how} since the graph was loaded; {cure}")
+            name = self._places[0] if self._places else "the table"
+            raise InputError(f"{name} has {how} since the graph was loaded; {cure}")
 
     def _stamped(self) -> dict[str, Any]:
+        if isinstance(self.source, pa.Table) and self.source.nbytes > _COPIED_BYTES:
+            return {"numbers": _hashed_numbers(self.source)}
         files = [found.place for place in self._places for found in find_files(place, [])]
         infos = [file.info() for file in files]
         if all(file.is_local for file in files) and sum(info.size or 0 for info in infos) <= _HASHED_BYTES:
@@ -55,7 +61,17 @@ def _own(source: Any) -> Any:
     if in_memory.is_instance(source, "pandas", "DataFrame") or in_memory.is_matrix(source):
         return source.copy()
     source = settled(source)
+    if isinstance(source, pa.Table) and source.nbytes <= _COPIED_BYTES:
+        return pa.Table.from_arrays([in_memory.copied(column) for column in source.columns], schema=source.schema)
     return Place.of(source) if is_path(source) else source
+
+
+def _hashed_numbers(table: pa.Table) -> int:
+    state = xxhash.xxh3_128()
+    for column in filter(in_memory.may_be_shared, table.columns):
+        for chunk in filter(len, column.chunks):
+            state.update(chunk.buffers()[1] or b"")
+    return state.intdigest()
 
 
 def _hashed(place: Place) -> int:

@@ -44,6 +44,23 @@ def drained(source: Any) -> Any:
         ) from error
 
 
+def may_be_shared(column: pa.Array | pa.ChunkedArray) -> bool:
+    """Whether its memory may be that of a NumPy array, which its owner can change."""
+    return bool(pa.types.is_primitive(column.type)) and column.type not in (pa.null(), pa.bool_())
+
+
+def copied(values: Any) -> Any:
+    """A list, array or series that no change to the original reaches."""
+    if hasattr(values, "copy"):
+        return values.copy()
+    if is_instance(values, "polars", "Series"):
+        values = to_column(values)
+    if isinstance(values, pa.Array | pa.ChunkedArray) and may_be_shared(values):
+        chunks = [values] if isinstance(values, pa.Array) else values.chunks
+        return pa.chunked_array([pa.concat_arrays([chunk]) for chunk in chunks], values.type)
+    return values
+
+
 def open_stream(source: object, name: str) -> Table:
     table = drained(source)
     return held_table(name, table) if isinstance(table, pa.Table) else _open_frame(table, name)

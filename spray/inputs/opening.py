@@ -87,7 +87,8 @@ def open_input(source: object, wanted: Wanted, name: str = "the table") -> Input
         collect = "call collect() on it, or " if hasattr(source, "collect") else ""
         raise InputError(
             f"cannot read a table from this {type(source).__name__}; {collect}pass a path, a list of "
-            "paths, a PyArrow, pandas, Polars or DuckDB table, or a SciPy sparse matrix"
+            "paths, a PyArrow, pandas, Polars or DuckDB table, a SciPy sparse matrix, a NetworkX graph, "
+            "a dict of columns or a list of edges"
         )
     tables = [table for table in tables if table.rows] or [table for table in tables if table.columns][:1]
     if len({table.delimiter is None for table in tables}) > 1:

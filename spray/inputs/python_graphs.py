@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from spray.errors import InputError, quoted
-from spray.inputs import in_memory
+from spray.inputs import casting, in_memory
 from spray.inputs.blocks import Declared, HeldTable, Table, plain
 from spray.store.places import Place
 
@@ -82,11 +82,12 @@ def _refuse_other_graphs(source: Any) -> None:
 
 def _open_networkx(graph: Any) -> Table:
     name = "the NetworkX graph"
+    nodes = [_plain_node(node) for node in graph]
     try:
-        vertices = plain(in_memory.to_column(list(graph)))
+        vertices = plain(in_memory.to_column(nodes)) if nodes else pa.array([], pa.int64())
     except in_memory.UNCONVERTIBLE:
         vertices = None
-    if vertices is None or (len(vertices) and not _are_ids(vertices, list(graph))):
+    if vertices is None or not _are_ids(vertices, nodes):
         raise InputError(
             f"{name} has nodes that are not all 64-bit integers, all strings or all bytes; "
             "convert it with networkx.convert_node_labels_to_integers(g), or networkx.relabel_nodes(g, str)"
@@ -94,12 +95,21 @@ def _open_networkx(graph: Any) -> Table:
     edges = list(graph.edges(data=True))
     attributes = _attributes([edge[2] for edge in edges])
     ends = next(pair for pair in _end_names() if not attributes.keys() & set(pair))
-    id_type = vertices.type if len(vertices) else pa.int64()
-    ids = {label: pa.array([edge[side] for edge in edges], id_type) for side, label in enumerate(ends)}
+    place = {node: at for at, node in enumerate(graph)}
+    ids = {
+        label: vertices.take(pa.array([place[edge[side]] for edge in edges], pa.int64()))
+        for side, label in enumerate(ends)
+    }
     table = _table(name, ids | attributes, len(edges))
     table.vertices = vertices
     table.declared = Declared(f"a {type(graph).__name__}", undirected=not graph.is_directed(), ends=ends)
     return table
+
+
+def _plain_node(node: Any) -> Any:
+    """NetworkX takes 7, 7.0 and NumPy's 7 for one node."""
+    number = casting.whole_number(node) if isinstance(node, float | np.number) else None
+    return node if number is None else number
 
 
 def _are_ids(vertices: pa.Array, nodes: list[Any]) -> bool:
@@ -151,6 +161,5 @@ def _attributes(records: Sequence[Mapping[Any, Any]]) -> dict[str, Any]:
 
 
 def _table(name: str, columns: Mapping[str, Any], rows: int) -> HeldTable:
-    # Arrow would share the memory of an array or a series.
-    series = [(label, each.copy() if hasattr(each, "copy") else each, False) for label, each in columns.items()]
+    series = [(label, in_memory.copied(values), False) for label, values in columns.items()]
     return in_memory.open_columns(name, series, rows)

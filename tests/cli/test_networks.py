@@ -46,6 +46,14 @@ def test_published_files(case, files, tmp_path):
     spray("verify", "out")
 
 
+def test_id_column_serves_queries_that_take_no_ids_of_their_own(files, tmp_path):
+    files({"e.csv": STREETS, "places.csv": "code,stop\n3,2\n", "pairs.csv": "source,target\n1,4\n"})
+    spray("pairs", "e.csv", "--pairs", "pairs.csv", "--no-through", "places.csv", "--id-column", "stop", "--out", "a")
+    assert reach(tmp_path / "a") == {4: 10}
+    spray("mst", "e.csv", "--vertices", "places.csv", "--id-column", "stop", "--out", "b")
+    assert run_of(tmp_path / "b")["vertices"] == 4
+
+
 def test_zones_are_fixed_by_prepare(files, tmp_path):
     files({"e.csv": STREETS, "zones.csv": "id,node\n7,1\n8,2\n"})
     spray("prepare", "e.csv", "--no-through", "zones.csv", "--id-column", "node", "--out", "graph")

@@ -174,6 +174,28 @@ def test_other_hints(warnings, text, cure):
     assert cure in warnings(text)
 
 
+def test_the_way_that_a_gmns_link_is_drawn_is_no_direction(warnings):
+    assert not warnings("from_node_id,to_node_id,directed,dir_flag,length\n1,2,1,1,5\n2,3,1,-1,6\n")
+    assert "--oneway 'dir_flag'" in warnings("from_node_id,to_node_id,dir_flag,length\n1,2,0,5\n")
+
+
+def test_a_reverse_cost_is_not_offered_for_a_weight_in_another_unit(warnings):
+    text = "source,target,length_m,cost,reverse_cost\n1,2,900,0.01,0.01\n"
+    assert "give --weight 'cost' --reverse-weight 'reverse_cost'" in warnings(text, weight="length_m")
+    assert "give --reverse-weight 'reverse_cost'" in warnings(text, weight="cost")
+
+
+def test_oneway_does_not_hide_an_unused_weight_for_the_way_back(warnings):
+    text = "a_node,b_node,direction,distance,time_ab,time_ba\n1,2,0,9,4,6\n"
+    assert "--reverse-weight 'time_ba'" in warnings(text, weight="time_ab", oneway="direction")
+    assert not warnings(text, weight="time_ab", oneway="direction", reverse_weight="time_ba")
+    assert not warnings(text, oneway="direction")
+
+
+def test_times_of_mixed_types_are_not_taken_for_no_weights(warnings):
+    assert "--weight 'time'" in warnings(ENDS | {"time": [1, "2", 3]})
+
+
 def test_a_faulty_unused_column_refuses_nothing(warnings, tmp_path):
     assert not warnings(pd.DataFrame(ENDS | {"oneway": [True, [True, False], "no"], "type": [1, "a", None]}))
     assert not warnings(pa.table([*ENDS.values(), ["a"] * 3, ["b"] * 3], names=[*ENDS, "type", "type"]))

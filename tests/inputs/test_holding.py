@@ -5,6 +5,7 @@ import os
 import networkx as nx
 import numpy as np
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -39,11 +40,31 @@ def test_objects_are_held_as_they_were():
     assert answer(graphs[3], sum="weight") == [5, 5]
 
 
-def test_an_arrow_table_over_changed_memory_is_refused():
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        pa.table,
+        pl.DataFrame,
+        lambda arrays: {name: pa.array(each) for name, each in arrays.items()},
+        lambda arrays: {name: pl.Series(each) for name, each in arrays.items()},
+    ],
+    ids=["Arrow", "Polars", "Arrow arrays", "Polars series"],
+)
+def test_a_table_over_the_callers_arrays_is_held_as_it_was(wrap):
+    arrays = columns()
+    with spray.load(wrap(arrays)) as graph:
+        arrays["weight"] *= 10
+        arrays["toll"] *= 10
+        assert answer(graph, sum="toll") == [5, 2]
+
+
+def test_a_table_too_large_to_copy_is_refused_once_it_has_changed(monkeypatch):
+    monkeypatch.setattr(holding, "_COPIED_BYTES", 0)
     arrays = columns()
     with spray.load(pa.table(arrays)) as graph:
-        arrays["weight"] *= 10
-        with pytest.raises(spray.InputError, match="its values have changed"):
+        assert answer(graph, sum="weight") == [5, 5]
+        arrays["toll"] *= 10
+        with pytest.raises(spray.InputError, match="the table has changed"):
             graph.paths([0], sum="toll")
         assert answer(graph) == [5]
 

@@ -41,6 +41,11 @@ def test_a_graph_as_osmnx_makes_it(caplog):
     assert not caplog.records
 
 
+def test_a_node_is_the_same_whatever_kind_of_number_spells_it():
+    graph = nx.DiGraph([(1.0, np.uint64(2**60 + 1)), (2**60 + 1, np.int32(3)), (3.0, 1)])
+    same(rows(graph), [(1, 2**60 + 1, 1), (2**60 + 1, 3, 1), (3, 1, 1)])
+
+
 def test_graphs_without_weights_or_without_edges():
     with spray.load(nx.path_graph(3)) as graph, spray.load(nx.path_graph(3), directed=True) as directed:
         assert graph.paths([2]).to_matrix().tolist() == [[2, 1, 0]]

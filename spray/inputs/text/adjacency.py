@@ -16,7 +16,7 @@ from spray.kernels.compiler import Array
 
 _METIS_HEADER = re.compile(r"\s*([0-9]{1,18})\s+([0-9]{1,18})(?:\s+([01]{1,3})(?:\s+([0-9]{1,3}))?)?\s*")
 #: The comments above what NetworkX's `write_adjlist` and `write_multiline_adjlist` write.
-_NETWORKX = re.compile(rb"#[^\n]*\n# GMT ")
+_NETWORKX = re.compile(rb"#[^\n]*\n# GMT \w{3} \w{3} [ 0-9]{2} [0-9:]{8} [0-9]{4}\n#")
 _WHOLE = re.compile(r"[0-9]{1,18}")
 _CURE = "write it as an edge list, one edge a line"
 

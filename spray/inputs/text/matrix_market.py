@@ -19,6 +19,8 @@ from spray.inputs.text.table import TextTable, count_rows
 #: The Network Repository writes it with one `%`, which is a mere comment unless all the words follow.
 _BANNER = re.compile(rb"\s*(%%|%(?= ?MatrixMarket[ \t]+matrix(?:[ \t]+\w+){3})) ?MatrixMarket\b", re.IGNORECASE)
 _SIZES = re.compile(r"\s*([0-9]{1,18})\s+([0-9]{1,18})\s+([0-9]{1,18})\s*")
+#: SciPy adds `unsigned-integer` to those of the standard.
+_KINDS = ("real", "double", "integer", "unsigned-integer", "pattern")
 _SYMMETRIES = {"general": False, "symmetric": True, "hermitian": True}
 _NAMES = ["src", "dst", "weight"]
 
@@ -95,7 +97,7 @@ def parse(text: Text, wanted: Wanted) -> Table:
 def _kind(where: str, banner: str) -> tuple[bool, bool]:
     """Whether the matrix is a pattern, which has no values, and whether it is symmetric."""
     match banner.lower().partition("matrixmarket")[2].replace(",", " ").replace(";", " ").split():
-        case ["matrix", "coordinate", "real" | "double" | "integer" | "pattern" as kind, how] if how in _SYMMETRIES:
+        case ["matrix", "coordinate", kind, how] if kind in _KINDS and how in _SYMMETRIES:
             return kind == "pattern", _SYMMETRIES[how]
         case ["matrix", "array", *_]:
             fault = "a dense Matrix Market array, where a zero may be an arc or none; write it in coordinate format"

@@ -19,29 +19,16 @@ from spray.inputs.blocks import Declared, Table, Wanted
 from spray.inputs.text.chunks import Text
 from spray.inputs.text.lines import Lines, filled, lengths, matches
 from spray.inputs.text.numbered import check_count, check_declared, number_columns, vertices_up_to
-from spray.inputs.text.sniffing import usual_width
-from spray.inputs.text.splitting import SPACES, Splitter, split
+from spray.inputs.text.splitting import SPACES, Splitter
 from spray.inputs.text.table import TextTable, count_rows
+from spray.inputs.text.tntp_columns import cells, columns_of
 
 _START = re.compile(
     rb"(?:(?![ \t]*[0-9])[^\n]*+\n){0,200}?[ \t]*<(NUMBER OF (ZONES|NODES|LINKS)|END OF METADATA)>", re.IGNORECASE
 )
+_ENDS = ("init_node", "term_node")
 _TAG = re.compile(r"\s*<([^>]*)>\s*([^\s~;]*)")
-#: The format's columns in their order, each with how headers spell it.
-_COLUMNS = {
-    "init_node": r"init|tail|from",
-    "term_node": r"term|head|to(_|$)",
-    "capacity": r"cap",
-    "length": r"len",
-    "free_flow_time": r"free.*time|f+_?time|fft",
-    "b": r"b$",
-    "power": r"pow",
-    "speed": r"speed",
-    "toll": r"toll",
-    "link_type": r"(link_?)?type",
-}
-#: Files agree on the order of so many of them.
-_FIXED = 7
+_LINK_AS_COMMENT = r"^[ \t]*~[ \t]*[0-9]+[ \t]+[0-9]+[ \t]"
 
 
 @dataclass(frozen=True)
@@ -76,6 +63,8 @@ class Links:
 
     splitter: Splitter
     first_line: int
+    #: The places of the two columns of nodes.
+    ends: tuple[int, ...]
 
     def rows(self, lines: Lines) -> Lines:
         return without_notes(lines.from_line(self.first_line))
@@ -83,7 +72,7 @@ class Links:
     def fields(self, rows: Lines, positions: Sequence[int]) -> list[pa.Array]:
         texts = _with_blanks(_bare(rows.texts), self.splitter.width)
         fields = self.splitter.fields(Lines(texts, rows.numbers), positions)
-        return [self._ids(rows, own) if at < 2 else own for at, own in zip(positions, fields, strict=True)]
+        return [self._ids(rows, own) if at in self.ends else own for at, own in zip(positions, fields, strict=True)]
 
     def _ids(self, rows: Lines, texts: pa.Array) -> pa.Array:
         """Whole numbers, so that one stray word does not turn every id, and every zone, into text."""
@@ -113,28 +102,29 @@ def parse(text: Text, wanted: Wanted) -> Table:
     if len(rows) and not re.search(r"(^|\s)[0-9]", rows.text(0)):  # A header that has lost its `~`.
         above, rows = [*above, f"~{rows.text(0)}"], rows.after(1)
     sample = Lines(_bare(rows.texts.slice(0, 1000)), rows.numbers[:1000]).sample()
-    width, header = _width_and_header(sample, [line.partition("~")[2] for line in reversed(above) if "~" in line])
-    names = _names(header, width)
-    splitter = Splitter(name, SPACES, width, 0, wanted.keep_ragged, ", or skip such rows with --drop-invalid")
-    layout = Links(splitter, int(rows.numbers[0]) if len(rows) else text.length + 1)
+    comments = [line.partition("~")[2] for line in reversed(above) if "~" in line]
+    names, labels, is_doubtful = columns_of(sample, comments)
+    splitter = Splitter(name, SPACES, len(names), 0, wanted.keep_ragged, ", or skip such rows with --drop-invalid")
+    ends = tuple(map(names.index, _ENDS))
+    layout = Links(splitter, int(rows.numbers[0]) if len(rows) else text.length + 1, ends)
     table = TextTable.of(name, layout, count_rows(text, layout), number_columns(names), SPACES)
-    for at, label in enumerate(header):
+    for at, label in enumerate(labels):
         table.alias(label, at)
 
-    warnings = []
-    if (links := metadata.count("NUMBER OF LINKS")) is not None:
-        if table.rows < links:
-            check_count(table, metadata.where("NUMBER OF LINKS"), links)
-        elif table.rows > links:
-            warnings.append(f"{name} declares {links:,} links, but has {table.rows:,}, and all of them are read")
-    if (nodes := metadata.count("NUMBER OF NODES")) and _is_numbered_up_to(table, nodes):
+    warnings = _check_links(text, table, metadata)
+    if is_doubtful:
+        warnings.append(
+            f"{name}: its header does not have one name for each of the {len(names)} fields, so they are read in "
+            "TNTP's own order, which is not the header's; correct the header"
+        )
+    if (nodes := metadata.count("NUMBER OF NODES")) and _is_numbered_up_to(table, ends, nodes):
         table.vertices = vertices_up_to(metadata.where("NUMBER OF NODES"), nodes, wanted)
     zones = range(1, metadata.count("FIRST THRU NODE") or 1)
     if zones:
         check_declared(metadata.where("FIRST THRU NODE"), len(zones), wanted)
     table.declared = Declared(
         "a TNTP network",
-        ends=("init_node", "term_node"),
+        ends=_ENDS,
         weight="free_flow_time" if "free_flow_time" in names else None,
         zones=zones,
         warnings=tuple(warnings),
@@ -142,13 +132,21 @@ def parse(text: Text, wanted: Wanted) -> Table:
     return table
 
 
+def _check_links(text: Text, table: TextTable, metadata: Metadata) -> list[str]:
+    """Fewer links than declared are refused, unless the rest have been made comments. Then, or of more, warn."""
+    links = metadata.count("NUMBER OF LINKS")
+    if links is None or links == table.rows:
+        return []
+    if table.rows < links:
+        marked = sum(lines.matching(_LINK_AS_COMMENT, first=b" \t~").sum() for _, lines in text.records(quotes=False))
+        if table.rows + marked < links:
+            check_count(table, metadata.where("NUMBER OF LINKS"), links)
+    return [f"{text.name} declares {links:,} links, but has {table.rows:,} outside its comments, and those are read"]
+
+
 def _bare(texts: pa.Array) -> pa.Array:
     """Without the closing `;`, and without a comment after the fields."""
     return pc.replace_substring_regex(texts, r";[ \t;]*(~.*)?\n|~.*\n", "\n")
-
-
-def _cells(line: str) -> list[str]:
-    return [cell.strip() for cell in line.strip().split("\t")]
 
 
 def _with_blanks(texts: pa.Array, width: int) -> pa.Array:
@@ -158,47 +156,16 @@ def _with_blanks(texts: pa.Array, width: int) -> pa.Array:
         return texts
     mended = []
     for line in texts.filter(to_arrow(has_gap)).to_pylist():
-        cells = _cells(line)
-        is_short = len(line.split()) < len(cells) == width
-        mended.append((" ".join(cell or '""' for cell in cells) + "\n" if is_short else line).encode())
+        own = cells(line)
+        is_short = len(line.split()) < len(own) == width
+        mended.append((" ".join(cell or '""' for cell in own) + "\n" if is_short else line).encode())
     return pc.replace_with_mask(texts, to_arrow(has_gap), from_bytes(mended, pa.large_string()))
 
 
-def _width_and_header(sample: list[str], comments: list[str]) -> tuple[int, list[str]]:
-    """How many fields a row has, and their names in the nearest comment that has as many."""
-    spaced = usual_width([split(line, SPACES) for line in sample])
-    tabbed = usual_width([_cells(line) for line in sample])
-    for comment in comments:
-        bare = comment.strip().rstrip(";").strip()
-        for gap in (r"\s*\t\s*", r"\s{2,}|\t", r"\s+"):
-            labels = re.split(gap, bare)
-            names_ends = len(labels) > 1 and all(map(re.search, list(_COLUMNS.values())[:2], map(_plain, labels)))
-            if names_ends and (len(labels) in (spaced, max(spaced, tabbed)) or not sample):
-                return len(labels), labels
-    return max(spaced, 2) if sample else len(_COLUMNS), []
-
-
-def _plain(label: str) -> str:
-    return re.sub(r"[^a-z0-9]+", "_", label.lower()).strip("_")
-
-
-def _names(header: list[str], width: int) -> list[str]:
-    """The format's own name for each column, if its label or else its place tells which it is."""
-    standard = list(_COLUMNS)
-    names: list[str | None] = [*standard[:2], *[None] * (width - 2)]
-    for at, label in enumerate(header[2:], 2):
-        known = (name for name in standard if name not in names and re.match(_COLUMNS[name], _plain(label)))
-        names[at] = next(known, None)
-    for at, name in enumerate(standard[: min(width, _FIXED if header else width)]):
-        if names[at] is None and name not in names:
-            names[at] = name
-    return [name or (header[at] if header else str(at + 1)) for at, name in enumerate(names)]
-
-
-def _is_numbered_up_to(table: TextTable, count: int) -> bool:
+def _is_numbered_up_to(table: TextTable, ends: Sequence[int], count: int) -> bool:
     """Most files number their nodes from 1, but some keep the ids of another model."""
-    for ends in table.fields([0, 1]):
-        for texts in ends:
+    for fields in table.fields(ends):
+        for texts in fields:
             ids = to_numpy(texts.drop_null().cast(pa.int64()))
             if len(ids) and not 1 <= ids.min() <= ids.max() <= count:
                 return False

@@ -54,6 +54,12 @@ TNTP = {
     "a title": "Sioux Falls, as of 1975\n\n" + NETWORK,
     "lower case": NETWORK.lower(),
     "CRLF and a mark": NETWORK.replace("\n", "\r\n").encode("utf-8-sig"),
+    "a stray mark after the header": METADATA + WORDY.replace(";", ";\t.") + LINKS,
+    "a header with a name too few": METADATA + WORDY.replace("\tPower", "") + LINKS,
+    "short names": METADATA + "~\tfrom\tto\ttotal capacity\tlength (km)\tfftt (min)\talpha\tbeta\t\t\n" + LINKS,
+    "saved by a spreadsheet": NETWORK.replace("\n", "\t\t\n").replace("900", "1.5e+006").replace("1.250", "1.25e+000"),
+    "other tags": NETWORK.replace("<END", '<SCENARIO> "Build"\n<NUMBER OF ZONES> 2\n<END'),
+    "numbered links": METADATA + "~ id from to cap length fftt\n1 1 3 5 7 1.25\n2 3 4 5 8 2\n3 4 2 5 9 0\n",
     "columns in another order": METADATA + "~ from to fftt length\n1 3 1.25 7\n3 4 2 8\n4 2 0 9\n",
 }
 
@@ -64,12 +70,13 @@ def test_tntp_is_loose(tmp_path, way):
     edges = open_edges(path, ReadOptions())
     same(rows(path), [(1, 3, 1.25), (3, 4, 2.0), (4, 2, 0.0)])
     assert (edges.no_through.to_pylist(), edges.vertices.to_pylist()) == ([1, 2], [1, 2, 3, 4, 5])
-    assert edges.notices == [f"{path} is a TNTP network"]
+    assert (edges.notices, warnings_of(edges)) == ([f"{path} is a TNTP network"], "")
     assert [weight for *_, weight in rows(path, weight="length")] == [7, 8, 9]
 
 
-def test_tntp_columns_go_by_the_headers_words_too(tmp_path):
-    path = saved(tmp_path, TNTP["header in words"])
+@pytest.mark.parametrize("way", ["header in words", "a stray mark after the header"])
+def test_tntp_columns_go_by_the_headers_words_too(tmp_path, way):
+    path = saved(tmp_path, TNTP[way])
     assert rows(path, src="Term node", dst="Init node", weight="Length (ft)")[0] == (3, 1, 7)
 
 
@@ -80,6 +87,23 @@ def test_tntp_nodes_need_not_be_numbered_from_one(tmp_path):
 
 def test_tntp_with_more_links_than_it_declares(tmp_path):
     assert "declares 2 links, but has 3" in warnings_of(opened(tmp_path, NETWORK.replace("LINKS> 3", "LINKS> 2")))
+
+
+def test_tntp_with_a_link_made_a_comment(tmp_path):
+    content = NETWORK.replace("\t3\t4", "~\t3\t4")
+    assert "declares 3 links, but has 2" in warnings_of(opened(tmp_path, content))
+    assert "declares 4 rows, but 2 follow" in refusal(saved(tmp_path, content.replace("LINKS> 3", "LINKS> 4")))
+
+
+@pytest.mark.parametrize("header", ["~\tid\tfrom\tto\n", "~\tfrom\tto\tfftt\n"])
+def test_a_tntp_header_in_another_order_is_not_passed_over_in_silence(tmp_path, header):
+    assert "correct the header" in warnings_of(opened(tmp_path, METADATA + header + LINKS))
+
+
+def test_tntp_times_that_are_infinite_or_blank(tmp_path):
+    path = saved(tmp_path, NETWORK.replace("1.250", "inf").replace("8\t2", "8\t"))
+    assert rows(path, drop_invalid=True) == [(1, 3, float("inf")), (4, 2, 0)]
+    assert rows(path, weight="length") == [(1, 3, 7), (3, 4, 8), (4, 2, 9)]
 
 
 def test_tntp_rows_can_be_dropped(tmp_path):
@@ -113,6 +137,7 @@ def test_matrix_market_as_scipy_writes_it(tmp_path, field, symmetry):
         (BANNER.upper() + "3 3 1\n1 2 5\n", [(1, 2, 5)]),
         (BANNER[1:] + "% 3 3 2\n1 2 5\n2 3 1\n", [(1, 2, 5), (2, 3, 1)]),
         (BANNER.replace("integer", "real") + "3 3 2\n1 2 1.200\n2 3 1e2\n", [(1, 2, 1.2), (2, 3, 100.0)]),
+        (BANNER.replace("integer", "unsigned-integer") + "3 3 1\n1 2 5\n", [(1, 2, 5)]),
         (BANNER + "3 3 0\n", []),
     ],
 )
@@ -213,6 +238,10 @@ def test_unmarked_adjacency_lists_are_refused(tmp_path, content):
 @pytest.mark.parametrize("content", ["3 3\n1 2\n2 3\n3 1\n", "1 2 1,2\n2 3 1\n3 1 2\n", "1 2\n2 3 % a ferry\n3 1\n"])
 def test_edge_lists_that_resemble_those_still_load(tmp_path, content):
     assert len(rows(saved(tmp_path, content))) == content.count("\n")
+
+
+def test_a_comment_with_a_time_makes_no_adjacency_list(tmp_path):
+    assert rows(saved(tmp_path, "# flights\n# GMT throughout\n1 2 5\n2 3 4\n")) == [(1, 2, 5), (2, 3, 4)]
 
 
 TRIPS = (

@@ -13,6 +13,7 @@ from spray.columns import to_arrow, to_lists
 from spray.graph.grouping import frozen
 from spray.graph.ids import codes_of
 from spray.kernels.compiler import Array
+from spray.kernels.labels import LabelTypes
 from spray.search.id_columns import MakeIds, id_column, id_places, repeated
 from spray.search.index import Index
 from spray.search.lookup import Shards
@@ -66,6 +67,10 @@ class Trees(Query):
     def lists_unreached(self) -> bool:
         return self.unreachable or self.layout == "arrays"
 
+    def vertex_bytes(self, types: LabelTypes) -> int:
+        """A plane for each sum, and what a walk back needs."""
+        return 8 * types.lanes * max(len(self.sums), 1) + 16 if self.follows_arcs else 0
+
     def cost(self, plan: Plan, rates: Rates) -> Cost:
         rows = plan.targets * (1 if self.lists_unreached else rates.share)
         return Cost(rates.solve + rates.sweep + rows * rates.row, rows)
@@ -88,6 +93,8 @@ class TreeRows(TreeTask):
         self.limits = np.full_like(self.search.limits, limit_of(query.cutoff, plan.types.distance))
         self.sums = self.tree_sums() if query.follows_arcs else None
         self._carries_sums = self.sums is not None and self.sums.follows_sweep
+        #: How the batch at hand gives its ids, and its last column of sources with the counts that it was made for.
+        self._make_ids: MakeIds = id_column
         self._last_sources: tuple[Any, pa.Array] | None = None
 
     def tree_sums(self) -> TreeSums:
@@ -112,6 +119,7 @@ class TreeRows(TreeTask):
         return map(self.plan.rows, self._columns(id_column))
 
     def rows_to_write(self) -> Iterator[pa.RecordBatch]:
+        """String ids are left as places, which the encoder need not hash."""
         if pa.types.is_integer(self.index.shard.ids.type):
             return self.rows()
         names = self.plan.schema.names

@@ -89,3 +89,14 @@ def test_every_column_is_right_in_every_form(graph, arcs, tmp_path, monkeypatch,
             assert rows_of(table, targets) == wanted
         result.write(tmp_path / str(at), quiet=True)
         assert rows_of(pq.read_table(tmp_path / str(at)), targets) == wanted
+
+
+@pytest.mark.parametrize("sums", [(), ("toll",)])
+def test_no_sources_give_no_rows_and_no_targets_give_empty_lists(graph, sums):
+    some, missing = [name(at) for at in range(SOURCES)], {"skip_missing": True, "sum": sums}
+    for layout in ("rows", "arrays"):
+        assert len(graph.paths(["absent"], layout=layout, **missing).to_table()) == 0
+    assert len(graph.paths(some, targets=["absent"], **missing).to_table()) == 0
+    lists = graph.paths(some, targets=["absent"], **missing).to_arrays()
+    assert lists["source"].to_pylist() == some
+    assert all(column.to_pylist() == [[]] * SOURCES for column in lists.columns[1:])

@@ -107,6 +107,7 @@ def _nearest(bench: Bench, subject: Subject, graph: spray.Graph) -> Iterator[Fig
     due = np.sort([subject.distances(source) for source in sources.tolist()], axis=0)[:5]
     np.testing.assert_allclose(found, due, rtol=1e-9)
     contenders = {"5": _timed(lambda: graph.nearest(ids, k=5)), "1": _timed(lambda: graph.nearest(ids, k=1))}
+    contenders["1"]()
     times = in_turns(contenders, bench.rounds)
     yield Figure(TABLE, "time of `nearest --k 5`, against `--k 1`", subject.name, ratios(times["5"], times["1"]))
 

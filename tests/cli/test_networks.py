@@ -119,7 +119,8 @@ def test_a_small_run_says_what_it_read_and_gives_no_reasons(files):
 
 def test_python_shows_warnings():
     program = "import spray; spray.load({'u': [1], 'v': [2], 'oneway': [False]}).close()"
-    assert "--oneway" in subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True).stderr.decode()
+    said = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True).stderr
+    assert warnings(said).count("--oneway") == 1
 
 
 @pytest.mark.parametrize(("seed", "ids", "shards"), [(1, "dense", 1), (2, "text", 3), (5, "sparse", 2)])

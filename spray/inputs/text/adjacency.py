@@ -61,9 +61,13 @@ def _is_metis(text: Text, lines: Lines, comments: Array, rows: list[Row]) -> boo
     arcs = {(own, other) for own, others in listed.items() for other in others}
     if owners[-1] > vertices or not all(1 <= other <= vertices and other != own for own, other in arcs):
         return False
-    if any((other, own) not in arcs for own, other in arcs if other <= max(listed)):
+    is_whole = len(rows) == len(lines)
+    last_seen = vertices if is_whole else max(listed)
+    if len(arcs) < sum(map(len, listed.values())):  # a neighbour is named twice
         return False
-    if len(rows) == len(lines):
+    if any((other, own) not in arcs for own, other in arcs if other <= last_seen):
+        return False
+    if is_whole:
         return len(arcs) == 2 * edges > 0
     is_ragged = len(set(map(len, rows))) > 1
     return is_ragged and 0 <= text.length - len(comments) - place[0] - vertices <= 2

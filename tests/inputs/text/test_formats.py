@@ -235,7 +235,17 @@ def test_unmarked_adjacency_lists_are_refused(tmp_path, content):
     assert "looks like an adjacency list" in refusal(saved(tmp_path, content))
 
 
-@pytest.mark.parametrize("content", ["3 3\n1 2\n2 3\n3 1\n", "1 2 1,2\n2 3 1\n3 1 2\n", "1 2\n2 3 % a ferry\n3 1\n"])
+@pytest.mark.parametrize(
+    "content",
+    [
+        "3 3\n1 2\n2 3\n3 1\n",
+        "3 1\n3 3\n3 3\n",
+        "4 1\n3 4\n",
+        "3 2\n1 2\n",
+        "1 2 1,2\n2 3 1\n3 1 2\n",
+        "1 2\n2 3 % a ferry\n3 1\n",
+    ],
+)
 def test_edge_lists_that_resemble_those_still_load(tmp_path, content):
     assert len(rows(saved(tmp_path, content))) == content.count("\n")
 

@@ -27,7 +27,7 @@ def values_at(lookup: Lookup, spec: Any, targets: Any) -> tuple[tuple[str, ...],
     located, totals, skipped = lookup.ids([], "vertex"), np.empty((len(names), 0)), 0
     for (listed,), columns in blocks:
         own, place = locate_distinct(lookup, listed, "vertex")
-        sums = np.stack([np.bincount(place, column, len(own)) for column in columns])
+        sums: Array = np.stack([np.bincount(place, column, len(own)) for column in columns])
         if own.shard.min() < 0:
             skipped += int(np.count_nonzero(own.shard[place] < 0))
             own, sums = _kept(own, sums, own.shard >= 0)

@@ -9,7 +9,10 @@ from pathlib import Path
 from jobs.benchmark.graphs import REAL, Bench
 from jobs.benchmark.report import as_markdown, draw_chart
 
-SECTIONS = ("queries", "peers", "solvers", "planner", "commands", "shards", "scale")
+SECTIONS = (
+    *("queries", "peers", "matrices", "workloads", "cliffs", "reductions", "assignment", "weights"),
+    *("solvers", "planner", "commands", "shards", "cuts", "text", "scale", "cluster"),
+)
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ import pytest
 
 import spray as api
 from tests.oracle import Oracle
-from tests.running import ROOT, listing, read_result, spray
+from tests.running import ROOT, in_order, listing, read_result, spray
 
 SAMPLES = ROOT / "tests" / "fixtures" / "format-1"
 
@@ -68,3 +68,40 @@ def test_a_prepared_graph_is_left_alone_or_replaced(tmp_path):
     spray("prepare", SAMPLES / "strings.csv", *flags, "--out", graph, "--overwrite")
     assert json.loads(spray("info", graph, "--json"))["format_version"] == 2
     assert not before.items() & listing(graph).items()
+
+
+FORMAT_2 = SAMPLES.with_name("format-2")
+
+
+@pytest.mark.parametrize("name", ["integers", "strings"])
+def test_a_graph_of_format_2_answers_and_takes_new_weights(name):
+    zones = [4, 12] if name == "integers" else None
+    with api.load(FORMAT_2 / f"{name}-graph") as stored, api.load(edges_of(name), no_through=zones) as fresh:
+        weights = range(1, len(edges_of(name)) + 1)
+        for pair in ((stored, fresh), (stored.reweighted(weights), fresh.reweighted(weights))):
+            one, other = (in_order(graph.paths("all", columns="distance,parent").to_table()) for graph in pair)
+            assert one.select(["source", "target"]) == other.select(["source", "target"])
+            assert one["distance"].to_pylist() == pytest.approx(other["distance"].to_pylist(), rel=1e-9)
+            assert name != "integers" or one == other
+    assert json.loads(spray("info", FORMAT_2 / f"{name}-graph", "--json"))["format_version"] == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "query"),
+    [
+        ("trees", ["paths", "--sources", "all", "--sum", "toll"]),
+        ("arrays", ["paths", "--sources", "0,7", "--layout", "arrays"]),
+        ("flows", ["flows", "--demand", SAMPLES / "pairs.csv"]),
+        ("access", ["access", "--sources", "0,7", "--values", FORMAT_2 / "values.csv", "--cutoff", "5,20"]),
+        ("nearest", ["nearest", "--sources", "0,7,9", "--k", "2"]),
+    ],
+)
+def test_a_result_of_format_2_is_verified_left_alone_and_made_again(name, query, tmp_path):
+    out, graph = shutil.copytree(FORMAT_2 / f"integers-{name}", tmp_path / "out"), FORMAT_2 / "integers-graph"
+    spray("verify", out, "--graph", graph)
+    job, expected = (query[0], graph, *query[1:], "--out", out), read_result(out)
+    assert "nothing was done" in spray(*job)
+    (out / "_SUCCESS").unlink()
+    max(out.glob("*.parquet")).unlink()
+    spray(*job)
+    assert read_result(out) == expected

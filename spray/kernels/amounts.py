@@ -10,9 +10,10 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from spray.kernels import vectors
 from spray.kernels.compiler import Array, primitive
-from spray.kernels.labels import _aligned
-from spray.kernels.lanes import Row, _compare, _constant, _fetch, _lane_set, _pack, _pick, _splat, _unpack
+from spray.kernels.labels import aligned
+from spray.kernels.lanes import Row
 
 _I64 = ir.IntType(64)
 #: The series of 2^x, highest power first. Up to a half either way, its error is below a float's.
@@ -21,7 +22,7 @@ _POWER_SERIES = [math.log(2) ** power / math.factorial(power) for power in range
 
 def new_amounts(rows: int, lanes: int, dtype: str) -> Array:
     """Zeros."""
-    amounts = _aligned(rows, lanes, dtype)
+    amounts = aligned(rows, lanes, dtype)
     amounts.fill(0)
     return amounts
 
@@ -32,7 +33,7 @@ def amounts_at(typing: Any, labels: Any, array: Any, row: Any) -> Any:
     kind = Row(array.dtype, None, Row.of(labels).lanes)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _pack(builder, [_fetch(builder, _place(context, builder, kind, array, *args[1:]))])
+        return vectors.pack(builder, [vectors.fetch(builder, _place(context, builder, kind, array, *args[1:]))])
 
     return kind(labels, array, types.int64), emit
 
@@ -50,7 +51,7 @@ def alike(typing: Any, like: Any, number: Any) -> Any:
     """One number in every lane, in the type of the amounts `like`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _pack(builder, [_splat(builder, args[1], like.planes[0])])
+        return vectors.pack(builder, [vectors.splat(builder, args[1], like.planes[0])])
 
     return like(like, like.distance), emit
 
@@ -62,7 +63,7 @@ def only(typing: Any, amounts: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector, count = _vector(builder, args[0]), amounts.lanes
         flags = builder.bitcast(builder.trunc(args[1], ir.IntType(count)), ir.VectorType(ir.IntType(1), count))
-        return _pack(builder, [builder.select(flags, vector, _constant(vector.type, 0))])
+        return vectors.pack(builder, [builder.select(flags, vector, vectors.constant(vector.type, 0))])
 
     return amounts(amounts, types.int64), emit
 
@@ -71,7 +72,7 @@ def only(typing: Any, amounts: Any, lanes: Any) -> Any:
 def plus(typing: Any, one: Any, other: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         add = builder.fadd if one.distance == types.float64 else builder.add
-        return _pack(builder, [add(*(_vector(builder, arg) for arg in args))])
+        return vectors.pack(builder, [add(*(_vector(builder, arg) for arg in args))])
 
     return one(one, one), emit
 
@@ -79,7 +80,9 @@ def plus(typing: Any, one: Any, other: Any) -> Any:
 @primitive
 def times(typing: Any, floats: Any, factor: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _pack(builder, [builder.fmul(_vector(builder, args[0]), _splat(builder, args[1], floats.planes[0]))])
+        return vectors.pack(
+            builder, [builder.fmul(_vector(builder, args[0]), vectors.splat(builder, args[1], floats.planes[0]))]
+        )
 
     return floats(floats, types.float64), emit
 
@@ -87,7 +90,9 @@ def times(typing: Any, floats: Any, factor: Any) -> Any:
 @primitive
 def over(typing: Any, floats: Any, divisor: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _pack(builder, [builder.fdiv(_vector(builder, args[0]), _splat(builder, args[1], floats.planes[0]))])
+        return vectors.pack(
+            builder, [builder.fdiv(_vector(builder, args[0]), vectors.splat(builder, args[1], floats.planes[0]))]
+        )
 
     return floats(floats, types.float64), emit
 
@@ -112,7 +117,7 @@ def loaded_lanes(typing: Any, amounts: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = _vector(builder, args[0])
-        return _lane_set(builder, _compare(builder, ">", vector, _constant(vector.type, 0)))
+        return vectors.lane_set(builder, vectors.compare(builder, ">", vector, vectors.constant(vector.type, 0)))
 
     return types.int64(amounts), emit
 
@@ -123,15 +128,15 @@ def halvings(typing: Any, floats: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind, integers = floats.planes[0], ir.VectorType(_I64, floats.lanes)
-        count = _pick(builder, "<", _vector(builder, args[0]), _constant(kind, 1023))
-        whole = builder.fptosi(builder.fadd(count, _constant(kind, 0.5)), integers)
-        rest, series = builder.fsub(builder.sitofp(whole, kind), count), _constant(kind, _POWER_SERIES[0])
+        count = vectors.pick(builder, "<", _vector(builder, args[0]), vectors.constant(kind, 1023))
+        whole = builder.fptosi(builder.fadd(count, vectors.constant(kind, 0.5)), integers)
+        rest, series = builder.fsub(builder.sitofp(whole, kind), count), vectors.constant(kind, _POWER_SERIES[0])
         name = f"llvm.fmuladd.v{floats.lanes}f64"
         multiply_add = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 3), name)
         for coefficient in _POWER_SERIES[1:]:
-            series = builder.call(multiply_add, [series, rest, _constant(kind, coefficient)])
-        exponent = builder.shl(builder.sub(_constant(integers, 1023), whole), _constant(integers, 52))
-        return _pack(builder, [builder.fmul(series, builder.bitcast(exponent, kind))])
+            series = builder.call(multiply_add, [series, rest, vectors.constant(kind, coefficient)])
+        exponent = builder.shl(builder.sub(vectors.constant(integers, 1023), whole), vectors.constant(integers, 52))
+        return vectors.pack(builder, [builder.fmul(series, builder.bitcast(exponent, kind))])
 
     return floats(floats), emit
 
@@ -143,7 +148,9 @@ def distances(typing: Any, row: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = _vector(builder, args[0])
-        return _pack(builder, [vector if row.distance == types.float64 else builder.sitofp(vector, kind.planes[0])])
+        return vectors.pack(
+            builder, [vector if row.distance == types.float64 else builder.sitofp(vector, kind.planes[0])]
+        )
 
     return kind(row), emit
 
@@ -153,10 +160,12 @@ def came_by(typing: Any, row: Any, arc: Any) -> Any:
     """The lanes in which a row of traced labels names this arc."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        tie = _unpack(builder, args[0])[1]
-        slot = builder.and_(tie, _constant(tie.type, 2**32 - 1))
-        named = _compare(builder, "==", slot, _splat(builder, args[1], tie.type))
-        return _lane_set(builder, builder.and_(named, _compare(builder, "!=", tie, _constant(tie.type, 0))))
+        tie = vectors.unpack(builder, args[0])[1]
+        slot = builder.and_(tie, vectors.constant(tie.type, 2**32 - 1))
+        named = vectors.compare(builder, "==", slot, vectors.splat(builder, args[1], tie.type))
+        return vectors.lane_set(
+            builder, builder.and_(named, vectors.compare(builder, "!=", tie, vectors.constant(tie.type, 0)))
+        )
 
     return types.int64(row, types.int64), emit
 

@@ -59,11 +59,11 @@ class LabelTypes:
 
     def allocate(self, rows: int) -> Labels:
         """Labels that hold anything: a row counts only once it is written."""
-        tie = _aligned(rows, self.lanes, self.tie) if self.tie else None
-        return Labels(_aligned(rows, self.lanes, self.distance), tie, -1 << self.slot_bits, (0,) * self.lanes)
+        tie = aligned(rows, self.lanes, self.tie) if self.tie else None
+        return Labels(aligned(rows, self.lanes, self.distance), tie, -1 << self.slot_bits, (0,) * self.lanes)
 
 
-def _aligned(rows: int, lanes: int, dtype: str) -> Array:
+def aligned(rows: int, lanes: int, dtype: str) -> Array:
     """An array that starts on a cache line, so that no row straddles more lines than it must."""
     size = rows * lanes * np.dtype(dtype).itemsize
     memory = np.empty(size + 64, np.uint8)

@@ -12,6 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
+from spray.kernels import vectors
 from spray.kernels.compiler import primitive
 from spray.kernels.labels import TOO_FAR, UNREACHED
 
@@ -50,7 +51,9 @@ def load(typing: Any, labels: Any, vertex: Any) -> Any:
     row = Row.of(labels)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _pack(builder, [_fetch(builder, place) for place in _places(context, builder, labels, *args)])
+        return vectors.pack(
+            builder, [vectors.fetch(builder, place) for place in _places(context, builder, labels, *args)]
+        )
 
     return row(labels, types.int64), emit
 
@@ -59,7 +62,7 @@ def load(typing: Any, labels: Any, vertex: Any) -> Any:
 def store(typing: Any, labels: Any, vertex: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         places = _places(context, builder, labels, *args[:2])
-        for place, plane in zip(places, _unpack(builder, args[2]), strict=True):
+        for place, plane in zip(places, vectors.unpack(builder, args[2]), strict=True):
             builder.store(plane, place, align=4)
 
     return types.void(labels, types.int64, row), emit
@@ -88,7 +91,9 @@ def blank(typing: Any, labels: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         values = (UNREACHED[row.distance.name], 0)
-        return _pack(builder, [_constant(plane, value) for plane, value in zip(row.planes, values, strict=False)])
+        return vectors.pack(
+            builder, [vectors.constant(plane, value) for plane, value in zip(row.planes, values, strict=False)]
+        )
 
     return row(labels), emit
 
@@ -100,17 +105,19 @@ def along(typing: Any, labels: Any, row: Any, arcs: Any, arc: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def spread(field: int, like: Any) -> Any:
             array = context.make_array(arcs.types[field])(context, builder, builder.extract_value(args[2], field))
-            return _splat(builder, builder.load(builder.gep(array.data, [args[3]])), like.type)
+            return vectors.splat(builder, builder.load(builder.gep(array.data, [args[3]])), like.type)
 
-        distance, *ties = _unpack(builder, args[1])
+        distance, *ties = vectors.unpack(builder, args[1])
         add = builder.fadd if row.distance == types.float64 else builder.add
         further = add(distance, spread(2, distance))
         if row.distance == types.int64:
-            further = _pick(builder, "<", further, _pick(builder, ">", distance, _constant(distance.type, TOO_FAR)))
+            further = vectors.pick(
+                builder, "<", further, vectors.pick(builder, ">", distance, vectors.constant(distance.type, TOO_FAR))
+            )
         for tie in ties:
             hop_mask = context.cast(builder, builder.extract_value(args[0], 2), types.int64, row.tie)
-            ties = [builder.add(builder.and_(tie, _splat(builder, hop_mask, tie.type)), spread(3, tie))]
-        return _pack(builder, [further, *ties])
+            ties = [builder.add(builder.and_(tie, vectors.splat(builder, hop_mask, tie.type)), spread(3, tie))]
+        return vectors.pack(builder, [further, *ties])
 
     return row(labels, row, arcs, types.int64), emit
 
@@ -120,9 +127,9 @@ def least(typing: Any, held: Any, offered: Any) -> Any:
     """The better label in each lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        one, other = (_unpack(builder, arg) for arg in args)
+        one, other = (vectors.unpack(builder, arg) for arg in args)
         wins = _beats(builder, other, one)
-        return _pack(builder, [builder.select(wins, new, old) for new, old in zip(other, one, strict=True)])
+        return vectors.pack(builder, [builder.select(wins, new, old) for new, old in zip(other, one, strict=True)])
 
     return held(held, offered), emit
 
@@ -132,7 +139,7 @@ def better(typing: Any, offered: Any, held: Any) -> Any:
     """The lanes in which `offered` beats `held`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _lane_set(builder, _beats(builder, *(_unpack(builder, arg) for arg in args)))
+        return vectors.lane_set(builder, _beats(builder, *(vectors.unpack(builder, arg) for arg in args)))
 
     return types.int64(offered, held), emit
 
@@ -142,9 +149,9 @@ def within(typing: Any, row: Any, limits: Any) -> Any:
     """The lanes whose distance is at most their limit. `limits` is an array of the distances' type."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        distance = _unpack(builder, args[0])[0]
-        bounds = _fetch(builder, _by_lane(context, builder, limits, args[1], row.lanes))
-        return _lane_set(builder, _compare(builder, "<=", distance, bounds))
+        distance = vectors.unpack(builder, args[0])[0]
+        bounds = vectors.fetch(builder, _by_lane(context, builder, limits, args[1], row.lanes))
+        return vectors.lane_set(builder, vectors.compare(builder, "<=", distance, bounds))
 
     return types.int64(row, limits), emit
 
@@ -156,17 +163,17 @@ def tally(typing: Any, row: Any, limits: Any, reached: Any, total: Any, farthest
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         arrays = zip(signature.args[1:], args[1:], strict=True)
         places = [_by_lane(context, builder, kind, array, row.lanes) for kind, array in arrays]
-        bounds, count, so_far, most = (_fetch(builder, place) for place in places)
-        distance = _unpack(builder, args[0])[0]
-        counts = _compare(builder, "<=", distance, bounds)
-        distance = builder.select(counts, distance, _constant(distance.type, 0))
+        bounds, count, so_far, most = (vectors.fetch(builder, place) for place in places)
+        distance = vectors.unpack(builder, args[0])[0]
+        counts = vectors.compare(builder, "<=", distance, bounds)
+        distance = builder.select(counts, distance, vectors.constant(distance.type, 0))
         if row.distance == types.int32:
             distance = builder.zext(distance, so_far.type)
         so_far = (builder.fadd if row.distance == types.float64 else builder.add)(so_far, distance)
         if row.distance == types.int64:
-            so_far = _pick(builder, "<", so_far, _constant(so_far.type, TOO_FAR))
+            so_far = vectors.pick(builder, "<", so_far, vectors.constant(so_far.type, TOO_FAR))
         count = builder.add(count, builder.zext(counts, count.type))
-        for value, place in zip((count, so_far, _pick(builder, ">", most, distance)), places[1:], strict=True):
+        for value, place in zip((count, so_far, vectors.pick(builder, ">", most, distance)), places[1:], strict=True):
             builder.store(value, place, align=4)
 
     return types.void(row, limits, reached, total, farthest), emit
@@ -175,14 +182,6 @@ def tally(typing: Any, row: Any, limits: Any, reached: Any, total: Any, farthest
 def _by_lane(context: Any, builder: Any, kind: Any, array: Any, lanes: int) -> Any:
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(data, ir.VectorType(context.get_data_type(kind.dtype), lanes).as_pointer())
-
-
-def _fetch(builder: Any, place: Any) -> Any:
-    return builder.load(place, align=4, typ=place.type.pointee)
-
-
-def _pick(builder: Any, how: str, one: Any, other: Any) -> Any:
-    return builder.select(_compare(builder, how, one, other), one, other)
 
 
 def _places(context: Any, builder: Any, labels: Any, value: Any, vertex: Any) -> list[Any]:
@@ -195,35 +194,8 @@ def _places(context: Any, builder: Any, labels: Any, value: Any, vertex: Any) ->
 
 
 def _beats(builder: Any, one: list[Any], other: list[Any]) -> Any:
-    nearer = _compare(builder, "<", one[0], other[0])
+    nearer = vectors.compare(builder, "<", one[0], other[0])
     if len(one) == 1:
         return nearer
-    level = _compare(builder, "==", one[0], other[0])
-    return builder.or_(nearer, builder.and_(level, _compare(builder, "<", one[1], other[1])))
-
-
-def _compare(builder: Any, how: str, one: Any, other: Any) -> Any:
-    # Unsigned, because "unreached" plus a weight takes the top bit of a 32-bit lane.
-    floats = isinstance(one.type.element, ir.DoubleType)
-    return (builder.fcmp_ordered if floats else builder.icmp_unsigned)(how, one, other)
-
-
-def _lane_set(builder: Any, flags: Any) -> Any:
-    return builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), _I64)
-
-
-def _constant(vector: Any, value: float) -> Any:
-    return ir.Constant(vector, [vector.element(value)] * vector.count)
-
-
-def _splat(builder: Any, scalar: Any, vector: Any) -> Any:
-    first = builder.insert_element(ir.Constant(vector, None), scalar, _I32(0))
-    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_I32, vector.count), None))
-
-
-def _pack(builder: Any, planes: list[Any]) -> Any:
-    return cgutils.make_anonymous_struct(builder, planes)
-
-
-def _unpack(builder: Any, row: Any) -> list[Any]:
-    return [builder.extract_value(row, field) for field in range(len(row.type.elements))]
+    level = vectors.compare(builder, "==", one[0], other[0])
+    return builder.or_(nearer, builder.and_(level, vectors.compare(builder, "<", one[1], other[1])))

@@ -17,7 +17,7 @@ from spray.graph.shard import Shard
 from spray.kernels.compiler import Array
 from spray.runtime.backends.base import WorkerLost
 from spray.runtime.transfer import FileTransfer
-from spray.search.index import Index
+from spray.search.index import Index, SpareLabels
 from spray.search.query import Plan
 from spray.search.shard_search import ShardSearch, search_top
 from spray.search.tasks import SearchTask, Task
@@ -43,6 +43,7 @@ class Worker(FileTransfer):
             os.environ["HOME"] = home
         self._shards: dict[int, tuple[Stored, Shard]] = {}
         self._indexes: dict[int, tuple[Stored, Index]] = {}
+        self._spare_labels: dict[int, SpareLabels] = {}
         self._top: tuple[HierarchyFacts, Top] | None = None
         self._top_searches: dict[str, TopSearch] = {}
         self._jobs: dict[str, dict[int, Task]] = {}
@@ -66,7 +67,7 @@ class Worker(FileTransfer):
                 self._shards[number] = file, shard_of(self.read(folder, file))
             if facts and number not in self._indexes:
                 hierarchy = hierarchy_of(self.read(folder, facts.file), facts.core_vertices)
-                self._indexes[number] = facts.file, Index(number, self.shard(number), hierarchy)
+                self._indexes[number] = facts.file, Index(number, self.shard(number), hierarchy, self._spare_labels)
         if top and not self._holds(top):
             self._top = top, top_of(self.read(folder, top.file), top.core_vertices)
 
@@ -74,6 +75,8 @@ class Worker(FileTransfer):
         return self._top is not None and self._top[0] == top
 
     def _keep_only(self, holdings: Holdings) -> None:
+        for number in self._spare_labels.keys() - holdings.keys():
+            self._spare_labels.pop(number, None)
         for number, (file, _) in list(self._shards.items()):
             arcs, facts = holdings.get(number, (None, None))
             if arcs != file:

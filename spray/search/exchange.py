@@ -25,7 +25,10 @@ class Message(NamedTuple):
 
 
 def exchange(shards: Shards, count: int) -> int:
-    """The driver's side: carry messages until there are none. Return the number of exchanges."""
+    """The driver's side: carry messages until there are none. Return the number of exchanges.
+
+    Either every shard's search has an aim or none has, since the limits that the aims give bind all.
+    """
     inboxes: dict[int, dict[int, Message]] = {shard: {} for shard in range(count)}
     farthest_goals: dict[int, Array] = {}
     limits, exchanges = None, -1
@@ -37,6 +40,7 @@ def exchange(shards: Shards, count: int) -> int:
                 inboxes.setdefault(receiver, {})[sender] = message
             if farthest is not None:
                 farthest_goals[sender] = farthest
+        assert len(farthest_goals) in (0, count)
         if farthest_goals:  # no source need look past its farthest target, wherever that lives
             limits = np.maximum.reduce(list(farthest_goals.values()))
     return exchanges

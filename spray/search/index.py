@@ -1,7 +1,7 @@
 """A shard as a worker holds it: the stored arrays, and the tables that queries derive from them once."""
 
 import functools
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,16 +12,19 @@ from spray.graph.shard import Shard
 from spray.kernels.compiler import Array
 from spray.kernels.labels import UNREACHED, Arcs, Labels, LabelTypes
 
+SpareLabels: TypeAlias = tuple[LabelTypes, Labels]
+
 
 class Index:
-    def __init__(self, number: int, shard: Shard, hierarchy: Hierarchy) -> None:
+    def __init__(self, number: int, shard: Shard, hierarchy: Hierarchy, spares: dict[int, SpareLabels]) -> None:
+        """`spares` holds the last job's labels by shard. It outlives an index, since new weights need the same."""
         self.number, self.shard, self.hierarchy = number, shard, hierarchy
         self._arcs: dict[tuple[Any, ...], Arcs] = {}
         self._parents: dict[bool, tuple[Array, Array]] = {}
         self._sums: dict[str, Array] = {}
         #: The core's components, along the arcs and against them, once some pairs have needed them.
         self.components: dict[bool, Any] = {}
-        self._spare: tuple[LabelTypes, Labels] | None = None
+        self._spares = spares
 
     def starts(self, sources: Array) -> tuple[Array, Array]:
         """The ranks at which searches from some vertices start, twins included, and whose each one is."""
@@ -83,11 +86,11 @@ class Index:
 
     def borrow_labels(self, types: LabelTypes) -> Labels:
         """Labels for every vertex. Those of the last job are reused, to save faulting their pages in."""
-        spare, self._spare = self._spare, None
-        return spare[1] if spare and spare[0] == types else types.allocate(self.hierarchy.size)
+        spare, size = self._spares.pop(self.number, None), self.hierarchy.size
+        return spare[1] if spare and spare[0] == types and len(spare[1].distance) == size else types.allocate(size)
 
     def return_labels(self, types: LabelTypes, labels: Labels) -> None:
-        self._spare = types, labels
+        self._spares[self.number] = types, labels
 
     @functools.cached_property
     def codes(self) -> Array:

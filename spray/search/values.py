@@ -24,7 +24,8 @@ def values_at(lookup: Lookup, spec: Any, targets: Any) -> tuple[tuple[str, ...],
     names, blocks = read_values(spec, lookup.id_type, lookup.has, lookup.id_column, notices, warnings)
     for warning in warnings[:1]:
         _log.warning("%s", warning)
-    located, totals, skipped = lookup.ids([], "vertex"), np.empty((len(names), 0)), 0
+    totals: Array = np.empty((len(names), 0))
+    located, skipped = lookup.ids([], "vertex"), 0
     for (listed,), columns in blocks:
         own, place = locate_distinct(lookup, listed, "vertex")
         sums: Array = np.stack([np.bincount(place, column, len(own)) for column in columns])

@@ -13,7 +13,8 @@ demo: $(VENV)/installed
 	@$(BIN)/python jobs/head.py build/demo/trees
 
 test: $(VENV)/installed-test
-	$(OFFLINE) $(BIN)/python -m pytest -n 2 --dist loadgroup $(PYTEST)
+	@$(BIN)/python -m compileall -q spray jobs  # the tests start hundreds of interpreters
+	$(OFFLINE) $(BIN)/python -m pytest -n 3 --dist loadgroup $(PYTEST)
 
 lint: $(VENV)/installed-lint $(VENV)/installed-test
 	$(BIN)/ruff check .
@@ -21,6 +22,7 @@ lint: $(VENV)/installed-lint $(VENV)/installed-test
 	$(BIN)/mypy
 
 bench: $(VENV)/installed-bench
+	@$(BIN)/python -m compileall -q spray jobs  # as an installed copy is
 	$(OFFLINE) $(BIN)/python -m jobs.benchmark $(BENCH)
 
 $(VENV)/installed: pyproject.toml | $(BIN)/pip

@@ -20,8 +20,8 @@ def test_the_public_names():
     assert dir(spray) == ["Graph", "InputError", "Result", "SprayError", "__version__", "load", "prepare"]
     assert issubclass(spray.InputError, spray.SprayError)
     for owner, names in (
-        (spray.Graph, "close mst nearest pairs paths summary"),
-        (spray.Result, "to_arrays to_batches to_table write"),
+        (spray.Graph, "access arcs close demand flows mst nearest no_through pairs paths reweighted summary"),
+        (spray.Result, "to_arrays to_batches to_matrix to_pandas to_table write"),
     ):
         assert [name for name in dir(owner) if name[0] != "_"] == names.split()
         assert all(getattr(owner, name).__doc__ for name in names.split())
@@ -159,6 +159,7 @@ def test_string_ids_come_in_pieces(monkeypatch, tmp_path):
     results = [graph.mst(), graph.nearest(["v1", "v20"], sum="toll"), graph.paths("all", sum="toll")]
     expected = [in_order(result.to_table()) for result in results]
     monkeypatch.setattr("spray.graph.ids._PIECE_ROWS", 7)
+    monkeypatch.setattr("spray.search.trees.CHUNK_ROWS", 7 * 16)
     for result, rows in zip(results, expected, strict=True):
         assert max(batch.num_rows for batch in result.to_batches()) <= 7 * 16
         result.write(tmp_path, overwrite=True)

@@ -162,11 +162,10 @@ def test_the_order_is_found_once_and_threads_never_mix_weights_up(shards):
         assert all(part.is_dissected for part in opened_of(graphs[0]).manifest.hierarchies)
 
 
-@pytest.mark.parametrize("backend", ["local", pytest.param("ray", marks=pytest.mark.ray)])
-def test_workers_are_shared_and_replaced(backend, monkeypatch):
+def test_workers_are_shared_and_replaced(monkeypatch):
     monkeypatch.setattr(cutting, "_WORTH_PROCESSES", 0)
     table = edge_table(grid_edges(12, 1, range(4)))
-    with api.load(grid_edges(12), compress="full", shards=3, workers=2, backend=backend) as first:
+    with api.load(grid_edges(12), compress="full", shards=3, workers=2) as first:
         graph, workers = first.reweighted(table["weight"]), opened_of(first).resources.backend(2)
         assert opened_of(graph).resources.backend(2) is workers
         workers.abort()

@@ -153,11 +153,3 @@ def test_info_leaves_the_machinery_to_json(files, monkeypatch):
     assert "vertices 0" in " ".join(spray("info", "empty.csv").split())
     monkeypatch.setattr("spray.tools.whole_graph.usable_memory", lambda: 1)
     assert "not counted" in spray("info", "e.csv")
-
-
-@pytest.mark.ray
-def test_zones_and_warnings_on_ray(files, tmp_path):
-    files({"e.csv": "src,dst,weight,oneway\n1,2,1,no\n2,4,1,yes\n1,3,5,yes\n3,4,5,yes\n"})
-    plan = "--backend", "ray", "--workers", 2, "--shards", 2
-    assert "--oneway" in warnings(spray("paths", "e.csv", *plan, "--no-through", 2, "--sources", 1, "--out", "out"))
-    assert reach(tmp_path / "out") == {1: 0, 2: 1, 3: 5, 4: 10}

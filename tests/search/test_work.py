@@ -9,6 +9,7 @@ import spray
 from spray.runtime.backends.base import WorkerLost
 from spray.runtime.replica import Replica
 from spray.search.shard_search import ShardSearch
+from spray.search.target_sweep import TargetSweep
 from spray.solvers.table import SOLVERS
 from tests.graphs import awkward_edges, grid_edges
 from tests.oracle import Oracle, close, edge_table
@@ -69,14 +70,14 @@ def test_sources_that_reach_little_skip_the_sweep(weights, plan, monkeypatch):
     oracle, graph = Oracle(edges), spray.load(edge_table(edges), workers=1, **plan)
     sources = [id_ for id_ in sorted(oracle.vertices) if -400 < id_ < 4 or 3600 <= id_ < 4200]
     steps = []
-    for name in ("sweep", "descend"):
-        step = getattr(ShardSearch, name)
-        monkeypatch.setattr(ShardSearch, name, lambda *given, step=step: steps.append(step.__name__) or step(*given))
+    for owner, name in ((TargetSweep, "run"), (ShardSearch, "descend")):
+        step = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *given, step=step: steps.append(step.__name__) or step(*given))
 
     trees = defaultdict(list)
     for row in graph.paths(sources, sum="toll").to_table().to_pylist():
         trees[row["source"]].append(row)
-    assert steps.count("descend") > steps.count("sweep") > 0
+    assert steps.count("descend") > steps.count("run") > 0
     for source in sources:
         oracle.check_tree(trees[source], [source])
     for row in graph.summary(sources).to_table().to_pylist():

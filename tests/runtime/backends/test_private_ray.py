@@ -5,10 +5,13 @@ import os
 import signal
 
 import psutil
+import pyarrow as pa
 import pytest
 
 import spray as api
+from spray.api.graph import opened_of
 from tests.conftest import SOURCES, TARGETS
+from tests.graphs import grid_edges
 from tests.oracle import edge_table
 from tests.running import Running, in_order, is_alive, read_result, run_of, spray, wait_until, write_edges
 from tests.runtime.backends.cluster import is_actor
@@ -24,6 +27,29 @@ def check_that_workers_errors_arrive(folder):
     far = edge_table([(1, 2, 2**61), (2, 3, 2**61)])
     with api.load(far, backend="ray", workers=1) as graph, pytest.raises(api.InputError, match="the limit"):
         graph.paths([1]).to_table()
+
+
+def check_that_every_query_gives_the_local_rows():
+    """With zones, new weights, and the loss of the workers that two graphs share."""
+    edges = edge_table(grid_edges(8))
+    values, weights = {"id": [3, 40, 63], "jobs": [1, 20, 300]}, range(len(edges))
+
+    def answers(graph):
+        results = [
+            graph.paths([0, 9]),
+            graph.nearest([0, 9, 60], k=2),
+            graph.access([0, 9], values, [20, 200]),
+            graph.flows(sources=[0, 9]),
+        ]
+        return [table.sort_by([(name, "ascending") for name in table.column_names]) for table in map(pa.table, results)]
+
+    options = {"no_through": "9..12", "compress": "full", "shards": 3}
+    with api.load(edges, **options) as local, api.load(edges, backend="ray", workers=2, **options) as graph:
+        assert answers(graph) == answers(local)
+        jammed = graph.reweighted(weights)
+        opened_of(graph).resources.backend(2).abort()
+        assert answers(jammed) == answers(local.reweighted(weights))
+        jammed.close()
 
 
 def test_it_answers_on_loopback_survives_its_actors_and_is_stopped(roads, undisturbed, tmp_path):
@@ -47,6 +73,7 @@ def test_it_answers_on_loopback_survives_its_actors_and_is_stopped(roads, undist
         with api.load(roads, backend="ray", workers=2, compress="full") as second:
             assert in_order(second.paths(SOURCES, targets=TARGETS).to_table()) == undisturbed
         check_that_workers_errors_arrive(tmp_path)
+        check_that_every_query_gives_the_local_rows()
         pairs = [(1, 900), (17_000, 4), (5, 5)]
         expected = api.load(roads).pairs(pairs, sum="weight").to_table()
         assert in_order(graph.pairs(pairs, sum="weight").to_table()) == in_order(expected)

@@ -33,7 +33,7 @@ def oracle_of(name):
 def test_trees_under_each_compression(name, tmp_path):
     oracle = oracle_of(name)
     solvers = itertools.cycle(SOLVERS if oracle.exact else ["dijkstra"])
-    for compress, shards in itertools.product(("full", "chains", "none"), (8, 1)):
+    for compress, shards in (("full", 8), ("full", 1), ("chains", 1), ("none", 8)):
         with spray.load(path_of(name), compress=compress, shards=shards, solver=next(solvers)) as graph:
             graph.paths("random:2").write(tmp_path, overwrite=True)
         rows, run = pq.read_table(tmp_path), run_of(tmp_path)

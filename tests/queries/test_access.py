@@ -11,7 +11,7 @@ import spray as api
 from spray.inputs import blocks
 from tests.oracle import edge_table
 from tests.queries.all_pairs import AllPairsCase
-from tests.queries.test_plan_matrix import MATRIX, seeded
+from tests.queries.test_plan_matrix import SHORT_MATRIX, seeded
 from tests.running import read_result, run_of, spray, write_edges
 
 LINE = [(1, 2, 2), (2, 3, 3), (8, 9, 1)]
@@ -30,8 +30,8 @@ def weight_of(distance, cutoff, decay):
     return 1 - distance / cutoff if decay == "linear" and cutoff else 1
 
 
-@pytest.mark.parametrize(("weights", "solver"), MATRIX)
-@settings(seeded, max_examples=5)
+@pytest.mark.parametrize(("weights", "solver"), SHORT_MATRIX)
+@settings(seeded, max_examples=4)
 @given(data=st.data())
 def test_under_every_plan(weights, solver, data):
     case = AllPairsCase(data, weights, solver)

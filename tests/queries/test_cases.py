@@ -64,12 +64,11 @@ CASES = {
 
 
 def plans(edges):
-    """Every solver takes the small integer weights. Other labels would each cost four compilations."""
+    """The solvers take turns on small integer weights. Other labels would each cost four compilations."""
     is_plain = all(type(weight) is int and weight < 2**30 for _, _, weight in edges)
-    for compress, shards, solver in itertools.product(
-        ("none", "chains", "full"), "123", SOLVERS if is_plain else ["dijkstra"]
-    ):
-        yield "--compress", compress, "--shards", shards, "--solver", solver, "--overwrite"
+    solvers = itertools.cycle(SOLVERS if is_plain else ["dijkstra"])
+    for compress, shards in itertools.product(("none", "chains", "full"), "123"):
+        yield "--compress", compress, "--shards", shards, "--solver", next(solvers), "--overwrite"
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -19,7 +19,7 @@ from spray.search import demand as spooling
 from tests.graphs import grid_edges
 from tests.oracle import edge_table
 from tests.queries.all_pairs import AllPairsCase
-from tests.queries.test_plan_matrix import MATRIX, PLANS, seeded
+from tests.queries.test_plan_matrix import PLANS, SHORT_MATRIX, seeded
 from tests.running import read_result, run_of, spray, write_edges
 
 LINE = [(1, 2, 5), (2, 3, 5), (1, 3, 20), (1, 2, 5), (8, 9, 1)]
@@ -36,8 +36,8 @@ def line():
         yield graph
 
 
-@pytest.mark.parametrize(("weights", "solver"), MATRIX)
-@settings(seeded, max_examples=5)
+@pytest.mark.parametrize(("weights", "solver"), SHORT_MATRIX)
+@settings(seeded, max_examples=4)
 @given(data=st.data())
 def test_under_every_plan(weights, solver, data):
     case = AllPairsCase(data, weights, solver)

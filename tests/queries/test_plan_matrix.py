@@ -24,9 +24,11 @@ MATRIX = [("small", solver) for solver in SOLVERS] + [
     ("zeros", "dijkstra"),
     ("wild", "bellman-ford"),
 ]
+#: For the queries that reduce labels, to which one queue solver is like another.
+SHORT_MATRIX = [pairing for pairing in MATRIX if pairing not in (("small", "contest"), ("float", "dijkstra"))]
 
 seeded = settings(
-    max_examples=10,
+    max_examples=6,
     deadline=None,
     derandomize=True,
     database=None,

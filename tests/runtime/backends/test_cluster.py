@@ -3,7 +3,6 @@
 import re
 import shutil
 import subprocess
-from pathlib import Path
 
 import pytest
 
@@ -47,12 +46,6 @@ def submit(cluster, checkout, *job):
     return ran.stdout
 
 
-def test_a_submitted_job_says_where_a_relative_path_leads(cluster, long_job, tmp_path):
-    said = submit(cluster, tmp_path, "jobs/prepare.py", long_job[1], "--compress", "none", "--out", "graph")
-    folder = re.search(r"the output goes to (\S+), in a copy", said)[1]
-    assert (Path(folder) / "graph.json").is_file()
-
-
 def test_a_submitted_job(cluster, second, long_job, undisturbed, tmp_path):
     edges, out = shutil.copy(long_job[1], cluster.hidden), cluster.hidden / "submitted"
     job = ["jobs/paths.py", edges, *long_job[2:6], "--compress", "chains", "--shards", "2", "--out", out]
@@ -61,26 +54,14 @@ def test_a_submitted_job(cluster, second, long_job, undisturbed, tmp_path):
     assert [run_of(out)[name] for name in ("backend", "workers", "shards")] == ["ray", 2, 2]
 
 
-def test_a_graph_is_prepared_across_nodes(cluster, second, long_job, undisturbed):
-    graph, out = cluster.hidden / "graph", cluster.hidden / "prepared"
-    with on(
-        cluster,
-        "prepare",
-        long_job[1],
-        "--workers",
-        2,
-        "--shards",
-        3,
-        "--partition",
-        "range",
-        "--compress",
-        "chains",
-        "--out",
-        graph,
-    ) as job:
-        job.finish()
-    spray("paths", graph, *long_job[2:6], "--out", out)
-    assert read_result(out) == undisturbed
+def test_a_submitted_job_prepares_across_nodes_and_says_where_a_relative_path_leads(
+    cluster, second, long_job, undisturbed, tmp_path
+):
+    edges, plan = shutil.copy(long_job[1], cluster.hidden), ["--workers", "2", "--shards", "3", "--partition", "range"]
+    said = submit(cluster, tmp_path, "jobs/prepare.py", edges, *plan, "--compress", "chains", "--out", "graph")
+    graph = re.search(r"the output goes to (\S+), in a copy", said)[1]
+    spray("paths", graph, *long_job[2:6], "--out", tmp_path / "out")
+    assert read_result(tmp_path / "out") == undisturbed
 
 
 def test_a_job_goes_on_with_the_cpus_that_there_are(cluster, second, long_job, undisturbed):

@@ -1,5 +1,6 @@
 """An iteration of `jobs/assign.py` beside one of AequilibraE's, on one core. Neither's set-up is counted."""
 
+import os
 import time
 import warnings
 from collections.abc import Iterator
@@ -55,6 +56,7 @@ def _peer_seconds(links: pa.Table, trips: np.ndarray) -> float:
 
 def peer_assignment(links: pa.Table, trips: np.ndarray, blocked: bool, gap: float, most_iterations: int) -> Any:
     """AequilibraE's finished run, on one core. `trips` is between the zones 1, 2 and so on."""
+    os.environ.setdefault("AEQ_SHOW_PROGRESS", "FALSE")
     from aequilibrae.matrix import AequilibraeMatrix
     from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
 

@@ -176,6 +176,7 @@ class _Scales(NamedTuple):
 
 class _Weighing(TreeTask):
     query: Access
+    regroups = True
 
     def __init__(self, plan: Plan, index: Index, targets: Array | None, values: Array) -> None:
         super().__init__(plan, index, targets)
@@ -189,12 +190,6 @@ class _Weighing(TreeTask):
         self.scales = _Scales(
             np.repeat(limits[:, None], self.lanes, 1), cutoffs, DECAYS.index(query.decay), query.half_life or 1.0
         )
-
-    def start(self, batch: Batch) -> None:
-        """Sources of like rank lie close together, so in one group they visit much the same vertices."""
-        if self.plan.shards == 1:
-            batch = Batch(batch.sources.select(np.argsort(self.index.hierarchy.rank[batch.sources.vertex])))
-        super().start(batch)
 
     def rows(self) -> Iterator[pa.RecordBatch]:
         yield self.query.rows(self.plan, self.batch, self.sums())

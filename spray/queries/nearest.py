@@ -121,6 +121,7 @@ class KNearest(Query):
 
 
 class _Regions(TreeRows):
+    regroups = False
     # The walk back passes through vertices that the targets' own labels do not depend on.
     restricts = False
 

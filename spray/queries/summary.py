@@ -53,6 +53,8 @@ class Summary(Query):
 
 
 class _Totals(TreeTask):
+    regroups = True
+
     def __init__(self, plan: Plan, index: Index, targets: Array | None) -> None:
         super().__init__(plan, index, targets)
         self.ranks = frozen(np.flatnonzero(self.wanted), np.uint32)  # in the order that they lie in memory
@@ -66,7 +68,8 @@ class _Totals(TreeTask):
             ranks = self.ranks if labelled is None else labelled
             _add_up(self.search.labels, self.search.limits, ranks, reached[group], total[group], farthest[group])
         count = len(self.batch.sources)
-        yield _rows(self.plan, self.batch, reached.ravel()[:count], total.ravel()[:count], farthest.ravel()[:count])
+        rows = _rows(self.plan, self.batch, reached.ravel()[:count], total.ravel()[:count], farthest.ravel()[:count])
+        yield rows.take(to_arrow(np.argsort(self.batch.sources.vertex))) if self.plan.shards == 1 else rows
 
 
 def _rows(plan: Plan, batch: Batch, reached: Array, total: Array, farthest: Array) -> pa.RecordBatch:

@@ -104,6 +104,8 @@ class TreeTask(SearchTask):
 
     #: Whether the targets may restrict the search.
     restricts = True
+    #: Whether a batch's sources may be put in another order, which `self.batch` then has.
+    regroups = False
 
     def __init__(self, plan: Plan, index: Index, targets: Array | None) -> None:
         """`targets` are vertices of the shard, ascending, or None for all its own."""
@@ -135,6 +137,9 @@ class TreeTask(SearchTask):
         return np.arange(len(self.batch.sources))
 
     def start(self, batch: Batch) -> None:
+        if self.regroups and self._is_cut_off and self.plan.shards == 1:
+            # Sources of like rank lie close together, so in one group they visit much the same vertices.
+            batch = Batch(batch.sources.select(np.argsort(self.index.hierarchy.rank[batch.sources.vertex])))
         super().start(batch)
         slots = self.slots()
         self.begin_search(slots, None if self.aim is None else [self.aim] * self.groups(slots))

@@ -86,6 +86,7 @@ class TreeRows(TreeTask):
     """Copies each tree out as rows."""
 
     query: Trees
+    regroups = True
 
     def __init__(self, plan: Plan, index: Index, targets: Array | None) -> None:
         super().__init__(plan, index, targets)

@@ -97,6 +97,8 @@ class TreeRows(TreeTask):
         #: How the batch at hand gives its ids, and its last column of sources with the counts that it was made for.
         self._make_ids: MakeIds = id_column
         self._last_sources: tuple[Any, pa.Array] | None = None
+        #: The last column of targets, and their vertices. In a small graph every group has the same.
+        self._last_targets: tuple[Array, pa.Array] | None = None
 
     def tree_sums(self) -> TreeSums:
         return TreeSums(self.search, self.index.hierarchy.tail, [self.index.sums(name) for name in self.query.sums])
@@ -224,7 +226,11 @@ class TreeRows(TreeTask):
     def _targets_of(self, rows: Rows) -> pa.Array:
         ids, copies = self.index.shard.ids, int(np.count_nonzero(rows.counts))
         if self._make_ids is id_column and rows.size == copies * len(rows.vertices):  # spelled once, for all sources
-            return repeated(id_column(ids, self.index.codes.take(rows.vertices)), copies)
+            last = self._last_targets
+            if last is None or len(last[1]) < rows.size or not np.array_equal(last[0], rows.vertices):
+                last = rows.vertices, repeated(id_column(ids, self.index.codes.take(rows.vertices)), copies)
+                self._last_targets = last
+            return last[1][: rows.size]
         return self._make_ids(ids, rows.of_targets(self.index.codes), None)
 
     def sum_names(self) -> list[str]:

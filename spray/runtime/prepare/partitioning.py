@@ -37,7 +37,8 @@ class Cut(NamedTuple):
 
 def partition(stages: Stages, spec: Any, lone: pa.Array, shards: int | None, method: Method) -> Cut:
     """`spec` is `--partition`."""
-    recipe, name = stages.recipe, str(Place.of(spec)) if is_path(spec) else "the partition"
+    is_file = method.name in ("file", "coordinates") and is_path(spec)
+    recipe, name = stages.recipe, str(Place.of(spec)) if is_file else "the partition"
     if method.name == "file":
         for ids, shard in read_partition(spec, recipe.id_type):
             stages.first(keep_rows, ids, shard)

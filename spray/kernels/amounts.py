@@ -79,20 +79,20 @@ def plus(typing: Any, one: Any, other: Any) -> Any:
 
 @primitive
 def times(typing: Any, floats: Any, factor: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return vectors.pack(
-            builder, [builder.fmul(_vector(builder, args[0]), vectors.splat(builder, args[1], floats.planes[0]))]
-        )
-
-    return floats(floats, types.float64), emit
+    return _with_number(floats, "fmul")
 
 
 @primitive
 def over(typing: Any, floats: Any, divisor: Any) -> Any:
+    return _with_number(floats, "fdiv")
+
+
+def _with_number(floats: Any, instruction: str) -> Any:
+    """The signature and emitter of an instruction between every lane and one number."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return vectors.pack(
-            builder, [builder.fdiv(_vector(builder, args[0]), vectors.splat(builder, args[1], floats.planes[0]))]
-        )
+        number = vectors.splat(builder, args[1], floats.planes[0])
+        return vectors.pack(builder, [getattr(builder, instruction)(_vector(builder, args[0]), number)])
 
     return floats(floats, types.float64), emit
 

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spray.compress.sweep import begin_at, climb, descend, forget, list_needed, rise, sweep
+from spray.compress.sweep import climb, descend, list_needed, sweep
 from spray.graph.grouping import frozen
 from spray.kernels.bits import new_marks
-from spray.kernels.compiler import Array, kernel, wide
+from spray.kernels.compiler import Array, kernel
 from spray.kernels.labels import UNREACHED, Arcs, Labels, rows_of
 from spray.kernels.lanes import load, store
 from spray.search.exchange import CoreLabels, Message, blanked, copy_core
@@ -247,10 +247,8 @@ def _label_groups(
     found: Labels,
 ) -> None:
     for group in range(len(starts.first) - 1):
-        forget(labels, marks, core, fresh)
-        for at in range(starts.first[group], starts.first[group + 1]):
-            begin_at(labels, marks, wide(starts.ranks[at]), starts.lanes[at])
-        rise(labels, marks, core, up, limits, fresh)
+        start, end = starts.first[group], starts.first[group + 1]
+        climb(labels, marks, core, up, limits, starts.ranks[start:end], starts.lanes[start:end], fresh)
         fetch_core(labels, marks, limits, from_top, group)
         sweep(labels, marks, down, swept)
         _keep(labels, ranks, found, group)

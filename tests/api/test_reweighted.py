@@ -16,13 +16,10 @@ import spray as api
 from spray.api.graph import opened_of
 from spray.compress.customizable import outline
 from spray.planning import cutting
-from spray.runtime.backends import base
-from spray.runtime.backends.local import InProcess
-from spray.runtime.worker import Worker
 from tests.graphs import IDS, WEIGHTS, Network, awkward_edges, grid_edges
 from tests.oracle import Oracle, edge_table
 from tests.running import in_order, spray, write_edges
-from tests.runtime.backends.test_preparation import step_of
+from tests.runtime.backends.test_preparation import lose_the_worker_after_every_step
 
 CHAIN = [(1, 2, 5), (2, 3, 5), (1, 3, 20), (3, 3, 1), (1, 2, 7)]
 
@@ -174,20 +171,10 @@ def test_workers_are_shared_and_replaced(monkeypatch):
 
 
 def test_a_worker_is_lost_after_every_step(monkeypatch):
-    table, run, struck = edge_table(grid_edges(12, 1, range(4))), InProcess.run, set()
-
-    def run_and_forget(backend, calls):
-        replies = run(backend, calls)
-        if step_of(calls) not in struck:
-            struck.add(step_of(calls))
-            backend._worker = Worker()
-            raise base.WorkerLost("it is gone")
-        return replies
-
+    table = edge_table(grid_edges(12, 1, range(4)))
     with api.load(grid_edges(12), compress="full", shards=3) as first:
         with monkeypatch.context() as patch:
-            patch.setattr(InProcess, "run", run_and_forget)
-            patch.setattr(base, "ATTEMPTS", 100)
+            struck = lose_the_worker_after_every_step(patch)
             graph = first.reweighted(table["weight"])
         assert {"_rows", "_reweight_shard", "compress_shard"} <= struck
         assert trees(graph) == trees(api.load(table, compress="none"))

@@ -34,9 +34,9 @@ def step_of(calls):
     return arguments[0].__name__ if method == "perform" else method
 
 
-@pytest.mark.parametrize("cut", ["clusters", "coordinates"])
-def test_a_worker_is_lost_after_every_step(files, cut, monkeypatch, tmp_path):
-    expected, run, struck = prepare(files, cut, tmp_path / "calm", 1), InProcess.run, set()
+def lose_the_worker_after_every_step(monkeypatch):
+    """Once for each kind of step. Return the set that their names are added to."""
+    run, struck = InProcess.run, set()
 
     def run_and_forget(backend, calls):
         replies = run(backend, calls)
@@ -48,6 +48,13 @@ def test_a_worker_is_lost_after_every_step(files, cut, monkeypatch, tmp_path):
 
     monkeypatch.setattr(InProcess, "run", run_and_forget)
     monkeypatch.setattr(base, "ATTEMPTS", 100)
+    return struck
+
+
+@pytest.mark.parametrize("cut", ["clusters", "coordinates"])
+def test_a_worker_is_lost_after_every_step(files, cut, monkeypatch, tmp_path):
+    expected = prepare(files, cut, tmp_path / "calm", 1)
+    struck = lose_the_worker_after_every_step(monkeypatch)
     assert prepare(files, cut, tmp_path / "struck", 1) == expected
     assert len(struck) >= 10
 

@@ -13,7 +13,7 @@ demo: $(VENV)/installed
 	@$(BIN)/python jobs/head.py build/demo/trees
 
 test: $(VENV)/installed-test
-	@$(BIN)/python -m compileall -q spray jobs  # the tests start hundreds of interpreters
+	@$(BIN)/python -m compileall -q spray jobs benchmark  # the tests start hundreds of interpreters
 	$(OFFLINE) $(BIN)/python -m pytest -n 3 --dist loadgroup $(PYTEST)
 
 lint: $(VENV)/installed-lint $(VENV)/installed-test
@@ -22,8 +22,8 @@ lint: $(VENV)/installed-lint $(VENV)/installed-test
 	$(BIN)/mypy
 
 bench: $(VENV)/installed-bench
-	@$(BIN)/python -m compileall -q spray jobs  # as an installed copy is
-	$(OFFLINE) $(BIN)/python -m jobs.benchmark $(BENCH)
+	@$(BIN)/python -m compileall -q spray jobs benchmark  # as an installed copy is
+	$(OFFLINE) $(BIN)/python -m benchmark $(BENCH)
 
 $(VENV)/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable .

@@ -10,7 +10,7 @@ import numpy as np
 import numpy.typing as npt
 import pyarrow as pa
 
-from spray.kernels.compiler import Array
+from spray.arrays import Array
 
 
 def empty(count: int, dtype: npt.DTypeLike) -> Array:

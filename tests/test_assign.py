@@ -17,8 +17,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 import spray
+from benchmark.assignment import peer_assignment
 from jobs import assign
-from jobs.benchmark.assignment import peer_assignment
 from tests.running import ROOT
 
 HEADER = "src,dst,free_flow_time,capacity,b,power"

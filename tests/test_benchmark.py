@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 
 import spray
-from jobs.benchmark.graphs import Subject
+from benchmark.graphs import Subject
 from tests.running import ROOT
 
 
@@ -17,7 +17,7 @@ def test_it_runs_without_a_data_folder_and_with_a_peer_that_crashes(tmp_path, mo
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     options = ["--graphs", "road", "--scale", "0.004", "--rounds", "1", "--out", tmp_path]
     ran = subprocess.run(
-        [sys.executable, "-m", "jobs.benchmark", "queries", "peers", *options], cwd=ROOT, capture_output=True, text=True
+        [sys.executable, "-m", "benchmark", "queries", "peers", *options], cwd=ROOT, capture_output=True, text=True
     )
     assert ran.returncode == 0, ran.stderr
     assert "edsger crashed and is left out" in ran.stderr

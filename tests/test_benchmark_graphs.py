@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from jobs.benchmark.graphs import planning_network
+from benchmark.graphs import planning_network
 
 
 def test_a_quarter_of_the_edges_are_connectors_of_weight_zero():

@@ -11,7 +11,7 @@ from tests.running import ROOT, spray
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 #: `.ci/run` and the cluster's tests run the likes of these.
-ELSEWHERE = ("make ", "pip ", "ray ", "python -m jobs.benchmark")
+ELSEWHERE = ("make ", "pip ", "ray ", "python -m benchmark")
 
 
 def examples(page):

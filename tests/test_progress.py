@@ -10,7 +10,7 @@ import pytest
 
 import spray
 from spray import progress
-from spray.runtime.prepare import stages
+from spray.preparation import stages
 from tests.running import wait_until
 
 

@@ -7,15 +7,15 @@ from typing import Any, Self
 import pyarrow as pa
 
 from spray.api.result import Result
+from spray.context.open_graph import OpenGraph
+from spray.execution.failures import failures_explained
+from spray.execution.job import Job
+from spray.execution.replica import Replica
 from spray.graph.ids import ID_TYPES, outward_type
-from spray.inputs.zones import restored_ids
+from spray.inputs.edges.no_through import restored_ids
 from spray.options import checked_solver, names
 from spray.progress import speaking
 from spray.queries.table import query_class
-from spray.runtime.failures import failures_explained
-from spray.runtime.job import Job
-from spray.runtime.open_graph import OpenGraph
-from spray.runtime.replica import Replica
 from spray.search.demand import Demand
 from spray.search.lookup import Lookup
 from spray.search.query import Query

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from spray.api.graph import Graph, Names
+from spray.context.open_graph import OpenGraph
+from spray.context.saving import save
+from spray.execution.failures import failures_explained
 from spray.options import GraphOptions, RunOptions, names
+from spray.preparation.describing import describe_reading
 from spray.progress import speaking
-from spray.runtime.failures import failures_explained
-from spray.runtime.open_graph import OpenGraph
-from spray.runtime.prepare.describing import describe_reading
-from spray.runtime.saving import save
-from spray.store.places import Place
+from spray.storage.places import Place
 
 _log = logging.getLogger("spray")
 

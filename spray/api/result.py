@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.columns import to_numpy
 from spray.errors import InputError
+from spray.execution.failures import failures_explained
+from spray.execution.job import Job
 from spray.graph.ids import ID_TYPES, find_ids
-from spray.kernels.compiler import Array
 from spray.options import shown_size
 from spray.planning.machine import usable_memory
 from spray.progress import speaking
 from spray.queries.summary import Summary
-from spray.runtime.failures import failures_explained
-from spray.runtime.job import Job
 from spray.search.lookup import Lookup
 from spray.search.query import Query
-from spray.store.places import Place
+from spray.storage.places import Place
 
 #: The sources whose reach is measured, to estimate the size of a result that might not fit.
 _SAMPLE = 16

@@ -11,8 +11,9 @@ so the climb from any vertex in it takes logarithmically many steps.
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.compress.overlay import IN, OUT, Overlay, clean, degree, remove, span
-from spray.kernels.compiler import Array, inline, kernel, wide
+from spray.kernels.compiler import inline, kernel, wide
 
 
 def remove_chains(overlay: Overlay) -> None:

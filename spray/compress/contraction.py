@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.compress.overlay import (
     HOP_SHIFT,
     IN,
@@ -32,7 +33,7 @@ from spray.compress.overlay import (
     span,
 )
 from spray.compress.witness import ALLOWANCE, MOST_BRIDGES, MOST_READ, READ, Witnesses, bar, list_bridges, new_witnesses
-from spray.kernels.compiler import Array, inline, kernel, wide
+from spray.kernels.compiler import inline, kernel, wide
 from spray.solvers.heap import Heap, least, new_heap, pop, push
 
 #: The arcs that witness searches may read, for each arc of the shard: at most, and without having to

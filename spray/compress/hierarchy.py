@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.graph.grouping import frozen, group_by, inverse, keys_of
-from spray.kernels.compiler import Array, kernel
+from spray.kernels.compiler import kernel
 
 
 class Adjacency(NamedTuple):

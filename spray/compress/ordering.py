@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.graph.grouping import frozen
-from spray.kernels.compiler import Array, kernel, wide
+from spray.kernels.compiler import kernel, wide
 
 
 def depth_first(first: Array, other: Array, roots: Array, children_first: bool) -> Array:

@@ -14,9 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spray.compress.arranging import Shrunk
+from spray.arrays import Array
+from spray.compress.sweep_order import Shrunk
 from spray.graph.grouping import group_by
-from spray.kernels.compiler import Array, inline, routine, wide
+from spray.kernels.compiler import inline, routine, wide
 from spray.kernels.labels import extend
 
 OUT, IN = 0, 1

@@ -3,8 +3,9 @@ of some evenly drawn seeds. The cuts are a few times METIS's, which is small eno
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.graph.grouping import frozen, group_by
-from spray.kernels.compiler import Array, kernel
+from spray.kernels.compiler import kernel
 
 _FEWEST_PIECES, _MOST_PIECES = 4, 256
 #: Where more of the arcs than this are cut, as around hubs, pieces would leave too much.

@@ -16,10 +16,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.graph.components import strong_components
 from spray.graph.grouping import frozen, group_by
 from spray.graph.shard import Shard
-from spray.kernels.compiler import Array, kernel, wide
+from spray.kernels.compiler import kernel, wide
 from spray.kernels.labels import LIGHT
 from spray.solvers.heap import Heap, least, new_heap, pop, push
 from spray.solvers.keys import key_of

@@ -11,14 +11,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from spray.compress.arranging import Shrunk, arrange
+from spray.arrays import Array
 from spray.compress.hierarchy import Hierarchy
 from spray.compress.ordering import depth_first
 from spray.compress.pieces import cut_into_pieces
+from spray.compress.sweep_order import Shrunk, arrange
 from spray.compress.threads import side_by_side
 from spray.compress.uncompressed import Uncompressed
 from spray.graph.grouping import group_by, inverse, keys_of
-from spray.kernels.compiler import Array
 
 #: For each round but the last: the vertices of a piece, the share of them that it leaves, and the round's
 #: share of the time.

@@ -9,8 +9,9 @@ nothing is ever filled in advance. Unmarked core rows are blank, because the sol
 
 from typing import Any
 
+from spray.arrays import Array
 from spray.kernels.bits import is_marked, last_marked, mark, next_marked, unmark
-from spray.kernels.compiler import Array, inline, kernel, wide
+from spray.kernels.compiler import inline, kernel, wide
 from spray.kernels.labels import Arcs, Labels, write_label
 from spray.kernels.lanes import along, blank, least, load, store, within
 

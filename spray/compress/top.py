@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.compress.hierarchy import Hierarchy
 from spray.compress.rounding import Rounding
 from spray.compress.shrink import shrink
 from spray.compress.uncompressed import Uncompressed
 from spray.graph.grouping import keys_of, offsets_of
 from spray.graph.shard import Shard
-from spray.kernels.compiler import Array
 
 
 class Core(NamedTuple):

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.compress.rounding import Rounding, on_cycles
 from spray.graph.shard import Shard
-from spray.kernels.compiler import Array
 
 
 class Uncompressed(NamedTuple):

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.compress.hierarchy import Hierarchy
 from spray.graph.grouping import frozen
-from spray.kernels.compiler import Array, inline, kernel, wide
+from spray.kernels.compiler import inline, kernel, wide
 
 ARC_MASK = 2**32 - 1
 

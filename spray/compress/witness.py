@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.compress.overlay import HOP_MASK, IN, OUT, Overlay, joined, span
-from spray.kernels.compiler import Array, inline, routine, wide
+from spray.kernels.compiler import inline, routine, wide
 from spray.kernels.labels import UNREACHED, extend, unreached
 from spray.solvers.heap import Heap, least, new_heap, pop, push
 from spray.solvers.keys import key_of

@@ -9,9 +9,10 @@ import math
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.graph.grouping import frozen
 from spray.graph.metis import metis_parts, pack_links
-from spray.kernels.compiler import Array, inline, kernel, wide
+from spray.kernels.compiler import inline, kernel, wide
 
 #: What METIS and its input take for each distinct link between clusters.
 _METIS_BYTES = 400

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.graph.grouping import frozen
-from spray.kernels.compiler import Array, kernel
+from spray.kernels.compiler import kernel
 
 #: The map is a square of so many bits a side. The rest of a position tells apart the vertices in one cell.
 _BITS = 24

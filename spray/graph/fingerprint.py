@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import xxhash
 
+from spray.arrays import Array
 from spray.graph.ids import hash_ids, mix
-from spray.kernels.compiler import Array
 
 _BLOCK = 2**14  # rows whose hashes fit in the cache
 

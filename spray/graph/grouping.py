@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from spray.kernels.compiler import Array, kernel
+from spray.arrays import Array
+from spray.kernels.compiler import kernel
 
 
 def group_by(key: Array, groups: int) -> tuple[Array, Array]:

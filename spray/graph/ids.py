@@ -6,9 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy, whole
 from spray.graph.grouping import frozen, inverse
-from spray.kernels.compiler import Array, kernel
+from spray.kernels.compiler import kernel
 
 ID_TYPES = {"int64": pa.int64(), "uint64": pa.uint64(), "string": pa.large_string(), "binary": pa.large_binary()}
 

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.graph.grouping import frozen
 from spray.graph.ids import hash_ids, mix
-from spray.kernels.compiler import Array, kernel, wide
+from spray.kernels.compiler import kernel, wide
 
 _KEYS_A_BUCKET = 8
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.graph.grouping import offsets_of
-from spray.kernels.compiler import Array
 
 
 def pack_links(one: Array, other: Array) -> Array:

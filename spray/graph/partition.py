@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy, whole
 from spray.errors import InputError, quoted
 from spray.graph.clusters import cut_by_clusters
@@ -15,7 +16,6 @@ from spray.graph.curve import cut_along_curve
 from spray.graph.ids import distinct, hash_ids, number_ids, take
 from spray.graph.keys import KeyIndex, distinct_keys, keys_for, without_repeats
 from spray.graph.metis import metis_parts, pack_links
-from spray.kernels.compiler import Array
 
 #: What clustering takes: for each vertex while they are numbered; and then for each edge, and each vertex.
 _NUMBERING_BYTES, _LINK_BYTES, _CLUSTERING_BYTES = 22, 8, 15

@@ -4,8 +4,9 @@ import dataclasses
 
 import numpy as np
 
+from spray.arrays import Array
+from spray.graph.origin import edge_of
 from spray.graph.shard import Shard, Spares, with_arcs
-from spray.kernels.compiler import Array
 
 
 def all_arcs(shard: Shard) -> Spares:
@@ -23,7 +24,7 @@ def all_arcs(shard: Shard) -> Spares:
 
 def rows_of(shard: Shard) -> Array:
     """The input row of each of `all_arcs`."""
-    return np.concatenate([shard.origin, *([] if shard.spares is None else [shard.spares.origin])]) >> 1
+    return edge_of(np.concatenate([shard.origin, *([] if shard.spares is None else [shard.spares.origin])]))
 
 
 def reweighted(shard: Shard, weight: Array) -> Shard:

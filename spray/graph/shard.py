@@ -14,11 +14,12 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.errors import InputError
 from spray.graph.grouping import frozen, group_by, keys_of
 from spray.graph.ids import find_ids, number_ids, take
 from spray.graph.shuffle import ShuffleBlock
-from spray.kernels.compiler import Array, kernel, wide
+from spray.kernels.compiler import kernel, wide
 from spray.limits import MAX_SHARD_ARCS, MAX_SHARD_VERTICES
 
 

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.graph.grouping import group_by
 from spray.graph.ids import take
-from spray.kernels.compiler import Array
+from spray.graph.origin import turn
 
 #: Gives the shard of each id.
 Owner = Callable[[pa.Array], Array]
@@ -30,7 +31,7 @@ class IdArcs:
     sums: dict[str, Array]
 
     def turned(self) -> "IdArcs":
-        return IdArcs(self.head, self.tail, self.weight, self.origin ^ 1, self.sums)
+        return IdArcs(self.head, self.tail, self.weight, turn(self.origin), self.sums)
 
     def select(self, rows: Array) -> "IdArcs":
         sums = {name: values[rows] for name, values in self.sums.items()}

@@ -13,11 +13,11 @@ from typing import Any, Protocol
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy, whole
 from spray.errors import InputError, denial_is_bad_input, printable, quoted
-from spray.inputs.allowance import ROW_BYTES, check_room, current_memory, fits
-from spray.kernels.compiler import Array
-from spray.store.places import Place
+from spray.inputs.memory_limit import ROW_BYTES, check_room, current_memory, fits
+from spray.storage.places import Place
 
 BLOCK_ROWS = 2**20
 #: How often a block's strings are in memory at once, as they are read, joined and dealt out.

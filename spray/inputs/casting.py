@@ -10,9 +10,9 @@ from decimal import Decimal
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.columns import from_bytes, to_arrow, to_numpy
 from spray.errors import quoted
-from spray.kernels.compiler import Array
 from spray.limits import MAX_DISTANCE
 
 SPREADSHEET_ERROR = r"#(N/A|NAME\?|(DIV/0|NULL|NUM|REF|VALUE)!)"

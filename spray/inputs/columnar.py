@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from spray.errors import InputError
-from spray.inputs.allowance import Expansion, check_room
 from spray.inputs.blocks import STRING_COPIES, StoredTable, Table, columns_of, held_table, reading
 from spray.inputs.ipc_sizes import compressed_batches
+from spray.inputs.memory_limit import Expansion, check_room
 from spray.options import shown_size
-from spray.store.places import Place
+from spray.storage.places import Place
 
 #: What follows the letters tells these from a text file whose first id starts the same way.
 PARQUET_MAGIC = re.compile(rb"PAR1(?![\t\n\r -~])")

@@ -10,7 +10,7 @@ from urllib.parse import unquote
 import pyarrow.fs as pafs
 
 from spray.errors import InputError, StorageError, quoted, so_many
-from spray.store.places import Place
+from spray.storage.places import Place
 
 PARQUET_SUFFIXES = frozenset({"parquet", "parq", "pq", "geoparquet"})
 COLUMNAR_SUFFIXES = PARQUET_SUFFIXES | {"arrow", "arrows", "feather", "ipc"}

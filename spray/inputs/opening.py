@@ -17,12 +17,12 @@ import pyarrow as pa
 from spray.columns import from_bytes, to_arrow
 from spray.errors import InputError, so_many
 from spray.inputs import columnar, in_memory
-from spray.inputs.allowance import Expansion, check_vertices
 from spray.inputs.blocks import Column, Constant, Table, Wanted, is_number, reading
 from spray.inputs.listing import PARQUET_SUFFIXES, Found, find_files, keys_in, suffix
+from spray.inputs.memory_limit import Expansion, check_vertices
 from spray.inputs.spool import Extent, Spool
 from spray.inputs.unpacking import packing, peek, runs_of, unpacked
-from spray.store.places import Place
+from spray.storage.places import Place
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 _REAL = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][+-]?[0-9]+)?")

@@ -12,8 +12,8 @@ import pyarrow as pa
 
 from spray.errors import InputError, StorageError
 from spray.inputs.blocks import reading, reason
-from spray.store.places import Place
-from spray.store.scratch import Scratch
+from spray.storage.places import Place
+from spray.storage.scratch import Scratch
 
 #: What a spool keeps in memory before it starts a file.
 HELD_BYTES = 2**23

@@ -12,8 +12,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from spray.inputs.allowance import Expansion
 from spray.inputs.blocks import reading
+from spray.inputs.memory_limit import Expansion
 
 #: Files are read so many bytes at a time.
 READ_BYTES = 2**22

@@ -10,8 +10,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from spray.arrays import Array
 from spray.kernels import vectors
-from spray.kernels.compiler import Array, primitive
+from spray.kernels.compiler import primitive
 from spray.kernels.labels import aligned
 from spray.kernels.lanes import Row
 

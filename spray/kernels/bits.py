@@ -6,7 +6,8 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from spray.kernels.compiler import Array, inline, primitive
+from spray.arrays import Array
+from spray.kernels.compiler import inline, primitive
 
 
 def new_marks(size: int) -> Array:

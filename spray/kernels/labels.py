@@ -16,7 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
-from spray.kernels.compiler import Array, by_type, inline
+from spray.arrays import Array
+from spray.kernels.compiler import by_type, inline
 from spray.limits import MAX_DISTANCE
 
 TOO_FAR = MAX_DISTANCE + 1

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from spray.errors import InputError
 from spray.graph.shard import check_size
-from spray.inputs.vertex_tables import gives_coordinates
+from spray.inputs.tables.vertex_tables import gives_coordinates
 from spray.limits import MAX_SHARD_ARCS, MAX_SHARDS
 from spray.options import GraphOptions, shown_size
 from spray.planning import costs

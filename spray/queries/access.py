@@ -9,13 +9,14 @@ import numpy as np
 import pyarrow as pa
 
 from spray import options
+from spray.arrays import Array
 from spray.columns import to_arrow
 from spray.errors import InputError, quoted, so_many
 from spray.graph.fingerprint import hash_rows
 from spray.graph.grouping import frozen
 from spray.graph.ids import take
 from spray.kernels.amounts import alike, amounts_at, distances, halvings, new_amounts, only, over, plus, put, times
-from spray.kernels.compiler import Array, kernel
+from spray.kernels.compiler import kernel
 from spray.kernels.labels import Labels, LabelTypes
 from spray.kernels.lanes import load, within
 from spray.limits import MAX_DISTANCE

@@ -14,11 +14,12 @@ import numpy as np
 import pyarrow as pa
 
 from spray import options
+from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy
 from spray.errors import InputError
 from spray.graph.grouping import frozen
 from spray.graph.ids import pieces, take
-from spray.kernels.compiler import Array
+from spray.graph.origin import edge_of
 from spray.kernels.labels import LabelTypes
 from spray.search.cutoffs import limits_past_cutoff, past_cutoff
 from spray.search.demand import Demand, Trips
@@ -134,7 +135,7 @@ class Flows(Query):
             _log.warning("a demand of %s has no route%s, and is left unassigned", shown, within)
         for arcs in used:
             origin = to_numpy(arcs["origin"])
-            columns = [to_arrow(origin >> 1), arcs["src"], arcs["dst"], to_arrow(totals[origin])]
+            columns = [to_arrow(edge_of(origin)), arcs["src"], arcs["dst"], to_arrow(totals[origin])]
             yield pa.RecordBatch.from_arrays(columns, schema=schema)
 
 

@@ -12,10 +12,11 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy
 from spray.graph.ids import ID_TYPES, number_ids, outward_type, pieces, take
+from spray.graph.origin import edge_of, is_turned
 from spray.graph.shard import Shard
-from spray.kernels.compiler import Array
 from spray.search.lookup import Lookup, Shards
 from spray.search.query import Batch, Plan, Query, required, result_types
 from spray.search.tasks import Task
@@ -71,10 +72,10 @@ class _Forest(Task):
         self.shard = shard
 
     def rows(self) -> Iterator[pa.RecordBatch]:
-        shard, heads, turned = self.shard, self.shard.heads(), self.shard.origin & 1 == 1
+        shard, heads, turned = self.shard, self.shard.heads(), is_turned(self.shard.origin)
         tails = shard.tail - shard.is_twin[shard.tail]
         src, dst = np.where(turned, heads, tails), np.where(turned, tails, heads)
-        yield from _forest(self.plan, shard.ids, src, dst, shard.weight, shard.origin >> 1)
+        yield from _forest(self.plan, shard.ids, src, dst, shard.weight, edge_of(shard.origin))
 
 
 def _forest(plan: Plan, ids: pa.Array, src: Array, dst: Array, weight: Array, edge: Array) -> Iterator[pa.RecordBatch]:

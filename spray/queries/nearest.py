@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from spray import options
+from spray.arrays import Array
 from spray.errors import InputError
-from spray.kernels.compiler import Array
 from spray.kernels.labels import LabelTypes
 from spray.search.cutoffs import limits_past_cutoff, past_cutoff
 from spray.search.index import Index

@@ -15,13 +15,13 @@ import numpy as np
 import pyarrow as pa
 
 from spray import options
+from spray.arrays import Array
 from spray.columns import to_arrow
 from spray.compress.unpack import trace
 from spray.graph.fingerprint import hash_list, hash_rows
 from spray.graph.grouping import frozen
 from spray.graph.ids import number_ids, take
 from spray.kernels.bits import new_marks
-from spray.kernels.compiler import Array
 from spray.search.candidates import find_components, rule_out
 from spray.search.index import Index
 from spray.search.lookup import Located, Lookup, Shards

@@ -8,7 +8,7 @@ from typing import Any, Self
 import pyarrow as pa
 
 from spray import options
-from spray.kernels.compiler import Array
+from spray.arrays import Array
 from spray.search.index import Index
 from spray.search.lookup import Located, Lookup, Shards
 from spray.search.query import ON_DRIVER, Batch, Plan, id_table, required, result_types

@@ -10,9 +10,10 @@ import numpy as np
 import pyarrow as pa
 
 from spray import options
+from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy
 from spray.graph.grouping import frozen
-from spray.kernels.compiler import Array, kernel
+from spray.kernels.compiler import kernel
 from spray.kernels.labels import TOO_FAR, Labels
 from spray.kernels.lanes import load, tally
 from spray.search.index import Index

@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.graph.components import strong_components
 from spray.graph.grouping import frozen, group_by, keys_of, offsets_of
 from spray.kernels.bits import lowest_bit, mark
-from spray.kernels.compiler import Array, kernel, wide
+from spray.kernels.compiler import kernel, wide
 from spray.kernels.labels import Arcs, Labels, write_label
 
 

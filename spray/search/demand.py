@@ -13,16 +13,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy
 from spray.errors import InputError
 from spray.graph.fingerprint import hash_rows
 from spray.graph.grouping import group_by
 from spray.graph.ids import number_ids, outward_type, take
-from spray.inputs.demand import read_demand
-from spray.kernels.compiler import Array
+from spray.inputs.tables.demand import read_demand
 from spray.search.lookup import Located, Lookup
 from spray.search.repeats import locate_distinct
-from spray.store.scratch import Scratch
+from spray.storage.scratch import Scratch
 
 _log = logging.getLogger("spray")
 

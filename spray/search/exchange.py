@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.graph.shard import Links
 from spray.kernels.bits import mark, next_marked
-from spray.kernels.compiler import Array, kernel
+from spray.kernels.compiler import kernel
 from spray.kernels.labels import Labels, LabelTypes, rows_of, unreached
 from spray.kernels.lanes import better, blank, least, load, store, within
 from spray.search.lookup import Shards

@@ -9,11 +9,12 @@ from typing import TypeAlias
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.columns import empty, text_buffers, to_arrow
 from spray.errors import SprayError
 from spray.graph.grouping import frozen
 from spray.graph.ids import decode, outward_type
-from spray.kernels.compiler import Array, kernel, wide
+from spray.kernels.compiler import kernel, wide
 from spray.kernels.unaligned import STRIDE, copy_stride
 
 MakeIds: TypeAlias = Callable[[pa.Array, Array, Array | None], pa.Array]

@@ -5,11 +5,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.compress.hierarchy import Adjacency, Hierarchy
 from spray.graph.grouping import frozen
 from spray.graph.ids import codes_of
 from spray.graph.shard import Shard
-from spray.kernels.compiler import Array
 from spray.kernels.labels import UNREACHED, Arcs, Labels, LabelTypes
 
 SpareLabels: TypeAlias = tuple[LabelTypes, Labels]

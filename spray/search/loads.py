@@ -15,12 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.compress.hierarchy import Adjacency
 from spray.compress.unpack import ARC_MASK
 from spray.graph.grouping import frozen, group_by
 from spray.kernels.amounts import alike, amounts_at, came_by, loaded_lanes, new_amounts, only, plus, put, total
 from spray.kernels.bits import count_bits, is_marked, last_marked, lowest_bit, mark, new_marks
-from spray.kernels.compiler import Array, inline, kernel, wide
+from spray.kernels.compiler import inline, kernel, wide
 from spray.kernels.labels import Labels
 from spray.kernels.lanes import load, within
 from spray.kernels.lanes import prefetch as prefetch_labels

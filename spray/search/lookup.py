@@ -8,12 +8,12 @@ from typing import Any, Protocol
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.columns import from_bytes, to_numpy, whole
 from spray.errors import InputError, quoted, so_many
 from spray.graph.ids import ID_TYPES, distinct, number_ids, take
-from spray.inputs.edge_lists import EdgeList
-from spray.inputs.id_lists import AllIds, ListedIds, RandomIds, read_ids, read_pairs
-from spray.kernels.compiler import Array
+from spray.inputs.edges.edge_lists import EdgeList
+from spray.inputs.tables.id_lists import AllIds, ListedIds, RandomIds, read_ids, read_pairs
 from spray.store.manifest import Manifest
 
 _log = logging.getLogger("spray")

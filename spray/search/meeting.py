@@ -6,10 +6,11 @@ hundred vertices of a road graph. Pairs come sorted by their near end, whose cli
 
 from typing import Any, NamedTuple
 
+from spray.arrays import Array
 from spray.compress.sweep import begin_at, spread
 from spray.compress.unpack import reverse, walk_back
 from spray.kernels.bits import is_marked, last_marked, unmark
-from spray.kernels.compiler import Array, inline, kernel, wide
+from spray.kernels.compiler import inline, kernel, wide
 from spray.kernels.labels import Arcs, Labels, extend, tie_at, unreached
 
 

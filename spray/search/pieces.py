@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spray.kernels.compiler import Array
+from spray.arrays import Array
 from spray.kernels.labels import Labels
 
 

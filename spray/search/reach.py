@@ -10,8 +10,9 @@ same order.
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.kernels.bits import is_marked
-from spray.kernels.compiler import Array, kernel
+from spray.kernels.compiler import kernel
 from spray.search.shard_search import ShardSearch
 
 _SAMPLE = 32

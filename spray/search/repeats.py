@@ -3,10 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.columns import to_numpy, whole
 from spray.graph.ids import number_ids
-from spray.inputs.id_lists import ListedIds
-from spray.kernels.compiler import Array
+from spray.inputs.tables.id_lists import ListedIds
 from spray.search.lookup import Located, Lookup
 
 

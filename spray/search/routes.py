@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.columns import to_arrow, to_lists
 from spray.compress.unpack import unpack
 from spray.graph.ids import take
-from spray.kernels.compiler import Array
+from spray.graph.origin import edge_of
 from spray.search.index import Index
 
 
@@ -38,7 +39,7 @@ def legs_of(
     link = index.ghost_link[origin]
     shard = np.append(ghosts.shard, -1)[link]
     link = link - np.searchsorted(ghosts.shard, shard)
-    return Legs(pair, hops, sums, index.shard.origin[original] >> 1, heads, shard, link)
+    return Legs(pair, hops, sums, edge_of(index.shard.origin[original]), heads, shard, link)
 
 
 def route_columns(

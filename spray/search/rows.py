@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.columns import empty, to_arrow
 from spray.graph.grouping import frozen
 from spray.graph.ids import decode
+from spray.graph.origin import edge_of
 from spray.kernels.bits import lowest_bit
-from spray.kernels.compiler import Array, inline, kernel, wide
+from spray.kernels.compiler import inline, kernel, wide
 from spray.kernels.labels import Labels, LabelTypes
 from spray.kernels.lanes import load, within
 from spray.kernels.prefetch import prefetch
@@ -122,7 +124,7 @@ def label_columns(
         has_parent, last = tie != 0, np.zeros(len(tie), np.int64)
         original = index.last_arcs(types, vertex[has_parent], tie[has_parent])
         if "edge" in names:
-            last[has_parent] = index.shard.origin[original] >> 1
+            last[has_parent] = edge_of(index.shard.origin[original])
             columns["edge"] = to_arrow(last.copy(), has_parent)
         if "parent" in names:
             last[has_parent] = index.codes[index.shard.tail[original]]

@@ -14,10 +14,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.compress.sweep import climb, descend, list_needed, sweep
 from spray.graph.grouping import frozen
 from spray.kernels.bits import new_marks
-from spray.kernels.compiler import Array, kernel
+from spray.kernels.compiler import kernel
 from spray.kernels.labels import UNREACHED, Arcs, Labels, rows_of
 from spray.kernels.lanes import load, store
 from spray.search.exchange import CoreLabels, Message, blanked, copy_core

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.columns import to_arrow
 from spray.graph.grouping import frozen
 from spray.graph.ids import take
-from spray.kernels.compiler import Array
 from spray.search import shortlists
 from spray.search.cutoffs import limits_past_cutoff
 from spray.search.exchange import Message

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spray.kernels.compiler import Array, inline, kernel, wide
+from spray.arrays import Array
+from spray.kernels.compiler import inline, kernel, wide
 from spray.kernels.labels import Arcs, extend
 from spray.solvers.heap import Heap, least, pop, push
 from spray.solvers.keys import key_of

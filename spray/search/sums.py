@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.columns import empty
 from spray.compress.unpack import ARC_MASK
 from spray.graph.grouping import frozen
 from spray.kernels.bits import lowest_bit
-from spray.kernels.compiler import Array, inline, kernel
+from spray.kernels.compiler import inline, kernel
 from spray.kernels.labels import Labels, tie_at
 from spray.kernels.lanes import load, within
 from spray.search.lookup import Shards

@@ -7,13 +7,14 @@ Werneck, 2011).
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.columns import empty
 from spray.compress.sweep import sweep
 from spray.compress.unpack import ARC_MASK
 from spray.graph.grouping import frozen
+from spray.kernels.arc_sums import carry
 from spray.kernels.bits import is_marked, mark, new_marks
-from spray.kernels.carrying import carry
-from spray.kernels.compiler import Array, kernel
+from spray.kernels.compiler import kernel
 from spray.kernels.labels import Arcs, Labels
 from spray.kernels.lanes import load, store
 from spray.search.shard_search import Aim, ShardSearch

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.errors import PastTheLimit
 from spray.graph.grouping import frozen
-from spray.kernels.compiler import Array
 from spray.kernels.labels import Labels
 from spray.limits import MAX_DISTANCE
 from spray.search.exchange import Message

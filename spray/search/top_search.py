@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.compress.hierarchy import Adjacency
 from spray.compress.sweep import begin_at, descend, forget, list_needed, rise, sweep
 from spray.compress.top import Top
 from spray.graph.grouping import frozen
 from spray.kernels.bits import is_marked, mark, new_marks
-from spray.kernels.compiler import Array, kernel, wide
+from spray.kernels.compiler import kernel, wide
 from spray.kernels.labels import UNREACHED, Arcs, Labels, LabelTypes, rows_of, write_label
 from spray.kernels.lanes import blank, load, store, within
 from spray.search.exchange import blanked

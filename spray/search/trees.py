@@ -9,10 +9,11 @@ import numpy as np
 import pyarrow as pa
 
 from spray import options
+from spray.arrays import Array
 from spray.columns import to_arrow, to_lists
 from spray.graph.grouping import frozen
 from spray.graph.ids import codes_of
-from spray.kernels.compiler import Array
+from spray.graph.origin import edge_of
 from spray.kernels.labels import LabelTypes
 from spray.search.id_columns import MakeIds, id_column, id_places, repeated
 from spray.search.index import Index
@@ -214,7 +215,7 @@ class TreeRows(TreeTask):
     def _edges(self) -> Array:
         """The input row of each arc, laid out like the codes of `Index.parents`."""
         origin = self.index.shard.origin
-        return frozen(np.append(origin[self.index.hierarchy.last] if self.plan.types.traced else origin, 0) >> 1)
+        return frozen(edge_of(np.append(origin[self.index.hierarchy.last] if self.plan.types.traced else origin, 0)))
 
     def sources_of(self, rows: Rows, columns: dict[str, pa.Array]) -> pa.Array:
         """Most of a group's pieces can share one column."""

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.errors import InputError, quoted
 from spray.graph.ids import find_ids, number_ids
-from spray.inputs.values import read_values
-from spray.kernels.compiler import Array
+from spray.inputs.tables.values import read_values
 from spray.search.lookup import Located, Lookup
 from spray.search.repeats import locate_distinct
 

@@ -3,9 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.columns import empty, to_arrow, to_lists, to_numpy, validity
 from spray.graph.grouping import frozen, group_by
-from spray.kernels.compiler import Array, kernel
+from spray.kernels.compiler import kernel
 
 #: Every shard writes to about this many values before any goes on, so that they stay in the cache.
 _STRETCH = 2**17

@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.kernels.bits import count_bits, is_marked, lowest_bit, mark, new_marks, unmark
-from spray.kernels.compiler import Array, inline, routine, wide
+from spray.kernels.compiler import inline, routine, wide
 from spray.kernels.labels import Arcs, Labels
 from spray.kernels.lanes import along, better, least, load, prefetch, store, within
 from spray.solvers.group import Group, tighten

@@ -17,7 +17,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spray.kernels.compiler import Array, inline, routine
+from spray.arrays import Array
+from spray.kernels.compiler import inline, routine
 from spray.solvers.key_list import holds, is_empty
 from spray.solvers.keys import key_of
 from spray.solvers.lizard import ENTRY, Lizard, build, cut_minimum, insert, new_lizard, remove

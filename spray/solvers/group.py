@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from spray.kernels.compiler import Array, inline
+from spray.arrays import Array
+from spray.kernels.compiler import inline
 from spray.kernels.labels import Labels
 
 

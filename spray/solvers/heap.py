@@ -16,7 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import int64, uint32, uint64
 
-from spray.kernels.compiler import Array, inline
+from spray.arrays import Array
+from spray.kernels.compiler import inline
 from spray.solvers.keys import GREATEST_KEY
 
 ITEM_BITS = 30

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spray.kernels.compiler import Array, inline
+from spray.arrays import Array
+from spray.kernels.compiler import inline
 
 NO_NODE = np.uint32(0)
 NO_ITEM = -1

@@ -17,8 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import int64, uint64
 
+from spray.arrays import Array
 from spray.kernels.bits import highest_bit
-from spray.kernels.compiler import Array, inline, routine
+from spray.kernels.compiler import inline, routine
 from spray.solvers.key_list import NO_NODE, KeyList, add_item, add_node, drop_item, drop_node, new_key_list
 
 #: What `build` takes.

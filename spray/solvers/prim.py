@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spray.kernels.compiler import Array, kernel
+from spray.arrays import Array
+from spray.kernels.compiler import kernel
 from spray.solvers.key_list import holds, is_empty, key_at, minimum
 from spray.solvers.keys import GREATEST_KEY
 from spray.solvers.ptrie_queue import PTrie, insert, new_ptrie, remove

@@ -16,8 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import int64, uint32, uint64
 
+from spray.arrays import Array
 from spray.kernels.bits import highest_bit, lowest_bit
-from spray.kernels.compiler import Array, inline
+from spray.kernels.compiler import inline
 from spray.solvers.key_list import (
     NO_ITEM,
     NO_NODE,

@@ -7,8 +7,9 @@ they improve.
 
 from typing import Any, NamedTuple
 
+from spray.arrays import Array
 from spray.kernels.bits import mark
-from spray.kernels.compiler import Array, inline
+from spray.kernels.compiler import inline
 from spray.kernels.labels import Arcs, extend
 from spray.kernels.prefetch import prefetch
 

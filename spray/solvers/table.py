@@ -7,8 +7,9 @@ picks the code, so only the chosen solver is ever compiled.
 
 from typing import Any
 
+from spray.arrays import Array
 from spray.kernels.bits import next_marked
-from spray.kernels.compiler import Array, by_type, inline, kernel
+from spray.kernels.compiler import by_type, inline, kernel
 from spray.kernels.labels import Arcs, Labels, lane_of, rows_of
 from spray.solvers import bellman_ford, contest, dijkstra, ptrie
 from spray.solvers.group import Group

@@ -7,7 +7,7 @@ from typing import Any
 from spray.compress.hierarchy import Hierarchy
 from spray.compress.ordering import breadth
 from spray.compress.rounding import Rounding
-from spray.store.arrays import Stored
+from spray.store.array_files import Stored
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Any
 import xxhash
 
 from spray.errors import InputError
-from spray.store.arrays import Stored, damaged
+from spray.storage.places import Place
+from spray.store.array_files import Stored, damaged
 from spray.store.manifest import Manifest, manifest_of
-from spray.store.places import Place
 
 MANIFEST = "graph.json"
 FORMAT, FORMAT_VERSION = "spray-graph", 2

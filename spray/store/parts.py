@@ -10,9 +10,9 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from spray.storage.places import Writable
 from spray.store.encoder.metadata import leaf_of, path_of
 from spray.store.encoder.writer import covers, encode, entries_in, spelled_out
-from spray.store.places import Writable
 
 _NAME = re.compile(r"part-(\d{10,})-(\d{10,})-(\d+)of(\d+)\.parquet")
 _GROUP_BYTES = 2**25

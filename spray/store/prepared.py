@@ -12,12 +12,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from spray.errors import InputError
-from spray.store.arrays import read_arrays
-from spray.store.locks import locked
+from spray.storage.locks import locked
+from spray.storage.places import Place, for_each
+from spray.storage.retries import tidying
+from spray.store.array_files import read_arrays
 from spray.store.manifest import Manifest
 from spray.store.manifest_file import MANIFEST, manifest_alone, manifest_text, read_manifest, stored_version
-from spray.store.places import Place, for_each
-from spray.store.systems.retries import tidying
 
 _FILE = re.compile(r"(shard-\d{4,}|top)\.\w+(\.[0-9a-f]{12})?\.arrays")
 #: A folder that a graph is built in. On an object store its files stay there. The first name is format 1's.

@@ -16,13 +16,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from spray.errors import InputError, PastTheLimit, SprayError, StorageUnavailable, printable
-from spray.store.locks import locked
+from spray.storage.base import Draft
+from spray.storage.locks import locked
+from spray.storage.places import Place, for_each
+from spray.storage.retries import tidying
+from spray.storage.scratch import Scratch
 from spray.store.manifest_file import MANIFEST, read_versioned
 from spray.store.parts import Part, write_part
-from spray.store.places import Place, for_each
-from spray.store.scratch import Scratch
-from spray.store.systems.base import Draft
-from spray.store.systems.retries import tidying
 
 FORMAT, FORMAT_VERSION = "spray-result", 2
 META, RUN, SUCCESS = "_meta", "run.json", "_SUCCESS"

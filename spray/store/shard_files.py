@@ -3,10 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.columns import to_numpy
 from spray.compress.hierarchy import Adjacency, Hierarchy
 from spray.graph.shard import Links, Shard, Spares
-from spray.kernels.compiler import Array
 
 _SHARD_ARRAYS = ("first_in", "tail", "weight", "origin")
 _SPARE_ARRAYS = ("tail", "head", "origin")

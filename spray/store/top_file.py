@@ -2,9 +2,9 @@
 
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.columns import to_numpy
 from spray.compress.top import Top
-from spray.kernels.compiler import Array
 from spray.store.shard_files import hierarchy_arrays, hierarchy_of
 
 _OWN = ("first_core", "rank", "arc", "slot")

@@ -14,12 +14,12 @@ import pyarrow as pa
 import pyarrow.csv as pacsv
 import pyarrow.parquet as pq
 
+from spray.arrays import Array
 from spray.columns import to_arrow
 from spray.errors import InputError, quoted
-from spray.kernels.compiler import Array
 from spray.options import check_choice, shown_size
 from spray.planning.machine import usable_memory
-from spray.store.places import Place
+from spray.storage.places import Place
 from spray.tools.output import creating, free_place
 from spray.tools.road import BYTES_A_VERTEX, road_network
 

@@ -5,13 +5,13 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from spray.context.open_graph import OpenGraph, prepared_at
 from spray.errors import printable, quoted, so_many
+from spray.execution.failures import failures_explained
 from spray.options import GraphOptions, RunOptions, shown_size
-from spray.runtime.failures import failures_explained
-from spray.runtime.open_graph import OpenGraph, prepared_at
-from spray.runtime.prepare.describing import describe_direction, describe_weights
+from spray.preparation.describing import describe_direction, describe_weights
+from spray.storage.places import Place
 from spray.store.manifest_file import read_manifest, stored_version
-from spray.store.places import Place
 from spray.store.prepared import Prepared, verify_files
 from spray.store.results import SUCCESS, is_result, list_parts, missing_spans, read_run
 from spray.tools.survey import survey

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from spray.errors import InputError, SprayError, StorageDenied, printable
-from spray.store.places import Place
-from spray.store.systems.retries import tidying
+from spray.storage.places import Place
+from spray.storage.retries import tidying
 
 
 def free_place(path: str | os.PathLike[str], overwrite: bool) -> Place:

@@ -3,10 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.errors import InputError, quoted
 from spray.graph.ids import number_ids
-from spray.inputs.vertex_tables import Coordinates
-from spray.kernels.compiler import Array
+from spray.inputs.tables.vertex_tables import Coordinates
 
 
 def positions_of(ids: pa.Array, given: Coordinates, name: str) -> Array:

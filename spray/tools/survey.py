@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.graph.components import strong_components
 from spray.graph.grouping import group_by
 from spray.graph.ids import ID_TYPES
 from spray.graph.shard import Shard
-from spray.kernels.compiler import Array
 from spray.store.prepared import Prepared
 from spray.tools.whole_graph import fits_in_memory, joined_arcs, read_shards
 

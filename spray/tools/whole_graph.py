@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.graph.ids import number_ids
 from spray.graph.shard import Shard
-from spray.kernels.compiler import Array
 from spray.planning.machine import usable_memory
-from spray.store.arrays import read_arrays
+from spray.store.array_files import read_arrays
 from spray.store.manifest import Manifest
 from spray.store.prepared import Prepared
 from spray.store.shard_files import shard_of

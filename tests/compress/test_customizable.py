@@ -19,7 +19,7 @@ from spray.compress.uncompressed import uncompressed
 from spray.compress.unpack import unpack
 from spray.errors import PastTheLimit
 from spray.limits import MAX_DISTANCE
-from spray.runtime.prepare.same_edges import stored_shards
+from spray.preparation.same_edges import stored_shards
 from tests.graphs import awkward_edges, grid_edges
 from tests.oracle import Oracle, edge_table
 from tests.running import in_order

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from spray.errors import InputError
-from spray.inputs.edge_lists import ReadOptions, open_edges
+from spray.inputs.edges.edge_lists import ReadOptions, open_edges
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is absent")

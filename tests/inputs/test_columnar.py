@@ -15,7 +15,7 @@ import pytest
 
 from spray.errors import InputError
 from spray.inputs import blocks
-from spray.inputs.edge_lists import ReadOptions, open_edges
+from spray.inputs.edges.edge_lists import ReadOptions, open_edges
 from spray.limits import MAX_DISTANCE
 from tests.inputs.reading import DATA, needs_data, notices, refusal, rows, same, saved
 
@@ -296,8 +296,8 @@ def test_a_small_job_imports_nothing_heavy(tmp_path):
     ]
     script = f"""
 import sys
-from spray.inputs.edge_lists import ReadOptions, open_edges
-from spray.inputs.id_lists import read_ids
+from spray.inputs.edges.edge_lists import ReadOptions, open_edges
+from spray.inputs.tables.id_lists import read_ids
 for path in {list(map(str, paths))}:
     edges = open_edges(path, ReadOptions(drop_invalid=True))
     edges.pieces[0].read(False)

@@ -11,8 +11,8 @@ from hypothesis import HealthCheck, given, seed, settings
 from hypothesis import strategies as st
 
 from spray.errors import InputError, printable
-from spray.inputs.edge_lists import ReadOptions, open_edges
-from spray.inputs.id_lists import read_coordinates, read_ids, read_pairs, read_partition
+from spray.inputs.edges.edge_lists import ReadOptions, open_edges
+from spray.inputs.tables.id_lists import read_coordinates, read_ids, read_pairs, read_partition
 
 TABLE = pa.table(
     {

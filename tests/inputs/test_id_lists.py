@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from spray.errors import InputError
-from spray.inputs.id_lists import AllIds, RandomIds, read_coordinates, read_ids, read_pairs, read_partition
+from spray.inputs.tables.id_lists import AllIds, RandomIds, read_coordinates, read_ids, read_pairs, read_partition
 from tests.inputs.reading import DATA, needs_data, saved
 
 INTEGERS, STRINGS = pa.int64(), pa.large_string()

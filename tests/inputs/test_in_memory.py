@@ -10,8 +10,8 @@ import pytest
 import scipy.sparse
 
 from spray.inputs import blocks
-from spray.inputs.edge_lists import ReadOptions, open_edges
-from spray.inputs.holding import Held
+from spray.inputs.edges.edge_lists import ReadOptions, open_edges
+from spray.inputs.edges.snapshot import Held
 from tests.inputs.reading import notices, refusal, rows, same
 
 TABLE = pa.table({"src": ["007", "7"], "dst": ["7", "NA"], "weight": [2**53 + 1, 0]})

@@ -6,8 +6,8 @@ from collections import defaultdict
 import pytest
 
 import spray
-from spray.runtime.backends.base import WorkerLost
-from spray.runtime.replica import Replica
+from spray.execution.backends.base import WorkerLost
+from spray.execution.replica import Replica
 from spray.search.shard_search import ShardSearch
 from spray.search.target_sweep import TargetSweep
 from spray.solvers.table import SOLVERS

@@ -1,4 +1,4 @@
-from jobs.benchmark.queues import measure
+from benchmark.queues import measure
 
 
 def test_every_queue_drains_every_pattern_in_order():

@@ -1,7 +1,7 @@
 import pytest
 
 from spray.planning import planner
-from spray.store.systems import retries
+from spray.storage import retries
 
 
 @pytest.fixture(scope="session")

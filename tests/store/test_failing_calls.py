@@ -12,7 +12,7 @@ import pytest
 
 import spray as api
 from spray.cli.entry import run
-from spray.store.systems.base import System
+from spray.storage.base import System
 from tests.graphs import grid_edges
 from tests.running import in_order, spray, write_edges
 from tests.store.faulty_s3 import DENIED, SLOW_DOWN, UNANSWERED

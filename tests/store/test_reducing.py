@@ -7,7 +7,7 @@ import os
 import pytest
 
 from spray.planning import planner
-from spray.store.systems.arrow import Disk
+from spray.storage.arrow import Disk
 from tests.graphs import grid_edges
 from tests.running import listing, read_result, run_of, spray, write_edges
 from tests.store import reach_count

@@ -10,8 +10,8 @@ import pytest
 
 import spray as api
 from spray.errors import StorageError, StorageUnavailable
-from spray.store.places import Place
-from spray.store.systems import ranges, s3_upload
+from spray.storage import ranges, s3_upload
+from spray.storage.places import Place
 from tests.graphs import grid_edges
 from tests.running import ROOT, Running, in_order, spray, wait_until, write_edges
 from tests.store.faulty_s3 import BROKEN, CUT_OFF, DENIED, SLOW_DOWN, UNANSWERED

@@ -9,7 +9,7 @@ from matplotlib.image import imread
 import spray
 from spray import InputError
 from spray.cli.entry import run
-from spray.store.places import Place
+from spray.storage.places import Place
 from spray.tools.plot import plot
 from spray.tools.plot.layout import lay_out
 from spray.tools.plot.subjects import read_subject

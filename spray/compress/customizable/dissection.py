@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.graph.grouping import frozen, group_by
-from spray.kernels.compiler import Array, kernel, wide
+from spray.kernels.compiler import kernel, wide
 
 #: Vertices with at most so many neighbours are eliminated, stage by stage, while that takes enough of them.
 _FEW_NEIGHBOURS, _ENOUGH = (2, 3, 4, 6), 0.1

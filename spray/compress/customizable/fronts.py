@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.compress.customizable.dissection import Neighbours
 from spray.compress.customizable.matrix import in_blocks
 from spray.graph.grouping import frozen, inverse
-from spray.kernels.compiler import Array, inline, kernel, wide
+from spray.kernels.compiler import inline, kernel, wide
 
 #: The most vertices in a front, whose matrix has a cell for each pair of them.
 _WIDEST = 4096

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.columns import empty
 from spray.compress.customizable.fronts import Fronts
 from spray.compress.customizable.matrix import HOP_SHIFT
@@ -16,7 +17,7 @@ from spray.compress.customizable.passes import Table, needed_arcs, new_table, wr
 from spray.compress.hierarchy import Adjacency, Hierarchy
 from spray.compress.uncompressed import Uncompressed
 from spray.graph.grouping import frozen
-from spray.kernels.compiler import Array, inline, kernel, wide
+from spray.kernels.compiler import inline, kernel, wide
 
 _LOW = 2**32 - 1
 

@@ -11,7 +11,8 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from spray.kernels.compiler import Array, inline, primitive, wide
+from spray.arrays import Array
+from spray.kernels.compiler import inline, primitive, wide
 from spray.kernels.labels import TOO_FAR, unreached
 from spray.kernels.lanes import Row
 

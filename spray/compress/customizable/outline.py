@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.compress.customizable.dissection import Neighbours, dissect, neighbours_of
 from spray.compress.customizable.fronts import Fronts, find_fronts
 from spray.graph.shard import Shard
-from spray.kernels.compiler import Array
 
 
 class Outline:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.columns import empty
 from spray.compress.customizable.fronts import Fronts, number_slots, width_of, work_of
 from spray.compress.customizable.matrix import (
@@ -27,7 +28,7 @@ from spray.compress.customizable.matrix import (
     store,
     uniform,
 )
-from spray.kernels.compiler import Array, inline, kernel, routine, wide
+from spray.kernels.compiler import inline, kernel, routine, wide
 from spray.kernels.labels import LabelTypes, unreached
 from spray.kernels.lanes import better, least
 

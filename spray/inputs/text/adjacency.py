@@ -5,6 +5,7 @@ from collections import Counter
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.errors import InputError
 from spray.inputs.blocks import Wanted
 from spray.inputs.text import sniffing
@@ -12,7 +13,6 @@ from spray.inputs.text.chunks import Text
 from spray.inputs.text.lines import Lines
 from spray.inputs.text.sniffing import Row
 from spray.inputs.text.splitting import NO_DELIMITER, SPACES, split
-from spray.kernels.compiler import Array
 
 _METIS_HEADER = re.compile(r"\s*([0-9]{1,18})\s+([0-9]{1,18})(?:\s+([01]{1,3})(?:\s+([0-9]{1,3}))?)?\s*")
 #: The comments above what NetworkX's `write_adjlist` and `write_multiline_adjlist` write.

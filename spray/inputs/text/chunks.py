@@ -8,7 +8,7 @@ from spray.inputs.spool import Extent, Spool
 from spray.inputs.text.decoding import Decoder, cleaned, not_text, too_long
 from spray.inputs.text.lines import Lines, OpenQuote, is_backslashed, line_offsets
 from spray.limits import MAX_LINE_BYTES
-from spray.store.places import Place
+from spray.storage.places import Place
 
 #: A file's format shows within so many bytes.
 _OPENING_BYTES = 2**21

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.errors import quoted, so_many
 from spray.inputs.blocks import Wanted
 from spray.inputs.text import sniffing
 from spray.inputs.text.lines import Lines
 from spray.inputs.text.sniffing import Row
 from spray.inputs.text.splitting import split
-from spray.kernels.compiler import Array
 from spray.limits import MAX_TEXT_COLUMNS
 
 

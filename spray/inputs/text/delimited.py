@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spray.arrays import Array
 from spray.columns import from_bytes, to_numpy
 from spray.errors import InputError
 from spray.inputs.blocks import Column, HeldTable, Table, Wanted, is_index_name
@@ -22,7 +23,6 @@ from spray.inputs.text.lines import SAMPLE_CHARACTERS, SAMPLE_LINES, Lines, leng
 from spray.inputs.text.sniffing import Row
 from spray.inputs.text.splitting import NO_DELIMITER, SPACES, Splitter, split, without_padding
 from spray.inputs.text.table import TextTable, count_rows
-from spray.kernels.compiler import Array
 from spray.limits import MAX_TEXT_COLUMNS
 
 #: A header in a comment stands at most so many lines above the first row.

@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy
 from spray.errors import InputError
 from spray.inputs.casting import SPREADSHEET_ERROR
 from spray.inputs.text.decoding import too_long
-from spray.kernels.compiler import Array
 from spray.limits import MAX_LINE_BYTES
 
 SAMPLE_LINES = 300

@@ -5,9 +5,9 @@ import pyarrow as pa
 from spray.columns import to_numpy
 from spray.errors import InputError, quoted
 from spray.inputs import casting
-from spray.inputs.allowance import check_vertices
 from spray.inputs.blocks import Column, Wanted
 from spray.inputs.in_memory import declared_vertices
+from spray.inputs.memory_limit import check_vertices
 from spray.inputs.text.ids import are_small_numbers
 from spray.inputs.text.lines import Lines, filled, lengths
 from spray.inputs.text.table import TextTable

@@ -12,7 +12,7 @@ from spray.inputs import blocks
 from spray.inputs.blocks import Block, Column, Origin, Table
 from spray.inputs.text.chunks import Chunk, Text
 from spray.inputs.text.lines import Lines
-from spray.store.places import Place
+from spray.storage.places import Place
 
 #: The most text in a block, which bounds what its strings can weigh.
 _BLOCK_BYTES = 2**25

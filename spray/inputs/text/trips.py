@@ -7,17 +7,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy
 from spray.errors import InputError, quoted
-from spray.inputs.allowance import check_room
 from spray.inputs.blocks import Declared, HeldTable, Table, Wanted
+from spray.inputs.memory_limit import check_room
 from spray.inputs.text.chunks import Text
 from spray.inputs.text.lines import Lines, matches
 from spray.inputs.text.numbered import number_columns
 from spray.inputs.text.numbers import parse_coordinates
 from spray.inputs.text.splitting import SPACES
 from spray.inputs.text.tntp import Metadata, is_tntp, without_notes
-from spray.kernels.compiler import Array
 
 _START = re.compile(rb"(?:[ \t]*+(?:[~#%<][^\n]*+)?\n)*+[ \t]*origin[ \t:]*[0-9]+", re.IGNORECASE)
 _FIRST_ENTRY = re.compile(rb"(?i)(?:[\s;]+origin[ \t:]*[0-9]+)*+[\s;]+[0-9]+[ \t]*:")

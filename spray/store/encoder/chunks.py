@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spray.arrays import Array
 from spray.columns import empty, to_arrow, to_numpy
-from spray.kernels.compiler import Array
 from spray.store.encoder.dictionary import Dictionary
 from spray.store.encoder.encodings import MINIBLOCK_SIZES, delta_packed, hybrid, plain_text
 from spray.store.encoder.metadata import (

@@ -6,9 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spray.arrays import Array
 from spray.columns import empty, to_arrow, to_numpy
 from spray.graph.grouping import frozen
-from spray.kernels.compiler import Array, kernel
+from spray.kernels.compiler import kernel
 
 
 class Dictionary:

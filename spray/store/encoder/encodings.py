@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.columns import empty, text_buffers
 from spray.graph.grouping import frozen
 from spray.kernels.bits import highest_bit
-from spray.kernels.compiler import Array, inline, kernel, routine, wide
+from spray.kernels.compiler import inline, kernel, routine, wide
 from spray.kernels.unaligned import store_word
 from spray.store.encoder.thrift import varint
 

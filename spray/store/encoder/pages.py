@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.columns import list_offsets, validity
-from spray.kernels.compiler import Array
 from spray.store.encoder.encodings import hybrid, runs
 from spray.store.encoder.metadata import leaf_of
 

@@ -5,8 +5,8 @@ import logging
 import os
 
 from spray.errors import InputError
-from spray.runtime.failures import failures_explained
-from spray.store.places import Place
+from spray.execution.failures import failures_explained
+from spray.storage.places import Place
 from spray.tools.output import creating, free_place
 from spray.tools.plot.layout import lay_out
 from spray.tools.plot.subjects import read_subject

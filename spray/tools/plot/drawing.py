@@ -18,8 +18,8 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from spray.arrays import Array
 from spray.errors import printable, quoted
-from spray.kernels.compiler import Array
 from spray.tools.plot.layout import Layout
 from spray.tools.plot.subjects import Subject
 

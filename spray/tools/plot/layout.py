@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.errors import InputError
 from spray.graph.ids import number_ids
-from spray.inputs.vertex_tables import read_coordinates
-from spray.kernels.compiler import Array
-from spray.store.places import Place
+from spray.inputs.tables.vertex_tables import read_coordinates
+from spray.storage.places import Place
 from spray.tools.plot.subjects import Subject
 from spray.tools.positions import first_of, positions_of
 

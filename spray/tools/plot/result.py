@@ -10,8 +10,8 @@ from spray.columns import whole
 from spray.errors import InputError, printable, quoted
 from spray.graph.ids import ID_TYPES, outward_type
 from spray.inputs.column_names import folded
+from spray.storage.places import Place
 from spray.store.parts import Part
-from spray.store.places import Place
 from spray.store.results import META, list_parts, missing_spans, read_run
 
 Rows = dict[str, pa.Array]

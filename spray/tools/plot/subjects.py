@@ -8,14 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy, whole
 from spray.errors import InputError, printable, quoted, so_many
 from spray.graph.ids import find_ids, number_ids, take
 from spray.inputs.casting import python_ids
-from spray.kernels.compiler import Array
 from spray.queries.table import QUERIES, query_class
+from spray.storage.places import Place
 from spray.store.manifest_file import read_manifest
-from spray.store.places import Place
 from spray.store.prepared import Prepared, is_prepared
 from spray.store.results import META, is_result
 from spray.tools.plot.result import Result, Rows, as_ids, read_plain_parts

@@ -13,17 +13,17 @@ import pyarrow as pa
 import pyarrow.csv as pacsv
 import pyarrow.parquet as pq
 
+from spray.arrays import Array
 from spray.columns import to_arrow
+from spray.context.open_graph import OpenGraph, prepared_at
 from spray.errors import InputError, quoted, so_many
+from spray.execution.failures import failures_explained
 from spray.graph.ids import outward_type, pieces, take
-from spray.inputs.points import Points
-from spray.inputs.vertex_tables import read_coordinates
-from spray.kernels.compiler import Array
+from spray.inputs.tables.points import Points
+from spray.inputs.tables.vertex_tables import read_coordinates
 from spray.options import GraphOptions, RunOptions
-from spray.runtime.failures import failures_explained
-from spray.runtime.open_graph import OpenGraph, prepared_at
-from spray.runtime.prepare.describing import describe_reading
-from spray.store.places import Place
+from spray.preparation.describing import describe_reading
+from spray.storage.places import Place
 from spray.tools.output import creating, free_place
 from spray.tools.positions import first_of, off_the_globe, positions_of, why_not_degrees
 from spray.tools.snap.eligible import eligible_vertices

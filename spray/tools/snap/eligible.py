@@ -9,13 +9,13 @@ import logging
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.columns import to_arrow
 from spray.errors import InputError
 from spray.graph.components import strong_components
 from spray.graph.grouping import group_by
 from spray.graph.ids import ID_TYPES, find_ids, number_ids
-from spray.inputs.zones import restored_ids
-from spray.kernels.compiler import Array
+from spray.inputs.edges.no_through import restored_ids
 from spray.store.prepared import Prepared
 from spray.tools.whole_graph import fits_in_memory, joined_arcs, read_shards
 

@@ -6,7 +6,7 @@ On the globe the tree holds points of the unit sphere: the shortest chord is als
 import numpy as np
 from scipy.spatial import KDTree
 
-from spray.kernels.compiler import Array
+from spray.arrays import Array
 from spray.planning.machine import usable_cores
 from spray.tools.positions import off_the_globe
 

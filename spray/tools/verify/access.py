@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.errors import printable, so_many
-from spray.kernels.compiler import Array
 from spray.progress import tracking
 from spray.tools.verify.dijkstra import Truth
 from spray.tools.verify.folder import Fault

@@ -18,7 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spray.kernels.compiler import Array, inline, kernel, routine
+from spray.arrays import Array
+from spray.kernels.compiler import inline, kernel, routine
 from spray.tools.verify.graph import TOLERANCE, Arcs
 from spray.tools.verify.rows import Reader, Rows
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spray.kernels.compiler import Array
+from spray.arrays import Array
 from spray.tools.verify.dijkstra import Truth
 from spray.tools.verify.graph import TOLERANCE
 from spray.tools.verify.rows import Reader, Rows, Test

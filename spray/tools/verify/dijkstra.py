@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spray.kernels.compiler import Array, inline, kernel
+from spray.arrays import Array
+from spray.kernels.compiler import inline, kernel
 from spray.tools.verify.graph import TOLERANCE, Arcs, Graph
 
 

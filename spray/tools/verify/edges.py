@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.columns import to_arrow, whole
 from spray.graph.fingerprint import digest, hash_rows
 from spray.graph.ids import ID_TYPES
+from spray.graph.origin import edge_of, is_turned
 from spray.graph.shard import Shard
-from spray.inputs.edge_lists import Edges, ReadOptions, open_edges
-from spray.inputs.zones import restored_ids
-from spray.kernels.compiler import Array
+from spray.inputs.edges.edge_lists import Edges, ReadOptions, open_edges
+from spray.inputs.edges.no_through import restored_ids
+from spray.storage.places import Place
 from spray.store.manifest import Manifest
-from spray.store.places import Place
 from spray.tools.verify.graph import EdgeRows
 
 
@@ -56,7 +57,7 @@ def stored_edges(name: str, manifest: Manifest, shards: list[Shard], run: dict[s
     id_type, options = ID_TYPES[manifest.id_type], manifest.options
     src, dst, runs_back = [], [], []
     for shard in shards:
-        head, turned = np.repeat(np.arange(shard.size), np.diff(shard.first_in)), shard.origin & 1 == 1
+        head, turned = np.repeat(np.arange(shard.size), np.diff(shard.first_in)), is_turned(shard.origin)
         src.append(shard.ids.take(to_arrow(np.where(turned, head, shard.tail))))
         dst.append(shard.ids.take(to_arrow(np.where(turned, shard.tail, head))))
         runs_back.append(turned != options["reverse"])
@@ -65,7 +66,7 @@ def stored_edges(name: str, manifest: Manifest, shards: list[Shard], run: dict[s
         _ids(src, id_type),
         _ids(dst, id_type),
         _numbers([shard.weight for shard in shards], manifest.float_weights),
-        _numbers([shard.origin >> 1 for shard in shards], False),
+        _numbers([edge_of(shard.origin) for shard in shards], False),
         {name: _numbers([s.sums[name] for s in shards], manifest.sums[name].floats) for name in run["graph"]["sums"]},
         _ids([shard.ids for shard in shards], id_type),
         restored_ids(options.get("no_through", []), id_type),

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.errors import printable, so_many
 from spray.graph.components import strong_components
 from spray.graph.grouping import group_by, offsets_of
-from spray.kernels.compiler import Array, inline, kernel
+from spray.kernels.compiler import inline, kernel
 from spray.progress import tracking
 from spray.store.results import RUN
 from spray.tools.verify.dijkstra import Truth

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from spray.errors import InputError, SprayError, printable, quoted, so_many
+from spray.storage.places import Place
 from spray.store.parts import Part
-from spray.store.places import Place
 from spray.store.results import META, RUN, SUCCESS, read_run
 
 _RECORDED = {

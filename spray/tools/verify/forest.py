@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from spray.kernels.compiler import Array, inline, kernel
+from spray.arrays import Array
+from spray.kernels.compiler import inline, kernel
 from spray.tools.verify.folder import Fault
 from spray.tools.verify.rows import Reader, Rows, repeats
 

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy, whole
 from spray.errors import quoted
-from spray.kernels.compiler import Array
 from spray.limits import MAX_DISTANCE
 
 #: How far a float distance may be from plain Dijkstra's, relatively.

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.errors import so_many
-from spray.kernels.compiler import Array, inline, kernel
+from spray.kernels.compiler import inline, kernel
 from spray.tools.verify.comparison import far_from
 from spray.tools.verify.dijkstra import Heap, Truth, drop_top, push
 from spray.tools.verify.folder import Fault

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from spray.arrays import Array
 from spray.columns import to_numpy
 from spray.errors import printable
-from spray.kernels.compiler import Array
 from spray.store.results import META
 from spray.tools.verify.folder import Fault, Folder
 

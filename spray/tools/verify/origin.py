@@ -8,10 +8,10 @@ import logging
 from typing import Any
 
 from spray.errors import InputError, StorageDenied
-from spray.store.arrays import read_arrays
+from spray.storage.places import Place
+from spray.store.array_files import read_arrays
 from spray.store.manifest import Manifest
 from spray.store.manifest_file import read_manifest
-from spray.store.places import Place
 from spray.store.prepared import is_prepared
 from spray.store.shard_files import shard_of
 from spray.tools.verify.edges import listed_edges, stored_edges

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from spray.arrays import Array
 from spray.columns import to_numpy
 from spray.errors import InputError
-from spray.kernels.compiler import Array
-from spray.runtime.prepare.reweighting import reweighted_fingerprint
-from spray.store.places import Place
+from spray.preparation.reweighting import reweighted_fingerprint
+from spray.storage.places import Place
 from spray.store.prepared import is_prepared
 from spray.store.results import META
 from spray.tools.verify.edges import listed_edges

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spray.arrays import Array
 from spray.columns import to_numpy, whole
 from spray.errors import printable, quoted
-from spray.kernels.compiler import Array
 from spray.store.results import META
 from spray.tools.verify.folder import Fault, Folder, Group
 from spray.tools.verify.graph import Graph

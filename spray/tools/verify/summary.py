@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from spray.arrays import Array
 from spray.errors import so_many
-from spray.kernels.compiler import Array
 from spray.progress import tracking
 from spray.tools.verify.comparison import far_from
 from spray.tools.verify.dijkstra import Truth

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
+from spray.arrays import Array
 from spray.columns import to_numpy
 from spray.errors import printable, so_many
-from spray.kernels.compiler import Array
 from spray.progress import tracking
 from spray.tools.verify.certificate import Certifier, Runs
 from spray.tools.verify.comparison import compare

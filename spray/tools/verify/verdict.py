@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from spray.errors import InputError, SprayError, StorageError, printable, so_many
 from spray.options import counted
-from spray.store.places import Place
+from spray.storage.places import Place
 from spray.tools.verify.access import check_access
 from spray.tools.verify.flows import check_flows
 from spray.tools.verify.folder import Fault, Folder, path_columns

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 from spray.inputs import blocks
-from spray.inputs.edge_lists import ReadOptions, open_edges
+from spray.inputs.edges.edge_lists import ReadOptions, open_edges
 from spray.inputs.opening import settled
 from spray.limits import MAX_LINE_BYTES
 from tests.inputs.reading import DATA, needs_data, notices, refusal, rows, same, saved

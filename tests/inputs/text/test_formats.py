@@ -13,10 +13,10 @@ import scipy.sparse
 from spray.errors import InputError
 from spray.inputs import unpacking
 from spray.inputs.blocks import Wanted
-from spray.inputs.edge_lists import ReadOptions, open_edges
-from spray.inputs.id_lists import read_ids, read_pairs
+from spray.inputs.edges.edge_lists import ReadOptions, open_edges
 from spray.inputs.opening import open_input
-from spray.inputs.text.spelling import parse_number_blocks
+from spray.inputs.tables.id_lists import read_ids, read_pairs
+from spray.inputs.text.column_types import parse_number_blocks
 from tests.inputs.reading import notices, refusal, rows, same, saved
 
 

@@ -11,7 +11,7 @@ import pytest
 
 from spray.errors import InputError
 from spray.inputs import blocks, spool, unpacking
-from spray.inputs.edge_lists import ReadOptions, open_edges
+from spray.inputs.edges.edge_lists import ReadOptions, open_edges
 from tests.inputs.reading import notices, refusal, rows, same, saved
 from tests.inputs.text.test_delimited import EDGES, SAVED_AS
 

@@ -9,9 +9,9 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from spray.storage.places import Place
 from spray.store.encoder import chunks, pages, writer
 from spray.store.parts import for_pandas, write_part, write_with_pyarrow
-from spray.store.places import Place
 
 LEAVES = [pa.int64(), pa.uint64(), pa.float64(), pa.string(), pa.binary()]
 #: Around the ends of a group of eight, a miniblock, a block and a page. The first value is not in any block.

@@ -1,1 +1,0 @@
-"""spray beside its peers, on the same graphs and sources, in one run. See `python -m jobs.benchmark -h`."""

@@ -1,0 +1,55 @@
+"""Prepares a graph in a folder that outlasts the run."""
+
+import contextlib
+import logging
+import math
+from typing import Any
+
+from spray.context.open_graph import OpenGraph, prepared_at
+from spray.errors import InputError, so_many
+from spray.options import GraphOptions, RunOptions
+from spray.preparation.compression import KEPT
+from spray.preparation.describing import describe_reading
+from spray.progress import describe_sizes
+from spray.storage.places import Place
+from spray.store.manifest import Manifest
+from spray.store.manifest_file import FORMAT_VERSION, read_manifest, stored_version
+from spray.store.prepared import drafting, verify_files
+
+_log = logging.getLogger("spray")
+
+
+def save(
+    edges: Any, options: GraphOptions, run: RunOptions, sums: tuple[str, ...], place: Place, overwrite: bool
+) -> None:
+    if prepared_at(edges):
+        raise InputError(f"{Place.of(edges)} is prepared already; give the edge list")
+    with drafting(place) as folder, contextlib.closing(OpenGraph(edges, options, run, folder.draft)) as opened:
+        opened.need_arcs(sums)
+        if folder.has_graph and not overwrite:
+            if not _is_same(place, opened.manifest, options):
+                raise InputError(f"{place} holds another prepared graph; give --overwrite, or another --out")
+            verify_files(place)
+            _log.info("%s holds this graph already, so nothing was done; --overwrite makes it again", place)
+            return
+        _log.info("%s", describe_reading(opened.manifest))
+        opened.need_hierarchies(KEPT)
+        folder.publish(opened.manifest)
+        _log.info("%s", describe_sizes(opened.manifest.sizes()))
+        _log.info(
+            "wrote %s to %s in %.1f s",
+            so_many(len(opened.manifest.shards), "shard"),
+            place,
+            math.fsum(opened.resources.seconds.values()),
+        )
+
+
+def _is_same(place: Place, new: Manifest, options: GraphOptions) -> bool:
+    there, is_current = read_manifest(place), stored_version(place) == FORMAT_VERSION
+
+    def content(manifest: Manifest) -> object:
+        """An older format holds the same shard in other bytes, so only its sizes can be compared."""
+        shards = [s.file.checksum if is_current else (s.vertices, s.arcs, s.cut_arcs) for s in manifest.shards]
+        return manifest.fingerprint, shards, {name: facts.fingerprint for name, facts in manifest.sums.items()}
+
+    return content(there) == content(new) and options.compress in ("auto", there.compress)

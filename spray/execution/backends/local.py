@@ -1,0 +1,182 @@
+"""The local backend: a worker in the driver's own process, or in processes beside it.
+
+A process is a new interpreter that imports spray and nothing of the user's, so a script needs no
+`__main__` guard and a notebook works. It ends as soon as the driver does, however that ends.
+"""
+
+import contextlib
+import os
+import socket
+import subprocess
+import sys
+import threading
+import traceback
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from spray.errors import SprayError
+from spray.execution.backends import wire
+from spray.execution.backends.base import CLOSED, Call, WorkerLost
+from spray.execution.worker import Worker
+from spray.storage.places import Place
+
+_SOCKET_BYTES = 2**22
+
+
+@dataclass(frozen=True)
+class FileObjects:
+    """Blocks wait on the disk, so that only the shard being built is in memory."""
+
+    folder: str
+
+    def put(self, value: Any) -> str:
+        path = os.path.join(self.folder, uuid.uuid4().hex)
+        with open(path, "wb") as file:
+            wire.dump(value, file)
+        return path
+
+    def get(self, handle: str) -> Any:
+        with open(handle, "rb") as file:
+            return wire.load(file)
+
+
+class _OnThisMachine:
+    """Local workers see the driver's disk, and never wait for a node."""
+
+    shares_disk = True
+
+    def start(self, workers: Sequence[int]) -> None:
+        raise NotImplementedError
+
+    def try_start(self, workers: Sequence[int], replicas: Sequence[Sequence[int]]) -> bool:
+        self.start(workers)
+        return True
+
+    def has_relief(self, workers: Sequence[int]) -> bool:
+        return False
+
+    def object_store(self, scratch: Place) -> FileObjects:
+        return FileObjects(scratch.path)
+
+
+class InProcess(_OnThisMachine):
+    """One worker, called directly. Its rows reach the driver without a copy."""
+
+    def __init__(self) -> None:
+        self._worker, self._turn = Worker(), threading.RLock()
+
+    def start(self, workers: Sequence[int]) -> None:
+        """It is always there."""
+
+    def run(self, calls: dict[int, Call]) -> dict[int, Any]:
+        with self._turn:
+            return {worker: getattr(self._worker, call[0])(*call[1:]) for worker, call in calls.items()}
+
+    def abort(self) -> None:
+        """Its calls run in the caller's thread, so none is under way."""
+
+    def close(self) -> None:
+        """It goes with its last reference."""
+
+
+class _Process:
+    def __init__(self) -> None:
+        ours, theirs = socket.socketpair()
+        theirs.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SOCKET_BYTES)
+        settings = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
+        with ours, theirs:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
+                stdin=subprocess.PIPE,
+                pass_fds=[theirs.fileno()],
+                env=os.environ | settings,
+                process_group=0,  # Ctrl-C is for the driver, which then ends its workers
+            )
+            self.stream: Any = ours.makefile("rwb")
+        self.turn = threading.Lock()
+
+    def end(self) -> None:
+        self.process.kill()
+        self.process.wait()
+
+    def __del__(self) -> None:
+        with contextlib.suppress(OSError, AttributeError):
+            self.process.stdin.close()  # type: ignore[union-attr]
+            self.stream.close()
+
+    def loss(self) -> WorkerLost:
+        self.end()
+        return WorkerLost(f"worker process {self.process.pid} died (exit status {self.process.returncode})")
+
+
+class Processes(_OnThisMachine):
+    def __init__(self) -> None:
+        self._processes: dict[int, _Process] = {}
+        self._starting, self._closed = threading.Lock(), False
+
+    def start(self, workers: Sequence[int]) -> None:
+        with self._starting:
+            if self._closed:
+                raise SprayError(CLOSED)
+            for worker in workers:
+                if worker not in self._processes or self._processes[worker].process.poll() is not None:
+                    self._processes[worker] = _Process()
+
+    def run(self, calls: dict[int, Call]) -> dict[int, Any]:
+        processes = {worker: self._processes[worker] for worker in sorted(calls)}
+        replies: dict[int, Any] = {}
+        with contextlib.ExitStack() as turns:
+            for process in processes.values():
+                turns.enter_context(process.turn)
+            try:
+                for worker, process in processes.items():
+                    with contextlib.suppress(OSError):  # shows when its reply is read
+                        wire.dump(calls[worker], process.stream)
+                for worker, process in processes.items():
+                    try:
+                        replies[worker] = wire.load(process.stream)
+                    except (OSError, EOFError):
+                        replies[worker] = process.loss()
+            finally:  # after Ctrl-C, a reply left unread would be taken for the next call's
+                for worker in processes.keys() - replies.keys():
+                    processes[worker].end()
+        for reply in replies.values():
+            if isinstance(reply, Exception):
+                raise reply
+        return replies
+
+    def abort(self) -> None:
+        with self._starting:
+            for process in self._processes.values():
+                process.end()
+
+    def close(self) -> None:
+        self._closed = True
+        self.abort()
+
+
+def _serve(descriptor: int) -> None:
+    def follow_driver() -> None:
+        os.read(0, 1)  # returns when the driver's end closes
+        os._exit(1)
+
+    threading.Thread(target=follow_driver, daemon=True).start()
+    worker = Worker(alone=True)
+    stream: Any = socket.socket(fileno=descriptor).makefile("rwb")
+    with contextlib.suppress(EOFError, ConnectionError):
+        while True:
+            method, *arguments = wire.load(stream)
+            try:
+                reply = getattr(worker, method)(*arguments)
+            except Exception as error:
+                error.add_note(f"In a worker:\n{traceback.format_exc()}")
+                reply = error
+            wire.dump(reply, stream)
+            del reply, arguments
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _serve(int(sys.argv[1]))

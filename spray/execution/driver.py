@@ -1,0 +1,181 @@
+"""The driver's loop, for every query and both backends: hand out batches, and redo those that are lost."""
+
+import contextlib
+import itertools
+import queue
+import threading
+import time
+import uuid
+from collections import Counter, deque
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import pyarrow as pa
+
+from spray.execution.backends.base import LOSSES, Backend, WorkerLost, note_loss, persist
+from spray.execution.output import PartWriter, Written, batch_rows
+from spray.execution.replica import Replica
+from spray.search.query import Batch, Plan
+from spray.store.prepared import Prepared
+from spray.store.results import ResultFolder
+
+_POLL_SECONDS = 0.1
+
+
+@dataclass
+class Finished:
+    """A batch is done."""
+
+    span: range
+    exchanges: int
+    counts: Counter[str] = field(default_factory=Counter)
+    parts: list[Written] = field(default_factory=list)
+
+
+Event: TypeAlias = pa.RecordBatch | Finished
+
+
+@dataclass
+class _Assignment:
+    """A batch, as it passes from replica to replica."""
+
+    span: range
+    losses: int = 0
+    #: A batch gives the same events in the same order again, so those already out are skipped.
+    events_out: int = 0
+
+
+class Driver:
+    """One run of a job, over some spans of its sources or pairs."""
+
+    def __init__(self, backend: Backend, prepared: Prepared, plan: Plan, spans: list[range]) -> None:
+        self.backend, self.plan, self.query, size = backend, plan, plan.query, plan.batch_size
+        batches = (span[start : start + size] for span in spans for start in range(0, len(span) or 1, size))
+        self._waiting = deque(map(_Assignment, batches))
+        self.left, self._unfinished = sum(map(len, spans)), len(self._waiting)
+        starts = range(0, plan.workers, plan.replica_size)[: len(self._waiting)]
+        self.replicas = [Replica(backend, range(start, start + plan.replica_size), prepared) for start in starts]
+        self.key, self._stop, self._changed = uuid.uuid4().hex, threading.Event(), threading.Condition()
+
+    def start(self) -> None:
+        """Start the workers, all at once. On a cluster, wait only until one replica is whole."""
+        while self.replicas and not persist(lambda: any(list(map(self._try_start, self.replicas)))):
+            time.sleep(_POLL_SECONDS)
+
+    def run(self, folder: ResultFolder | None) -> Generator[Event, None, None]:
+        """With a `folder` the rows are written there; otherwise they are yielded."""
+        self.folder, replicas = folder, self.replicas
+        try:
+            yield from self._work(replicas[0]) if len(replicas) == 1 else self._together(replicas)
+        except KeyboardInterrupt:
+            self.backend.abort()
+            raise
+        finally:
+            for replica in replicas:
+                with contextlib.suppress(WorkerLost):
+                    replica.end()
+
+    def _try_start(self, replica: Replica) -> bool:
+        return self.backend.try_start(replica.workers, [each.workers for each in self.replicas])
+
+    def _work(self, replica: Replica) -> Iterator[Event]:
+        """Take batches until all are finished. A replica holds a batch only while it can work on it."""
+        is_ready, writer, losses = False, None, 0
+        while self._unfinished and not self._stop.is_set():
+            taken = None
+            try:
+                if not self._waiting:
+                    self._await_return()
+                    is_ready = False  # what cost another replica its batch may have struck this one too
+                elif is_ready and not self.backend.has_relief(replica.workers):
+                    if taken := self._take():
+                        yield from self._finish(replica, taken, writer)
+                        losses = 0
+                elif is_ready := self._try_start(replica):
+                    replica.begin(self.key, self.plan)
+                    writer = None if self.folder is None else PartWriter(replica, self.plan, self.folder)
+                else:
+                    self._stop.wait(_POLL_SECONDS)
+            except LOSSES as loss:
+                if self._stop.is_set():
+                    return
+                note_loss(loss, max(losses, taken.losses if taken else 0))
+                is_ready, losses = False, losses + 1
+                if taken:
+                    self._give_back(taken)
+
+    def _take(self) -> _Assignment | None:
+        with self._changed:
+            return self._waiting.popleft() if self._waiting else None
+
+    def _give_back(self, taken: _Assignment) -> None:
+        taken.losses += 1
+        with self._changed:
+            self._waiting.appendleft(taken)
+            self._changed.notify_all()
+
+    def _await_return(self) -> None:
+        """Wait a while for another replica to finish the last batch, or to give one back."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._waiting or not self._unfinished, _POLL_SECONDS)
+
+    def _finish(self, replica: Replica, taken: _Assignment, writer: PartWriter | None) -> Iterator[Event]:
+        events = self._attempt(replica, taken.span, self.query.batch(taken.span), writer)
+        for event in itertools.islice(events, taken.events_out, None):
+            taken.events_out += 1
+            yield event
+        with self._changed:
+            self._unfinished -= 1
+            self._changed.notify_all()
+
+    def _attempt(self, replica: Replica, span: range, batch: Batch, writer: PartWriter | None) -> Iterator[Event]:
+        finished = Finished(span, self.query.search(self.plan, replica, batch))
+        if writer is None:
+            yield from batch_rows(replica, self.plan, batch)
+        else:
+            finished.parts = writer.write(batch, span)
+            for counts in replica.ask_all("take_counts"):
+                finished.counts.update(counts)
+        yield finished
+
+    def _together(self, replicas: list[Replica]) -> Iterator[Event]:
+        """Each replica works in a thread, and waits whenever the reader falls behind."""
+        events: queue.Queue[Any] = queue.Queue(2 * len(replicas))
+
+        def offer(event: Any) -> None:
+            while not self._stop.is_set():
+                with contextlib.suppress(queue.Full):
+                    return events.put(event, timeout=_POLL_SECONDS)
+
+        def serve(replica: Replica) -> None:
+            try:
+                for event in self._work(replica):
+                    offer(event)
+                    if self._stop.is_set():
+                        return
+                offer(None)
+            except BaseException as error:
+                offer(error)
+
+        threads = [threading.Thread(target=serve, args=(replica,), daemon=True) for replica in replicas]
+        for thread in threads:
+            thread.start()
+        working = len(threads)
+        try:
+            while working:
+                event = events.get()
+                if isinstance(event, BaseException):
+                    raise event
+                if event is None:
+                    working -= 1
+                else:
+                    yield event
+        finally:
+            self._stop.set()
+            for thread in threads:
+                thread.join(2 * _POLL_SECONDS)
+            while any(thread.is_alive() for thread in threads):  # still in a long call
+                self.backend.abort()
+                for thread in threads:
+                    thread.join(_POLL_SECONDS)

@@ -1,0 +1,118 @@
+"""A replica: the workers that between them hold one copy of the graph. More replicas are more copies."""
+
+import contextlib
+import threading
+import weakref
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from spray.columns import whole
+from spray.execution.backends.base import Backend, WorkerLost
+from spray.execution.transfer import all_see, deliver
+from spray.execution.worker import Holdings
+from spray.graph.ids import ID_TYPES, distinct, draw_ids
+from spray.search.lookup import Located
+from spray.search.query import Plan
+from spray.store.manifest import HierarchyFacts
+from spray.store.prepared import Prepared
+
+_TURNS: weakref.WeakKeyDictionary[Backend, dict[int, threading.RLock]] = weakref.WeakKeyDictionary()
+
+
+class Replica:
+    def __init__(self, backend: Backend, workers: Sequence[int], prepared: Prepared) -> None:
+        self.backend, self.prepared, self.shards = backend, prepared, range(len(prepared.manifest.shards))
+        self.workers = workers[: len(self.shards)]
+        self.manifest, self.key = prepared.manifest, ""
+
+    def worker_of(self, shard: int) -> int:
+        return self.workers[shard % len(self.workers)]
+
+    @contextlib.contextmanager
+    def reserved(self) -> Iterator[None]:
+        """Graphs may share workers. Meanwhile, no other thread changes what these hold."""
+        turns = _TURNS.setdefault(self.backend, {})
+        with contextlib.ExitStack() as taken:
+            for worker in self.workers:
+                taken.enter_context(turns.setdefault(worker, threading.RLock()))
+            yield
+
+    def hold(self, with_hierarchies: bool, top: HierarchyFacts | None = None) -> None:
+        """See that each worker runs, and holds its own shards and any `top`."""
+        folder, manifest = self.prepared.folder, self.manifest
+        holdings: dict[int, Holdings] = {worker: {} for worker in self.workers}
+        for shard in self.shards:
+            facts = manifest.hierarchies[shard] if with_hierarchies else None
+            holdings[self.worker_of(shard)][shard] = manifest.shards[shard].file, facts
+        self.backend.start(self.workers)
+        if not self.backend.shares_disk:
+            for worker, files in self.backend.run(
+                {worker: ("lacks", own, top) for worker, own in holdings.items()}
+            ).items():
+                for file in files:
+                    if not all_see(self.backend, [worker], folder / file.name):
+                        deliver(self.backend, worker, folder, file)
+        self.backend.run({worker: ("hold", folder, own, top) for worker, own in holdings.items()})
+
+    def locate(self, ids: pa.Array) -> Located:
+        """An id that is not in the graph gets the shard -1."""
+        shard, vertex = np.full(len(ids), -1, np.int16), np.zeros(len(ids), np.uint32)
+        for number, (rows, vertices) in self.of_each_shard("locate", ids).items():
+            shard[rows], vertex[rows] = number, vertices
+        return Located(ids, shard, vertex)
+
+    def draw(self, count: int, seed: int) -> pa.Array:
+        """Up to `count` ids, in ascending order: the same ones however the graph is cut."""
+        drawn = list(self.of_each_shard("draw", count, seed).values())
+        return distinct(draw_ids(whole(pa.chunked_array(drawn, ID_TYPES[self.manifest.id_type])), count, seed))
+
+    def of_each_shard(self, *call: Any) -> dict[int, Any]:
+        """A call that every worker answers for the shards that it holds. A new worker holds none."""
+        replies = {shard: reply for own in self._everywhere(*call) for shard, reply in own.items()}
+        if len(replies) != len(self.shards):
+            raise WorkerLost("a worker was replaced")
+        return dict(sorted(replies.items()))
+
+    def begin(self, key: str, plan: Plan) -> None:
+        """Make the workers ready for a job's batches."""
+        self.key = key
+        given, shared = self._by_worker({at: plan.query.shard_input(at) for at in self.shards}), plan.for_workers()
+        with self.reserved():
+            self.hold(plan.query.searches_paths, self.manifest.top if plan.uses_top else None)
+            self.backend.run({worker: ("begin", key, shared, own) for worker, own in given.items()})
+
+    def end(self) -> None:
+        self._everywhere("end", self.key)
+
+    def ask(self, step: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
+        calls = {worker: ("step", self.key, step, own) for worker, own in self._by_worker(arguments).items()}
+        replies = {shard: reply for own in self.backend.run(calls).values() for shard, reply in own.items()}
+        return dict(sorted(replies.items()))
+
+    def ask_all(self, step: str, *arguments: Any) -> list[Any]:
+        return list(self.ask(step, dict.fromkeys(self.shards, arguments)).values())
+
+    def ask_workers(self, step: str, *arguments: Any) -> None:
+        self._everywhere(step, self.key, *arguments)
+
+    def pull(self, least_bytes: int) -> Iterator[pa.RecordBatch]:
+        """The batch's rows, from one shard of each worker at a time, in an order that never varies."""
+        for start in range(0, len(self.shards), len(self.workers)):
+            giving = list(self.shards[start : start + len(self.workers)])
+            while giving:
+                replies = self.ask("next_rows", dict.fromkeys(giving, (least_bytes,)))
+                giving = [shard for shard, rows in replies.items() if rows]
+                for rows in replies.values():
+                    yield from rows
+
+    def _by_worker(self, by_shard: dict[int, Any]) -> dict[int, dict[int, Any]]:
+        grouped: dict[int, dict[int, Any]] = {}
+        for shard, value in by_shard.items():
+            grouped.setdefault(self.worker_of(shard), {})[shard] = value
+        return grouped
+
+    def _everywhere(self, *call: Any) -> list[Any]:
+        return list(self.backend.run(dict.fromkeys(self.workers, call)).values())

@@ -1,0 +1,146 @@
+"""The worker: it holds shards and takes the steps of queries on them. Both backends run this class.
+
+It keeps nothing between batches that it cannot load again, so a replacement needs only to be told
+which shards to hold and which job is running.
+"""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from spray.arrays import Array
+from spray.compress.top import Top
+from spray.execution.backends.base import WorkerLost
+from spray.execution.transfer import FileTransfer
+from spray.graph.ids import draw_ids
+from spray.graph.shard import Shard
+from spray.search.index import Index, SpareLabels
+from spray.search.query import Plan
+from spray.search.shard_search import ShardSearch, search_top
+from spray.search.tasks import SearchTask, Task
+from spray.search.top_search import Climbed, TopSearch
+from spray.storage.places import Place, Writable
+from spray.store.array_files import Stored
+from spray.store.manifest import HierarchyFacts
+from spray.store.parts import write_part
+from spray.store.shard_files import hierarchy_of, shard_of
+from spray.store.top_file import top_of
+
+#: By shard: the file of its arcs, and its hierarchy if that is wanted.
+Holdings = dict[int, tuple[Stored, HierarchyFacts | None]]
+
+
+class Worker(FileTransfer):
+    def __init__(self, alone: bool = False, home: str | None = None) -> None:
+        """A worker that is `alone` in its process keeps to one core. `home` is where its credentials are."""
+        super().__init__()
+        if alone:
+            pa.set_cpu_count(1)
+        if home:
+            os.environ["HOME"] = home
+        self._shards: dict[int, tuple[Stored, Shard]] = {}
+        self._indexes: dict[int, tuple[Stored, Index]] = {}
+        self._spare_labels: dict[int, SpareLabels] = {}
+        self._top: tuple[HierarchyFacts, Top] | None = None
+        self._top_searches: dict[str, TopSearch] = {}
+        self._jobs: dict[str, dict[int, Task]] = {}
+
+    def perform(self, task: Callable[..., Any], *arguments: Any) -> Any:
+        """Take a step of preparation."""
+        return task(self, *arguments)
+
+    def lacks(self, holdings: Holdings, top: HierarchyFacts | None = None) -> list[Stored]:
+        """The files that `hold` would have to read."""
+        self._keep_only(holdings)
+        files = [arcs for number, (arcs, _) in holdings.items() if number not in self._shards]
+        files += [top.file] if top and not self._holds(top) else []
+        return files + [facts.file for number, (_, facts) in holdings.items() if facts and number not in self._indexes]
+
+    def hold(self, folder: Place, holdings: Holdings, top: HierarchyFacts | None = None) -> None:
+        """Hold these shards and no others."""
+        self._keep_only(holdings)
+        for number, (file, facts) in holdings.items():
+            if number not in self._shards:
+                self._shards[number] = file, shard_of(self.read(folder, file))
+            if facts and number not in self._indexes:
+                hierarchy = hierarchy_of(self.read(folder, facts.file), facts.core_vertices)
+                self._indexes[number] = facts.file, Index(number, self.shard(number), hierarchy, self._spare_labels)
+        if top and not self._holds(top):
+            self._top = top, top_of(self.read(folder, top.file), top.core_vertices)
+
+    def _holds(self, top: HierarchyFacts) -> bool:
+        return self._top is not None and self._top[0] == top
+
+    def _keep_only(self, holdings: Holdings) -> None:
+        for number in self._spare_labels.keys() - holdings.keys():
+            self._spare_labels.pop(number, None)
+        for number, (file, _) in list(self._shards.items()):
+            arcs, facts = holdings.get(number, (None, None))
+            if arcs != file:
+                del self._shards[number]
+            if number in self._indexes and (arcs != file or (facts and facts.file != self._indexes[number][0])):
+                del self._indexes[number]
+
+    def shard(self, number: int) -> Shard:
+        if number not in self._shards:
+            raise WorkerLost("a worker was replaced")
+        return self._shards[number][1]
+
+    def indexes(self) -> list[Index]:
+        return [index for _, index in self._indexes.values()]
+
+    def locate(self, ids: pa.Array) -> dict[int, tuple[Array, Array]]:
+        """For each shard, which of `ids` it owns, and its numbers for them."""
+        found = {}
+        for number, (_, shard) in self._shards.items():
+            vertex = shard.find(ids)
+            rows = np.flatnonzero(np.append(shard.is_own, False)[vertex])
+            found[number] = rows, vertex[rows]
+        return found
+
+    def draw(self, count: int, seed: int) -> dict[int, pa.Array]:
+        """Up to `count` of each shard's ids."""
+        return {number: draw_ids(shard.own_ids(), count, seed) for number, (_, shard) in self._shards.items()}
+
+    def begin(self, key: str, plan: Plan, given: dict[int, Any]) -> None:
+        """Make a task for each shard, with what it is `given`."""
+        self.end(key)
+        if not given.keys() <= self._shards.keys():
+            raise WorkerLost("a worker was replaced")
+        held = {at: self._indexes[at][1] if plan.query.searches_paths else self.shard(at) for at in given}
+        self._jobs[key] = {at: plan.query.task(plan, held[at], own) for at, own in given.items()}
+        if plan.uses_top:
+            assert self._top is not None
+            like = next(iter(self._searches(key).values()))
+            self._top_searches[key] = TopSearch(
+                self._top[1], plan.types, plan.solver, like.limits, like.turned, like.is_cut_off
+            )
+
+    def search_top(self, key: str, climbs: list[Climbed]) -> None:
+        searches = self._searches(key)
+        search_top(self._top_searches[key], searches, climbs)
+
+    def step(self, key: str, name: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
+        tasks = self._tasks(key)
+        return {shard: getattr(tasks[shard], name)(*own) for shard, own in arguments.items()}
+
+    def write(self, key: str, place: Writable) -> int:
+        """Write the rows of the batch, from all of this worker's shards, and count them."""
+        tasks = list(self._tasks(key).values())
+        return write_part(place, tasks[0].plan.schema, (rows for task in tasks for rows in task.rows_to_write()))
+
+    def end(self, key: str) -> None:
+        self._top_searches.pop(key, None)
+        for task in self._jobs.pop(key, {}).values():
+            task.close()
+
+    def _searches(self, key: str) -> dict[int, ShardSearch]:
+        return {at: task.search for at, task in self._tasks(key).items() if isinstance(task, SearchTask)}
+
+    def _tasks(self, key: str) -> dict[int, Task]:
+        if key not in self._jobs:
+            raise WorkerLost("a worker was replaced")
+        return self._jobs[key]

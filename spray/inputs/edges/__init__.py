@@ -1,0 +1,1 @@
+"""Edge lists: their columns, directions and rows."""

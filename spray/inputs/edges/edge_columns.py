@@ -1,0 +1,121 @@
+"""Chooses the columns of an edge list, and checks that their types suit their roles."""
+
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from spray.errors import InputError, printable, quoted
+from spray.inputs import casting, column_names
+from spray.inputs.blocks import Column, Table, is_number
+from spray.inputs.edges.directions import can_be_direction
+from spray.inputs.edges.read_options import ReadOptions
+
+_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+
+
+class Chosen(NamedTuple):
+    """One table's columns, by their role."""
+
+    src: Column
+    dst: Column
+    weight: Column | None
+    reverse_weight: Column | None
+    sums: list[Column]
+    oneway: Column | None
+
+    @property
+    def weights(self) -> list[Column]:
+        return [column for column in (self.weight, self.reverse_weight) if column]
+
+    def flagged(self) -> list[tuple[str, Column]]:
+        """Each column with the flag that names it, in the order in which a piece reads them."""
+        flagged = [
+            *zip(("--src", "--dst", "--weight", "--reverse-weight"), self[:4], strict=True),
+            *(("--sum", column) for column in self.sums),
+            ("--oneway", self.oneway),
+        ]
+        return [(flag, column) for flag, column in flagged if isinstance(column, Column)]
+
+    def columns(self) -> list[Column]:
+        return [column for _, column in self.flagged()]
+
+
+def choose(table: Table, options: ReadOptions, sums: tuple[str, ...]) -> Chosen:
+    def named(name: str | None, flag: str) -> Column | None:
+        return None if name is None else column_names.require(table, name, flag)
+
+    ends = column_names.choose_ends(table, options.src, options.dst)
+    oneway, reverse_weight = named(options.oneway, "--oneway"), named(options.reverse_weight, "--reverse-weight")
+    weight = _choose_weight(table, options, [column for column in (*ends, oneway, reverse_weight) if column])
+    if reverse_weight and not weight:
+        raise InputError(
+            f"{table.name}: --reverse-weight needs a column of forward weights too; name it with --weight. "
+            f"{column_names.listing(table)}"
+        )
+    return Chosen(*ends, weight, reverse_weight, [column_names.require(table, n, "--sum") for n in sums], oneway)
+
+
+def _choose_weight(table: Table, options: ReadOptions, taken: list[Column]) -> Column | None:
+    name, declared = options.weight, table.declared
+    if options.unweighted or (name is None and declared and declared.unweighted):
+        return None
+    return column_names.choose_weight(table, declared.weight if name is None and declared else name, taken)
+
+
+def check_alike(tables: list[Table], chosen: list[Chosen]) -> None:
+    names = [[column_names.folded(column.name) for column in own.columns()] for own in chosen]
+    for table, own in zip(tables, names, strict=True):
+        if own != names[0]:
+            raise InputError(
+                f"{table.name} gives the columns {', '.join(map(quoted, own))}, but {tables[0].name} gives "
+                f"{', '.join(map(quoted, names[0]))}; write the files alike, or name only those that belong"
+            )
+
+
+def stored_types(tables: list[Table], chosen: list[Chosen], notices: list[str]) -> list[pa.DataType]:
+    """For each chosen column of ids or numbers, a type that holds its values in every file."""
+    for table, own in zip(tables, chosen, strict=True):
+        for flag, column in own.flagged() if table.rows else []:
+            _check_type(table, column, flag)
+    id_types = {column.type for own in chosen for column in (own.src, own.dst)}
+    id_type = casting.common_id_type(id_types)
+    if casting.is_text(id_type) and any(map(is_number, id_types)):
+        notices.append(f"{tables[0].name}: some ids are numbers and some are text, so all are read as text")
+    numbers = zip(*([*own.weights, *own.sums] for own in chosen), strict=True)
+    types = [_number_type(tables[0], columns, notices) for columns in numbers]
+    if chosen[0].reverse_weight:
+        _check_one_unit(tables[0], [column for own in chosen for column in own.weights], "between the two weights")
+    return [id_type, id_type, *types]
+
+
+def _number_type(table: Table, columns: tuple[Column, ...], notices: list[str]) -> pa.DataType:
+    _check_one_unit(table, list(columns), "from file to file")
+    if duration := next((column.type for column in columns if pa.types.is_duration(column.type)), None):
+        notices.append(f"column {quoted(columns[0].name)} holds durations, read as {_UNITS[duration.unit]}")
+        return duration
+    return pa.float64() if any(casting.is_fractional(column.type) for column in columns) else pa.int64()
+
+
+def _check_one_unit(table: Table, columns: list[Column], where: str) -> None:
+    found = {column.type for column in columns} - {pa.null()}
+    if len(found) > 1 and any(map(pa.types.is_duration, found)):
+        raise InputError(
+            f"{table.name}, column {quoted(columns[0].name)}: its unit differs {where} "
+            f"({', '.join(sorted(map(str, found)))}); write all of them in one unit"
+        )
+
+
+def _check_type(table: Table, column: Column, flag: str) -> None:
+    if flag in ("--src", "--dst"):
+        fits, needed = casting.can_be_id(column.type), "ids must be whole numbers, strings or bytes"
+    elif flag == "--oneway":
+        fits, needed = can_be_direction(column.type), "--oneway needs booleans, numbers or words"
+    else:
+        fits, needed = is_number(column.type) or pa.types.is_null(column.type), f"{flag} needs numbers"
+    if not fits:
+        kind = "strings" if column.type == pa.large_string() else f"{printable(column.type)} values"
+        otherwise = ", or give --unweighted" if flag == "--weight" else ""
+        raise InputError(
+            f"{table.name}, column {quoted(column.name)}: holds {kind}, but {needed}; convert it, or name "
+            f"another with {flag}{otherwise}. {column_names.listing(table)}"
+        )

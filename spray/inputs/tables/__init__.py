@@ -1,0 +1,1 @@
+"""The tables beside the edge list: ids, pairs, demand, values, points and vertices."""

@@ -1,0 +1,130 @@
+"""What every kind of storage offers."""
+
+import contextlib
+import re
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, TypeVar
+
+import pyarrow as pa
+import pyarrow.fs as pafs
+
+from spray.errors import StorageDenied, StorageError, StorageUnavailable, printable
+from spray.storage.retries import retried, retry_seconds, tidying
+
+if TYPE_CHECKING:
+    from spray.storage.places import Place
+
+Answer = TypeVar("Answer")
+#: What an error means: one of the storage errors, or `FileNotFoundError`; and its gist.
+Meaning = tuple[type[Exception], str]
+
+READ, WRITE, DELETE = "read", "write", "delete"
+_CURES: dict[type[Exception], str] = {
+    StorageError: "; mend that",
+    StorageDenied: "; check the address, the credentials and the permissions",
+    StorageUnavailable: "",
+}
+
+
+class Draft:
+    """A file that is written out of sight. It pickles, so a worker can write it and the driver publish it."""
+
+    def __init__(self, place: "Place") -> None:
+        #: Where it will be.
+        self.place = place
+
+    def create(self) -> AbstractContextManager[pa.NativeFile]:
+        raise NotImplementedError
+
+    def secure(self) -> None:
+        """See that storage has taken all of its bytes, before something is given up for it."""
+        raise NotImplementedError
+
+    def publish(self) -> None:
+        """Make it appear whole, in the place of any file of that name."""
+        raise NotImplementedError
+
+    def discard(self) -> None:
+        raise NotImplementedError
+
+    @contextlib.contextmanager
+    def discarded_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            with tidying():
+                self.discard()
+            raise
+
+
+class System:
+    """A kind of storage. Its methods are those of `Place`, which says what they do."""
+
+    #: Whether a file can take another name in one step.
+    renames = False
+    #: Whether drafts wait on the local disk, though the storage is elsewhere.
+    stages_locally = False
+
+    def __init__(self, options: str = "") -> None:
+        #: What follows the `?` of its addresses.
+        self.options = options
+        #: Read once, so that workers get the driver's.
+        self.retry_seconds = retry_seconds()
+
+    def info(self, place: "Place") -> pafs.FileInfo:
+        raise NotImplementedError
+
+    def entries(self, place: "Place", recursive: bool) -> list[pafs.FileInfo]:
+        raise NotImplementedError
+
+    def open(self, place: "Place") -> AbstractContextManager[pa.NativeFile]:
+        raise NotImplementedError
+
+    def read(self, place: "Place") -> bytes:
+        with self.open(place) as file:
+            return bytes(file.read())
+
+    def draft(self, place: "Place", staging: "Place | None") -> Draft:
+        raise NotImplementedError
+
+    def make_folder(self, place: "Place") -> None:
+        raise NotImplementedError
+
+    def remove(self, place: "Place") -> None:
+        raise NotImplementedError
+
+    def remove_folder(self, place: "Place") -> None:
+        raise NotImplementedError
+
+    def abandon_uploads(self, place: "Place", rest: re.Pattern[str]) -> None:
+        """Most kinds keep none."""
+
+    def meaning(self, error: Exception) -> Meaning | None:
+        """None for an error that is not the storage's to explain."""
+        raise NotImplementedError
+
+    def call(self, verb: str, place: "Place", action: Callable[[], Answer]) -> Answer:
+        """Every call to storage goes through here. `action` must be safe to repeat."""
+
+        def attempt() -> Answer:
+            with self.explained(verb, place):
+                return action()
+
+        return retried(attempt, self.retry_seconds)
+
+    @contextlib.contextmanager
+    def explained(
+        self, verb: str, place: "Place", meaning: Callable[[Exception], Meaning | None] | None = None
+    ) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if (found := (meaning or self.meaning)(error)) is None:
+                raise
+            kind, gist = found
+            if kind is FileNotFoundError and verb != WRITE:
+                raise FileNotFoundError(f"{place} is missing") from None
+            kind = StorageDenied if kind is FileNotFoundError else kind
+            gist = printable(gist.strip().partition("\n")[0][:300])
+            raise kind(f"cannot {verb} {place} ({gist}){_CURES[kind]}") from None

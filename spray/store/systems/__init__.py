@@ -1,1 +1,0 @@
-"""The kinds of storage behind a `Place`. Nothing outside `store/places.py` chooses between them."""

@@ -1,19 +1,41 @@
-"""The errors that users see, and how their text appears in one."""
+"""The errors that users see, and how options and users' own text appear in one.
+
+A message names an option through `option`, which holds both of its spellings. The edge picks one: a
+keyword in Python, and a flag on the command line.
+"""
 
 import contextlib
 import re
 from collections.abc import Iterator
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+#: Delimited by control characters, which `printable` keeps out of users' text.
+_OPTION = re.compile("\x02([^\x1f]*)\x1f([^\x03]*)\x03")
+#: A keyword that is the subject of a sentence drops its "=".
+_AS_SUBJECT = re.compile("=(?=\x03 (is|has|was|needs|names|goes|gives) )")
 _LONGEST_VALUE = 80
 
 
 class SprayError(Exception):
     """A run failed. Every error that spray raises derives from this one."""
 
+    def __init__(self, fault: object = "", cure: str = "") -> None:
+        #: What is wrong and where, and what to do about it. Both may hold options that are yet to be worded.
+        self.fault, self.cure = str(fault), cure
+        super().__init__(worded(self.message, as_flags=False))
+
+    @property
+    def message(self) -> str:
+        """The whole of it, for quoting in another message."""
+        return f"{self.fault}; {self.cure}" if self.cure else self.fault
+
 
 class InputError(SprayError):
     """The input or an option is wrong. The message names the place and the cure."""
+
+
+class HeaderUnclear(InputError):
+    """A text's first row may name its columns, or may be a row like the others."""
 
 
 class PastTheLimit(InputError):
@@ -42,7 +64,22 @@ def denial_is_bad_input() -> Iterator[None]:
     try:
         yield
     except StorageDenied as error:
-        raise InputDenied(str(error)) from None
+        raise InputDenied(error.fault, error.cure) from None
+
+
+def option(name: str, value: object = None, *, choice: str | None = None) -> str:
+    """An option as a message names it: alone, with a `value` (True for a switch), or with one `choice` of its own."""
+    flag = "--" + "no-" * (value is False) + name.replace("_", "-")
+    if value is not None and not isinstance(value, bool):
+        flag += f" {quoted(value)}"
+    elif choice is not None:
+        flag, value = f"{flag} {choice}", choice
+    return f"\x02{flag}\x1f{name}={'' if value is None else quoted(value)}\x03"
+
+
+def worded(message: str, as_flags: bool) -> str:
+    """`message` with its options spelled as flags, or as keywords."""
+    return _OPTION.sub(r"\1" if as_flags else r"\2", _AS_SUBJECT.sub("", message))
 
 
 def printable(text: object) -> str:

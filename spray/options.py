@@ -10,7 +10,7 @@ from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from spray.errors import InputError, quoted
+from spray.errors import InputError, option, quoted
 from spray.limits import MAX_SHARDS
 
 COMPRESSIONS = ("auto", "none", "chains", "full")
@@ -99,7 +99,9 @@ class RunOptions:
         backend = backend or ("ray" if address else "local")
         check_choice("backend", backend, BACKENDS)
         if address and backend == "local":
-            raise InputError("--address names a Ray cluster; give it with --backend ray")
+            raise InputError(
+                f"{option('address')} names a Ray cluster", f"give it with {option('backend', choice='ray')}"
+            )
         return RunOptions(
             checked_solver(solver), backend, address, counted("workers", workers, 2**16), parse_size(memory)
         )
@@ -112,16 +114,16 @@ def checked_solver(solver: str) -> str:
     return solver
 
 
-def check_choice(option: str, value: object, choices: tuple[str, ...]) -> None:
+def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"--{option} is {quoted(value)}; give one of {', '.join(choices)}")
+        raise InputError(f"{option(name)} is {quoted(value)}", f"give one of {', '.join(choices)}")
 
 
-def counted(option: str, value: Any, most: int) -> int | None:
+def counted(name: str, value: Any, most: int) -> int | None:
     if value is None or (isinstance(value, str) and value == "auto"):
         return None
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not 1 <= int(value) <= most:
-        raise InputError(f"--{option} is {quoted(value)}; give a whole number from 1 to {most:,}")
+        raise InputError(f"{option(name)} is {quoted(value)}", f"give a whole number from 1 to {most:,}")
     return int(value)
 
 
@@ -132,7 +134,7 @@ def parse_size(size: Any) -> int | None:
     found = _SIZE.fullmatch(str(size))
     power = " kmgt".index((found[2] or " ").lower()) if found else 0
     if not found or (bytes_ := int(float(found[1]) * (1024 if found[3] else 1000) ** power)) <= 0:
-        raise InputError(f"--memory is {quoted(size)}; give a size such as 8GB or 512MiB")
+        raise InputError(f"{option('memory')} is {quoted(size)}", "give a size such as 8GB or 512MiB")
     return bytes_
 
 
@@ -151,8 +153,8 @@ def parse_cutoff(cutoff: Any, floats: bool, unit: str | None = None) -> int | fl
     if (nanoseconds := _nanoseconds(cutoff)) is not None and nanoseconds >= 0:
         if unit is None:
             raise InputError(
-                f"--cutoff is the duration {quoted(cutoff)}, but the weights are plain numbers; "
-                "give a number in their unit, or make them a column of durations"
+                f"{option('cutoff')} is the duration {quoted(cutoff)}, but the weights are plain numbers",
+                "give a number in their unit, or make them a column of durations",
             )
         return nanoseconds // _NANOSECONDS[unit]
     try:
@@ -160,7 +162,7 @@ def parse_cutoff(cutoff: Any, floats: bool, unit: str | None = None) -> int | fl
     except InvalidOperation:
         exact = Decimal("NaN")
     if exact.is_nan() or exact < 0:
-        raise InputError(f"--cutoff is {quoted(cutoff)}; give a distance of 0 or more")
+        raise InputError(f"{option('cutoff')} is {quoted(cutoff)}", "give a distance of 0 or more")
     if math.isinf(float(exact)):
         return None
     return float(exact) if floats else int(exact)
@@ -183,13 +185,13 @@ def _nanoseconds(duration: Any) -> Fraction | None:
     return Fraction(1000 * microseconds + getattr(duration, "nanoseconds", 0))
 
 
-def names(option: str, given: str | Iterable[str] | None, commas: bool = False) -> tuple[str, ...]:
+def names(keyword: str, given: str | Iterable[str] | None, commas: bool = False) -> tuple[str, ...]:
     """One name or several, each once."""
     listed = (
         [] if given is None else [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
     )
     if not all(isinstance(name, str) for name in listed):
-        raise InputError(f"--{option} is {quoted(given)}; give names as strings")
+        raise InputError(f"{option(keyword)} is {quoted(given)}", "give names as strings")
     if commas:
         listed = [name.strip().lower() for text in listed for name in text.split(",") if name.strip()]
     return tuple(dict.fromkeys(listed))
@@ -201,7 +203,7 @@ def checked_columns(given: str | Iterable[str] | None, usual: tuple[str, ...]) -
     asked = names("columns", given, commas=True)
     for name in asked or ("",):
         if name not in (*COLUMNS, "source", "target"):
-            raise InputError(f"--columns has {quoted(name)}; give some of {', '.join(COLUMNS)}")
+            raise InputError(f"{option('columns')} has {quoted(name)}", f"give some of {', '.join(COLUMNS)}")
     return tuple(name for name in COLUMNS if name in asked)
 
 
@@ -211,7 +213,7 @@ def checked_sums(given: str | Iterable[str] | None, integer_bounds: dict[str, fl
     for name in sums:
         if integer_bounds[name] >= 2.0**62:
             raise InputError(
-                f"the column {quoted(name)} adds up to more than 2^62, the limit for --sum of integers; "
-                "give it as floats"
+                f"the column {quoted(name)} adds up to more than 2^62, the limit for {option('sum')} of integers",
+                "give it as floats",
             )
     return sums

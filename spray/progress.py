@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from datetime import timedelta
 from typing import Any
 
-from spray.errors import so_many
+from spray.errors import so_many, worded
 
 _LINE_SECONDS = 5.0
 #: A stage that is over sooner than this gets no bar.
@@ -39,7 +39,19 @@ class _LastResort(logging.Handler):
             _Lines().emit(record)
 
 
+class _Wording(logging.Filter):
+    """Spells the options in a message, before any handler sees it."""
+
+    as_flags = False
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        record.msg, record.args = worded(record.getMessage(), self.as_flags), ()
+        return True
+
+
+_wording = _Wording()
 _log.addHandler(_LastResort(logging.WARNING))
+_log.addFilter(_wording)
 
 
 @contextlib.contextmanager
@@ -53,8 +65,9 @@ def speaking(quiet: bool) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def showing(level: int) -> Iterator[None]:
-    handler, before = _Lines(), (_log.level, _log.propagate)
+def showing(level: int, as_flags: bool = False) -> Iterator[None]:
+    handler, before = _Lines(), (_log.level, _log.propagate, _wording.as_flags)
+    _wording.as_flags |= as_flags
     _log.addHandler(handler)
     _log.setLevel(level)
     _log.propagate = False
@@ -63,7 +76,7 @@ def showing(level: int) -> Iterator[None]:
     finally:
         _log.removeHandler(handler)
         _log.setLevel(before[0])
-        _log.propagate = before[1]
+        _log.propagate, _wording.as_flags = before[1:]
 
 
 @contextlib.contextmanager

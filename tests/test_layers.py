@@ -6,9 +6,9 @@ from spray.queries.table import QUERIES
 from tests.running import ROOT
 
 LAYERS = [
-    "__main__", "cli", "tools", "__init__", "api", "context", "preparation", "execution", "planning", "queries", "rows",
-    "search", "inputs", "store", "storage",
-    "options", "progress", "compress", "solvers", "graph", "columns", "kernels", "arrays", "errors", "limits", "version",
+    "__main__", "cli", "tools", "__init__", "api", "context", "preparation", "execution", "planning", "queries",
+    "rows", "search", "inputs", "store", "storage", "options", "progress", "compress", "solvers", "graph", "columns",
+    "kernels", "arrays", "errors", "limits", "version",
 ]  # fmt: skip
 
 

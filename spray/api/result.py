@@ -64,7 +64,7 @@ class Result:
         try:
             import pandas as pd
         except ImportError:
-            raise InputError("to_pandas() needs pandas; install it with 'pip install pandas'") from None
+            raise InputError("to_pandas() needs pandas", "install it with 'pip install pandas'") from None
         # The schema's own note keeps nullable integers whole, but not those within lists.
         return self.to_table().to_pandas(types_mapper=lambda type_: pd.ArrowDtype(type_) if type_.num_fields else None)
 
@@ -140,12 +140,12 @@ def _as_floats(distances: pa.Array) -> Array:
     if distances.null_count:
         values = np.where(to_numpy(distances.is_valid()), values, -1)
     if values.dtype.kind == "i" and values.max(initial=0) > _EXACT_AS_FLOAT:
-        raise InputError("a distance is past 2^53, where a matrix of floats would round it; use to_arrays()")
+        raise InputError("a distance is past 2^53, where a matrix of floats would round it", "use to_arrays()")
     return np.where(values < 0, np.inf, values)
 
 
 def _too_large(size: str, room: int) -> InputError:
     return InputError(
-        f"this result {size}, and {shown_size(room)} of memory may be used; stream it with to_batches(), "
-        "save it with write(), or ask for less with targets= or summary()"
+        f"this result {size}, and {shown_size(room)} of memory may be used",
+        "stream it with to_batches(), save it with write(), or ask for less with targets= or summary()",
     )

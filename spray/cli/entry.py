@@ -14,7 +14,7 @@ import click
 
 from spray.cli import commands, snap  # noqa: F401  (importing them declares the commands)
 from spray.cli.app import app
-from spray.errors import InputError, SprayError, printable
+from spray.errors import InputError, SprayError, printable, worded
 from spray.progress import showing
 from spray.queries.table import QUERIES, query_class
 
@@ -36,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 def run(arguments: Sequence[str]) -> int:
     """0 is done, 1 failed, 2 bad input or usage, and 130 interrupted."""
     try:
-        with showing(logging.WARNING if "--quiet" in arguments else logging.INFO):
+        with showing(logging.WARNING if "--quiet" in arguments else logging.INFO, as_flags=True):
             return int(app.main(list(arguments), "spray", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
         message, status = error.format_message(), 2
@@ -49,7 +49,10 @@ def run(arguments: Sequence[str]) -> int:
             resumes = "; the same command resumes the work" * any(map(_resumes, arguments[:1]))
             message, status = f"spray: interrupted{resumes}", 130
         elif isinstance(error, SprayError):
-            message, status = f"spray: error: {error}", 2 if isinstance(error, InputError) else 1
+            message, status = (
+                f"spray: error: {worded(error.message, as_flags=True)}",
+                2 if isinstance(error, InputError) else 1,
+            )
         else:
             raise
     print(message, file=sys.stderr)

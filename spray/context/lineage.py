@@ -9,7 +9,7 @@ from typing import Any
 
 from spray.arrays import Array
 from spray.columns import to_numpy
-from spray.errors import InputError, denial_is_bad_input, quoted
+from spray.errors import InputError, denial_is_bad_input, option, quoted
 from spray.execution.resources import Resources
 from spray.inputs.edges.edge_lists import EdgeList
 from spray.options import GraphOptions, RunOptions
@@ -40,7 +40,9 @@ class Lineage:
             self._source = EdgeSource(source, options, self.resources, folder)
         else:
             if (place := prepared_at(options.like)) is None:
-                raise InputError(f"--like is {quoted(options.like)}; give a folder that `spray prepare` wrote")
+                raise InputError(
+                    f"{option('like')} is {quoted(options.like)}", "give a folder that `spray prepare` wrote"
+                )
             self.like = Prepared(place, read_manifest(place))
             self._source = LikeSource(source, options, self.resources, folder, self.like)
 
@@ -58,7 +60,7 @@ class Lineage:
         for name in sums:
             if name not in self._shards.manifest.sums:
                 raise InputError(
-                    f"{self.stored} does not keep the column {quoted(name)}; prepare it with --sum {quoted(name)}"
+                    f"{self.stored} does not keep the column {quoted(name)}", f"prepare it with {option('sum', name)}"
                 )
         return self._shards
 
@@ -66,7 +68,7 @@ class Lineage:
         """The edge list again, with these columns."""
         if self.stored or self._source is None:
             raise InputError(
-                f"{self.stored} is a prepared graph, which does not keep its edges' rows; give the edge list"
+                f"{self.stored} is a prepared graph, which does not keep its edges' rows", "give the edge list"
             )
         return self._source.open_edges(sums)
 
@@ -90,10 +92,11 @@ class Lineage:
                 if source.is_unchanged and shards.manifest.sums == old.manifest.sums:
                     return shards
             except InputError as refusal:
-                fault = str(refusal).partition("; ")[0]
+                fault = refusal.fault
         raise InputError(
             f"{old.folder} is of format 1, which kept no loops, parallel edges or closed edges, and its edge list "
-            f"cannot be read for them ({fault}); run `spray prepare EDGES --like` on it, and load what that writes"
+            f"cannot be read for them ({fault})",
+            "run `spray prepare EDGES --like` on it, and load what that writes",
         )
 
     @functools.cached_property

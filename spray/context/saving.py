@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from spray.context.open_graph import OpenGraph, prepared_at
-from spray.errors import InputError, so_many
+from spray.errors import InputError, option, so_many
 from spray.options import GraphOptions, RunOptions
 from spray.preparation.compression import KEPT
 from spray.preparation.describing import describe_reading
@@ -23,14 +23,19 @@ def save(
     edges: Any, options: GraphOptions, run: RunOptions, sums: tuple[str, ...], place: Place, overwrite: bool
 ) -> None:
     if prepared_at(edges):
-        raise InputError(f"{Place.of(edges)} is prepared already; give the edge list")
+        raise InputError(f"{Place.of(edges)} is prepared already", "give the edge list")
     with drafting(place) as folder, contextlib.closing(OpenGraph(edges, options, run, folder.draft)) as opened:
         opened.need_arcs(sums)
         if folder.has_graph and not overwrite:
             if not _is_same(place, opened.manifest, options):
-                raise InputError(f"{place} holds another prepared graph; give --overwrite, or another --out")
+                raise InputError(
+                    f"{place} holds another prepared graph",
+                    f"give {option('overwrite', True)}, or another {option('out')}",
+                )
             verify_files(place)
-            _log.info("%s holds this graph already, so nothing was done; --overwrite makes it again", place)
+            _log.info(
+                f"%s holds this graph already, so nothing was done; {option('overwrite', True)} makes it again", place
+            )
             return
         _log.info("%s", describe_reading(opened.manifest))
         opened.need_hierarchies(KEPT)

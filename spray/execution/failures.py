@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from spray.errors import InputDenied, InputError, SprayError, StorageError, printable
+from spray.errors import InputDenied, InputError, SprayError, StorageError, option, printable
 from spray.storage.arrow import DISK_FULL
 from spray.storage.places import Place
 
@@ -15,10 +15,10 @@ def failures_explained(out: Place | None = None, resumes: bool = False) -> Itera
     try:
         yield
     except MemoryError:
-        raise SprayError(f"out of memory; lower --memory or --workers{then}") from None
+        raise SprayError("out of memory", f"lower {option('memory')} or {option('workers')}{then}") from None
     except StorageError as error:
         kind = InputError if isinstance(error, InputDenied) and not resumes else type(error)
-        raise kind(f"{error}{then}") from None
+        raise kind(f"{error.message}{then}") from None
     except OSError as error:
         if error.errno in DISK_FULL:
             where = f"{out} or " if out else ""

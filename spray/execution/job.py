@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 
 from spray.context.open_graph import OpenGraph
-from spray.errors import SprayError, so_many
+from spray.errors import SprayError, option, so_many
 from spray.execution.driver import Driver, Event, Finished
 from spray.execution.failures import failures_explained
 from spray.graph.fingerprint import digest
@@ -47,7 +47,10 @@ class Job:
         identity = digest(self._content, self.query.fingerprint)
         with failures_explained(place, resumes=True), claim(place, identity, self.query.total, overwrite) as folder:
             if folder.is_finished:
-                _log.info("%s holds this result already, so nothing was done; --overwrite makes it again", place)
+                _log.info(
+                    f"%s holds this result already, so nothing was done; {option('overwrite', True)} makes it again",
+                    place,
+                )
             else:
                 report(self._fill(folder), place)
 
@@ -91,7 +94,7 @@ class Job:
         graph.need_arcs(query.sums, negatives=not query.searches_paths)
         manifest = graph.manifest
         if digest(manifest.fingerprint, *(manifest.sums[name].fingerprint for name in query.sums)) != self._content:
-            raise SprayError("the edges have changed since this query was made; load the graph again")
+            raise SprayError("the edges have changed since this query was made", "load the graph again")
         if query.searches_paths:
             graph.need_hierarchies(query.searches(len(manifest.shards)), query.cutoff)
         schema = query.partial_schema(manifest) if query.reduces else self.schema

@@ -59,7 +59,7 @@ class Assignment:
         for clash in np.flatnonzero((keys[1:] == keys[:-1]) & (shard[1:] != shard[:-1])).tolist():
             one, other = ids[int(order[clash])], ids[int(order[clash + 1])]
             if one.equals(other):
-                raise InputError(f"{name}: id {quoted(one.as_py())} is given two shards; keep one of its rows")
+                raise InputError(f"{name}: id {quoted(one.as_py())} is given two shards", "keep one of its rows")
         return Assignment(KeyIndex.of(keys), shard, f"{name}: no shard is given")
 
     def __call__(self, ids: pa.Array) -> Array:
@@ -120,7 +120,7 @@ def by_coordinates(
 def _places(index: KeyIndex, ids: pa.Array, lacking: str) -> Array:
     places = index.find(keys_for(ids))
     if places.min(initial=0) < 0:
-        raise InputError(f"{lacking} for id {quoted(ids[int(places.argmin())].as_py())}; add a row for every vertex")
+        raise InputError(f"{lacking} for id {quoted(ids[int(places.argmin())].as_py())}", "add a row for every vertex")
     return places
 
 

@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 
 from spray.arrays import Array
-from spray.errors import InputError
+from spray.errors import InputError, option
 from spray.graph.grouping import frozen, group_by, keys_of
 from spray.graph.ids import find_ids, number_ids, take
 from spray.graph.shuffle import ShuffleBlock
@@ -147,7 +147,9 @@ def with_arcs(ids: pa.Array, arcs: Spares, weight: Array, ghosts: Links, exits: 
 def check_size(vertices: int, arcs: int) -> None:
     for count, limit, what in ((vertices, MAX_SHARD_VERTICES, "vertices"), (arcs, MAX_SHARD_ARCS, "arcs")):
         if count > limit:
-            raise InputError(f"a shard would hold {count:,} {what}, past the limit of {limit:,}; raise --shards")
+            raise InputError(
+                f"a shard would hold {count:,} {what}, past the limit of {limit:,}", f"raise {option('shards')}"
+            )
 
 
 def _joined(parts: list[Array], dtype: type) -> Array:

@@ -33,14 +33,15 @@ def reading(name: object, kind: str, *others: type[Exception]) -> Iterator[None]
         with denial_is_bad_input():
             yield
     except FileNotFoundError:
-        raise InputError(f"{name}: no such file; check the path") from None
+        raise InputError(f"{name}: no such file", "check the path") from None
     except PermissionError:
-        raise InputError(f"{name}: permission denied; make the file readable") from None
+        raise InputError(f"{name}: permission denied", "make the file readable") from None
     except faults as error:
         if isinstance(error, OSError) and error.errno:  # The system's fault, and not the content's.
             raise
         raise InputError(
-            f"{name}: cannot be read as {kind} ({reason(error)}); if it is truncated or damaged, write or copy it again"
+            f"{name}: cannot be read as {kind} ({reason(error)})",
+            "if it is truncated or damaged, write or copy it again",
         ) from None
 
 
@@ -183,8 +184,8 @@ class Block:
         found = {each.name: plain_type(each.type) for each in table.schema}
         if table.num_rows != self.rows or not unread.items() <= found.items():
             raise InputError(
-                f"{self.origin.name}: its rows do not match its metadata; "
-                "it is damaged or changed while it was read, so write it again"
+                f"{self.origin.name}: its rows do not match its metadata",
+                "it is damaged or changed while it was read, so write it again",
             )
         table.validate(full=True)
         return table

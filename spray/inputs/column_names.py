@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from spray.errors import InputError, quoted
+from spray.errors import InputError, option, quoted
 from spray.inputs.blocks import Column, Table
 
 END_NAMES = (("src", "dst"), ("source", "target"), ("from", "to"), ("u", "v"), ("tail", "head"))
@@ -34,7 +34,7 @@ def find(table: Table, name: str) -> Column | None:
     found = [column for column in table.columns if column.name == name]
     found = found or [column for column in table.columns if folded(column.name) == folded(name)]
     if len(found) > 1:
-        raise InputError(f"{table.name}: {len(found)} columns are named {quoted(name)}; rename all but one")
+        raise InputError(f"{table.name}: {len(found)} columns are named {quoted(name)}", "rename all but one")
     return found[0] if found else None
 
 
@@ -67,7 +67,10 @@ def listing(table: Table) -> str:
 
 def choose_ends(table: Table, src: str | None, dst: str | None) -> tuple[Column, Column]:
     """The columns of each edge's two ids."""
-    given = [None if name is None else require(table, name, flag) for name, flag in ((src, "--src"), (dst, "--dst"))]
+    given = [
+        None if name is None else require(table, name, flag)
+        for name, flag in ((src, option("src")), (dst, option("dst")))
+    ]
     if given[0] and given[1]:
         return given[0], given[1]
     pairs = [("1", "2")] if table.headerless else list(END_NAMES)
@@ -82,13 +85,13 @@ def choose_ends(table: Table, src: str | None, dst: str | None) -> tuple[Column,
         found = find_pairs(table, pairs) or exported_ends(table)
     if table.headerless and len(table.columns) == 1:
         raise InputError(
-            f"{table.name}: has one column, and an edge list needs two; check the path, "
-            "or name what separates the columns with --delimiter"
+            f"{table.name}: has one column, and an edge list needs two",
+            f"check the path, or name what separates the columns with {option('delimiter')}",
         )
     if len(found) != 1 or (table.headerless and src is None and table.columns[0].incidental):
         raise InputError(
-            f"{table.name}: cannot tell which columns hold each edge's two ids; "
-            f"name them with --src and --dst. {listing(table)}"
+            f"{table.name}: cannot tell which columns hold each edge's two ids",
+            f"name them with {option('src')} and {option('dst')}. {listing(table)}",
         )
     return found[0][0], found[0][1]
 
@@ -111,7 +114,7 @@ def id_space(column: Column) -> str | None:
 def choose_weight(table: Table, weight: str | None, taken: Sequence[Column]) -> Column | None:
     """The column of weights, or None if there is nothing that could be one. The `taken` have other roles."""
     if weight is not None:
-        return require(table, weight, "--weight")
+        return require(table, weight, option("weight"))
     others = [column for column in table.columns if column not in taken]
     if table.headerless:
         candidates = [column for column in others if not column.incidental]
@@ -128,8 +131,8 @@ def choose_weight(table: Table, weight: str | None, taken: Sequence[Column]) -> 
         return named[0]
     if named or candidates:
         raise InputError(
-            f"{table.name}: cannot tell which column holds the weights; name it with --weight, "
-            f"or give --unweighted. {listing(table)}"
+            f"{table.name}: cannot tell which column holds the weights",
+            f"name it with {option('weight')}, or give {option('unweighted', True)}. {listing(table)}",
         )
     return None
 

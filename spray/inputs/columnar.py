@@ -71,7 +71,7 @@ def open_parquet(place: Place, file: pa.NativeFile, expansion: Expansion) -> Tab
         metadata = parquet.metadata
         sizes = [metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]
         if min(sizes, default=0) < 0 or sum(sizes) != metadata.num_rows:
-            raise InputError(f"{place}: its row counts disagree, so it is damaged; write or copy it again")
+            raise InputError(f"{place}: its row counts disagree, so it is damaged", "write or copy it again")
         columns = columns_of(parquet.schema_arrow)
     expansion.add(place, file.size(), _ID_BYTES * sum(sizes), sum(sizes))
     select = partial(RowGroups, place, expansion.memory)

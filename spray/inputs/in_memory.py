@@ -39,8 +39,8 @@ def drained(source: Any) -> Any:
         return pa.RecordBatchReader.from_stream(source).read_all()
     except Exception as error:  # The stream runs its producer's code, which may raise anything.
         raise InputError(
-            f"the {type(source).__name__} cannot be read as a table ({reason(error)}); "
-            "pass a table with only the columns that are needed"
+            f"the {type(source).__name__} cannot be read as a table ({reason(error)})",
+            "pass a table with only the columns that are needed",
         ) from error
 
 
@@ -104,8 +104,8 @@ def open_columns(name: str, series: list[tuple[str, Any, bool]], rows: int) -> H
         for label in labels:
             if label in faults:
                 raise InputError(
-                    f"{name}, column {quoted(label)}: its values have no one type that Arrow holds "
-                    f"({faults[label]}); convert them to one, as with astype"
+                    f"{name}, column {quoted(label)}: its values have no one type that Arrow holds ({faults[label]})",
+                    "convert them to one, as with astype",
                 )
         return [arrays[label] for label in labels]
 
@@ -116,13 +116,13 @@ def open_matrix(matrix: Any) -> Table:
     """Each stored entry, zeros and repeats included, as an edge from its row to its column."""
     name = "the matrix"
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"{name} has shape {matrix.shape}; an adjacency matrix must be square")
+        raise InputError(f"{name} has shape {matrix.shape}", "an adjacency matrix must be square")
     if matrix.dtype.kind not in "biuf":
-        raise InputError(f"{name} holds {matrix.dtype} values; convert it to integers or floats with astype")
+        raise InputError(f"{name} holds {matrix.dtype} values", "convert it to integers or floats with astype")
     if matrix.format == "bsr" and matrix.blocksize != (1, 1) and not matrix.data.all():
         raise InputError(
-            f"{name} is in BSR format, where a zero may be padding or an arc; "
-            "convert it with tocsr, and call eliminate_zeros if they are padding"
+            f"{name} is in BSR format, where a zero may be padding or an arc",
+            "convert it with tocsr, and call eliminate_zeros if they are padding",
         )
     vertices = declared_vertices(name, 0, matrix.shape[0])
     entries = matrix.tocoo()
@@ -136,7 +136,7 @@ def open_matrix(matrix: Any) -> Table:
 def declared_vertices(name: str, first: int, count: int) -> pa.Array:
     if count > MAX_DECLARED_VERTICES:
         raise InputError(
-            f"{name} declares {count:,} vertices, past the limit of {MAX_DECLARED_VERTICES:,}; "
-            "give the graph as a Parquet edge list"
+            f"{name} declares {count:,} vertices, past the limit of {MAX_DECLARED_VERTICES:,}",
+            "give the graph as a Parquet edge list",
         )
     return to_arrow(np.arange(first, first + count, dtype=np.int64))

@@ -50,7 +50,7 @@ def find_files(place: Place, notices: list[str]) -> list[Found]:
         return [Found(place, {})]
     if is_glob(place.path):
         return _matching(place, notices)
-    raise InputError(f"{place}: no such file or folder; {_nearest_file(place)}")
+    raise InputError(f"{place}: no such file or folder", f"{_nearest_file(place)}")
 
 
 def keys_in(relative_path: str) -> dict[str, str | None]:
@@ -63,20 +63,20 @@ def _in_folder(folder: Place, notices: list[str]) -> list[Found]:
     paths = [each.path[start:] for each in folder.entries(recursive=True) if each.type == pafs.FileType.File]
     if any(_TABLE_LOGS.search(path) for path in paths):
         raise InputError(
-            f"{folder} is a Delta, Iceberg or Hudi table, whose files may hold deleted rows; "
-            "export its current rows as plain Parquet"
+            f"{folder} is a Delta, Iceberg or Hudi table, whose files may hold deleted rows",
+            "export its current rows as plain Parquet",
         )
     paths = [path for path in paths if not _is_hidden(path)]
     columnar = [path for path in paths if suffix(path) in COLUMNAR_SUFFIXES]
     text = [path for path in paths if suffix(path) in TEXT_SUFFIXES]
     if columnar and any(suffix(path) != "txt" for path in text):
         raise InputError(
-            f"{folder} holds files of several kinds, such as {quoted(columnar[0])} and {quoted(text[0])}; "
-            f"name the ones to read with a glob, such as '{folder}/*.{suffix(columnar[0])}'"
+            f"{folder} holds files of several kinds, such as {quoted(columnar[0])} and {quoted(text[0])}",
+            f"name the ones to read with a glob, such as '{folder}/*.{suffix(columnar[0])}'",
         )
     data = set(columnar or text or (path for path in paths if not suffix(path)))
     if not data:
-        raise InputError(f"{folder}: this folder has no Parquet, Arrow or text files; name the file to read")
+        raise InputError(f"{folder}: this folder has no Parquet, Arrow or text files", "name the file to read")
     if others := [path for path in paths if path not in data]:
         notices.append(f"{folder}: left out {so_many(len(others), 'file')} of other kinds, such as {quoted(others[0])}")
     return [Found(folder / path, keys_in(path)) for path in paths if path in data]
@@ -94,7 +94,7 @@ def _matching(glob: Place, notices: list[str]) -> list[Found]:
         for found in _in_folder(place, notices) if is_folder else [Found(place, {})]:
             files[found.place.path] = found.place
     if not files:
-        raise InputError(f"{glob}: no such file, and no file matches it as a glob; check the path")
+        raise InputError(f"{glob}: no such file, and no file matches it as a glob", "check the path")
     return [Found(files[path], keys_in(path[len(root.path) :])) for path in sorted(files)]
 
 

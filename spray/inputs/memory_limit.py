@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-from spray.errors import InputError
+from spray.errors import InputError, option
 from spray.options import shown_size
 
 #: What preparing a graph in one piece takes for each row, at least.
@@ -43,7 +43,8 @@ def check_room(what: str, needed: float, memory: int | None, otherwise: str = ""
     if not fits(needed, memory):
         raise InputError(
             f"{what}, which needs about {shown_size(needed)} in one process, where {shown_size(memory or 0)} may be "
-            f"used; raise --memory{otherwise and f', or {otherwise}'}"
+            f"used",
+            f"raise {option('memory')}{otherwise and f', or {otherwise}'}",
         )
 
 
@@ -70,5 +71,6 @@ class Expansion:
         if times > HUGE_EXPANSION and not fits(max(self.unpacked, self.rows * ROW_BYTES), self.memory):
             raise InputError(
                 f"{name} expands to {times:,} times its size, and needs more than the "
-                f"{shown_size(self.memory or 0)} that may be used; raise --memory, or write it without compression"
+                f"{shown_size(self.memory or 0)} that may be used",
+                f"raise {option('memory')}, or write it without compression",
             )

@@ -86,13 +86,14 @@ def open_input(source: object, wanted: Wanted, name: str = "the table") -> Input
     else:
         collect = "call collect() on it, or " if hasattr(source, "collect") else ""
         raise InputError(
-            f"cannot read a table from this {type(source).__name__}; {collect}pass a path, a list of "
+            f"cannot read a table from this {type(source).__name__}",
+            f"{collect}pass a path, a list of "
             "paths, a PyArrow, pandas, Polars or DuckDB table, a SciPy sparse matrix, a NetworkX graph, "
-            "a dict of columns or a list of edges"
+            "a dict of columns or a list of edges",
         )
     tables = [table for table in tables if table.rows] or [table for table in tables if table.columns][:1]
     if len({table.delimiter is None for table in tables}) > 1:
-        raise InputError(f"{name} mixes text files with Parquet or Arrow files; name files of one kind")
+        raise InputError(f"{name} mixes text files with Parquet or Arrow files", "name files of one kind")
     return Input(name, address, tables, notices + _few([n for table in tables for n in table.notices]))
 
 
@@ -176,8 +177,8 @@ class _Opener:
         decoding.refuse_other_kinds(name, start)
         if start and suffix(name) in PARQUET_SUFFIXES:
             raise InputError(
-                f"{name}: does not start as a Parquet file does, so it is damaged or of another kind; "
-                "write it again, or rename it if it is text"
+                f"{name}: does not start as a Parquet file does, so it is damaged or of another kind",
+                "write it again, or rename it if it is text",
             )
         text = chunks.scan(decoding.Decoder.of(name, start, self._wanted), runs, place, self._spool)
         return formats.parse_text(text, self._wanted)

@@ -46,7 +46,7 @@ class InFile:
             file.seek(min(self.offset, file.size()))
             data: bytes = file.read(self.size)
         if len(data) != self.size or zlib.crc32(data) != self.checksum:
-            raise InputError(f"{self.place}: it changed while it was read; run again once it is written")
+            raise InputError(f"{self.place}: it changed while it was read", "run again once it is written")
         return data
 
 
@@ -93,6 +93,6 @@ class Spool:
                 file.write(packed)
         except OSError as error:
             raise StorageError(
-                f"cannot keep the input in a temporary file ({reason(error)}); make room, or set TMPDIR"
+                f"cannot keep the input in a temporary file ({reason(error)})", "make room, or set TMPDIR"
             ) from None
         return Spooled(InFile.of(spool, offset, packed), len(data), self._scratch)

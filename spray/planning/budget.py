@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from spray.errors import InputError, so_many
+from spray.errors import InputError, option, so_many
 from spray.options import shown_size
 from spray.planning.machine import SAFE_SHARE
 
@@ -50,21 +50,23 @@ class Budget:
     def refusal(self, what: str, needed: float, cure: str) -> InputError:
         """`needed` is for one worker."""
         return InputError(
-            f"{what} needs about {shown_size(needed)} in one worker, which may use {shown_size(self.room(1))}; {cure}"
+            f"{what} needs about {shown_size(needed)} in one worker, which may use {shown_size(self.room(1))}",
+            f"{cure}",
         )
 
     def too_small(self, needed: float, workers: int) -> InputError:
         """For a graph that so many workers cannot hold, since each would need so much."""
         return InputError(
             f"the job needs about {shown_size(needed * workers)} on {so_many(workers, 'worker')}, and may use "
-            f"{shown_size(self.room(workers) * workers)}; raise --memory, or spread more --shards over more "
-            "--workers on a Ray cluster"
+            f"{shown_size(self.room(workers) * workers)}",
+            f"raise {option('memory')}, or spread more {option('shards')} over more "
+            f"{option('workers')} on a Ray cluster",
         )
 
     def workers_for(self, what: str, needed: float, most: int) -> int:
         """How many workers, up to `most`, can each have so much memory."""
         if needed > self.room(1):
-            raise self.refusal(what, needed, "raise --memory or --shards")
+            raise self.refusal(what, needed, f"raise {option('memory')} or {option('shards')}")
         self.expect(needed)
         each = needed + (0 if self.fixed else PROCESS_BYTES)
         return max(1, min(most, self.workers, int(self.memory // max(each, 1)) if self.pooled else most))

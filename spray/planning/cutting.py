@@ -4,7 +4,7 @@ import logging
 import math
 from typing import NamedTuple
 
-from spray.errors import InputError
+from spray.errors import InputError, option
 from spray.graph.shard import check_size
 from spray.inputs.tables.vertex_tables import gives_coordinates
 from spray.limits import MAX_SHARD_ARCS, MAX_SHARDS
@@ -51,7 +51,11 @@ def _choose_method(rows: int, asked: str, budget: Budget) -> str:
     if asked == "range" or metis_needs <= budget.room_alone:
         return "range" if asked == "range" else "metis"
     if asked == "metis":
-        raise budget.refusal("--partition metis", metis_needs, "leave --partition out, or raise --memory")
+        raise budget.refusal(
+            f"{option('partition', choice='metis')}",
+            metis_needs,
+            f"leave {option('partition')} out, or raise {option('memory')}",
+        )
     if rows * _CLUSTERS_BYTES > budget.room_alone:
         warn_of_ranges()
         return "range"
@@ -62,7 +66,7 @@ def _choose_method(rows: int, asked: str, budget: Budget) -> str:
 def warn_of_ranges() -> None:
     _log.warning(
         "the graph is too large for METIS on one worker, and even for clustering, so it is cut by ranges of ids; "
-        "for a better cut raise --memory"
+        f"for a better cut raise {option('memory')}"
     )
 
 
@@ -71,7 +75,9 @@ def check_fullest(arcs: int, budget: Budget) -> None:
     needed = arcs * costs.PREPARE_BYTES["arcs"]
     if needed > max(1.5 * budget.room(1), PROCESS_BYTES / 2):
         what = f"the fullest shard, which gets {arcs:,} arcs (all those into one vertex stay together),"
-        raise budget.refusal(what, needed, "raise --memory, or give a --partition that is more even")
+        raise budget.refusal(
+            what, needed, f"raise {option('memory')}, or give a {option('partition')} that is more even"
+        )
 
 
 def choose_workers(shards: int, arcs: int, bytes_each: float, budget: Budget) -> int:
@@ -89,6 +95,7 @@ def choose_shards(arcs: int, strength: str, budget: Budget) -> int:
     if shards > min(MAX_SHARDS, arcs // 1000):
         raise InputError(
             f"preparing {arcs:,} arcs needs about {shown_size(needed)}, far more than the "
-            f"{shown_size(budget.memory)} that the job may use; raise --memory"
+            f"{shown_size(budget.memory)} that the job may use",
+            f"raise {option('memory')}",
         )
     return shards

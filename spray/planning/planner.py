@@ -5,7 +5,7 @@ import math
 
 import pyarrow as pa
 
-from spray.errors import InputError, so_many
+from spray.errors import InputError, option, so_many
 from spray.kernels.labels import UNREACHED, LabelTypes
 from spray.options import shown_size
 from spray.planning import costs
@@ -68,7 +68,8 @@ def _search_plan(
     if budget.fixed and replicas < budget.workers // replica_size:
         raise InputError(
             f"{budget.workers} workers need about {shown_size(needed)} each, and the job may use "
-            f"{shown_size(budget.memory)} in all; lower --workers, or raise --memory or --shards"
+            f"{shown_size(budget.memory)} in all",
+            f"lower {option('workers')}, or raise {option('memory')} or {option('shards')}",
         )
     if budget.local and not budget.fixed:
         carrying = 0 if writes else rows * costs.CARRY_SECONDS

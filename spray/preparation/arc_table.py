@@ -45,7 +45,7 @@ def arc_table(
             batches.append(pa.record_batch([to_arrow(edge[kept]), *ends, *values], schema=schema))
     if dropped and dropped > sum(piece.read(keep_negative=False).dropped for piece in plain.pieces):
         raise InputError(
-            f"{edges.name}: some edges have no valid number in {', '.join(map(quoted, columns))}; mend them"
+            f"{edges.name}: some edges have no valid number in {', '.join(map(quoted, columns))}", "mend them"
         )
     return pa.Table.from_batches(batches, schema).sort_by("edge")
 
@@ -53,6 +53,6 @@ def arc_table(
 def _check_names(edges: EdgeList, columns: tuple[str, ...]) -> None:
     for name in columns:
         if name in ("edge", "src", "dst", "weight"):
-            raise InputError(f"the arcs have a column {quoted(name)} already; leave it out of the columns to add")
+            raise InputError(f"the arcs have a column {quoted(name)} already", "leave it out of the columns to add")
         for table, _ in edges.tables:
             column_names.require(table, name, "the arcs")

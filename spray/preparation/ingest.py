@@ -10,6 +10,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from spray.errors import option
 from spray.execution.backends.base import Backend
 from spray.graph.fingerprint import digest, hash_list
 from spray.graph.ids import ID_TYPES
@@ -75,9 +76,11 @@ class Ingest:
         if manifest.cut_arcs > max(_HEAVY_CUT * manifest.arcs, _HANDFUL):
             _log.warning(
                 "the partition cuts %.0f%% of the arcs, so exchanges between shards will dominate; "
-                "use fewer --shards%s",
+                f"use fewer {option('shards')}%s",
                 100 * manifest.cut_arcs / manifest.arcs,
-                "" if cut_by in ("metis", "clusters") else ", or --partition auto with enough --memory",
+                ""
+                if cut_by in ("metis", "clusters")
+                else f", or {option('partition', choice='auto')} with enough {option('memory')}",
             )
         return Prepared(folder, manifest), tally.negative
 

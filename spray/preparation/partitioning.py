@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from spray.arrays import Array
 from spray.columns import whole
-from spray.errors import InputError
+from spray.errors import InputError, option
 from spray.execution.worker import Worker
 from spray.graph.keys import keys_for
 from spray.graph.partition import Assignment, Ranges, by_clusters, by_coordinates, by_metis, sample_ids
@@ -68,7 +68,7 @@ def _send_points(stages: Stages, spec: Any, name: str, budget: Budget) -> bool:
     for batch in coordinate_batches(spec, stages.recipe.id_type):
         rows += len(batch.ids)
         if rows * _POINT_BYTES > max(budget.room_alone, PROCESS_BYTES / 2):
-            cure = "keep only the graph's vertices in it, leave --partition out, or raise --memory"
+            cure = f"keep only the graph's vertices in it, leave {option('partition')} out, or raise {option('memory')}"
             raise budget.refusal(f"cutting by {name}, with {rows:,} rows or more,", rows * _POINT_BYTES, cure)
         points = np.stack([batch.x, batch.y], axis=1)
         if origin is None and len(points):  # 32 bits tell near points apart only near the origin
@@ -122,7 +122,9 @@ def send_assignment(worker: Worker, recipe: Recipe, name: str, shards: int | Non
     ids = whole(pa.chunked_array([ids for ids, _ in rows], recipe.id_type))
     labels, shard = np.unique(np.concatenate([np.empty(0, np.int64), *(s for _, s in rows)]), return_inverse=True)
     if len(labels) > MAX_SHARDS:
-        raise InputError(f"{name} names {len(labels):,} shards, past the limit of {MAX_SHARDS:,}; merge some")
+        raise InputError(f"{name} names {len(labels):,} shards, past the limit of {MAX_SHARDS:,}", "merge some")
     if shards is not None and len(labels) > shards:
-        raise InputError(f"{name} names {len(labels):,} shards, but --shards is {shards}; leave --shards out")
+        raise InputError(
+            f"{name} names {len(labels):,} shards, but {option('shards')} is {shards}", f"leave {option('shards')} out"
+        )
     return recipe.objects.put(Assignment.of(ids, shard, name)), shards or max(len(labels), 1)

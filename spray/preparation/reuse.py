@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from spray.columns import to_arrow, whole
-from spray.errors import InputError
+from spray.errors import InputError, option
 from spray.execution.resources import Resources
 from spray.graph.ids import ID_TYPES, take
 from spray.graph.reweighting import all_arcs
@@ -50,7 +50,8 @@ class LikeSource(EdgeSource):
         if made.manifest.vertices != like.manifest.vertices:
             raise InputError(
                 f"the graph would have {made.manifest.vertices:,} vertices, and {like.folder} has "
-                f"{like.manifest.vertices:,}; --like needs the same edges and --vertices"
+                f"{like.manifest.vertices:,}",
+                f"{option('like')} needs the same edges and {option('vertices')}",
             )
         return (
             made
@@ -65,7 +66,7 @@ def _check_agrees(like: Prepared, options: GraphOptions) -> None:
     try:
         check_fixed(like, fixed if options.method == "file" else replace(fixed, partition=options.partition))
     except InputError as refusal:
-        raise InputError(f"{str(refusal).partition('; ')[0]}; leave that out, or prepare without --like") from None
+        raise InputError(f"{refusal.fault}", f"leave that out, or prepare without {option('like')}") from None
 
 
 def _column_names(source: Any, options: GraphOptions, memory: int) -> set[str]:

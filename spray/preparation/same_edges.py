@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from spray.arrays import Array
-from spray.errors import InputError, quoted, so_many
+from spray.errors import InputError, option, quoted, so_many
 from spray.graph.ids import ID_TYPES, hash_ids, mix
 from spray.graph.origin import edge_of, is_turned, pack
 from spray.graph.reweighting import all_arcs
@@ -19,7 +19,9 @@ from spray.store.shard_files import shard_of
 #: So many rows are compared at a time, in nine bytes each.
 _WINDOW_ROWS = 2**25
 _WAYS = ("", "forward", "backward", "both ways")
-_CURE = "--like needs the same edges in the same order, so mend the list, or prepare it without --like"
+_CURE = (
+    f"{option('like')} needs the same edges in the same order, so mend the list, or prepare it without {option('like')}"
+)
 
 
 def stored_shards(prepared: Prepared) -> Iterator[Shard]:
@@ -31,7 +33,7 @@ def check_same_edges(edges: EdgeList, like: Prepared) -> int:
     manifest, content = like.manifest, 0
     if edges.id_type != ID_TYPES[manifest.id_type] and edges.rows:
         kind = next(name for name, type_ in ID_TYPES.items() if type_ == edges.id_type)
-        raise InputError(f"{edges.name} has {kind} ids, and {like.folder} has {manifest.id_type} ids; {_CURE}")
+        raise InputError(f"{edges.name} has {kind} ids, and {like.folder} has {manifest.id_type} ids", f"{_CURE}")
     window = _Window(like, 0, 0)
     for piece in edges.pieces:
         if piece.first_edge + piece.rows > window.end:
@@ -43,7 +45,8 @@ def check_same_edges(edges: EdgeList, like: Prepared) -> int:
         lacking = _stored_edge(like, edges.rows) if edges.rows < manifest.edge_rows else None
         raise InputError(
             f"{edges.name} has {so_many(edges.rows, 'row')}, and {like.folder} was prepared from "
-            f"{manifest.edge_rows:,}{f', the next being {lacking}' if lacking else ''}; {_CURE}"
+            f"{manifest.edge_rows:,}{f', the next being {lacking}' if lacking else ''}",
+            f"{_CURE}",
         )
     return content
 
@@ -88,7 +91,7 @@ class _Window:
             here, there = f"{here}, {_WAYS[ways[row]]}", f"{there}, {_WAYS[self.ways[own][row]]}"
         is_past = piece.first_edge + row >= self.like.manifest.edge_rows
         has = f"has {there} there" if there else "ends before it" if is_past else "dropped that row"
-        raise InputError(f"{piece.block.origin.at(row)}: the edge is {here}, but {self.like.folder} {has}; {_CURE}")
+        raise InputError(f"{piece.block.origin.at(row)}: the edge is {here}, but {self.like.folder} {has}", f"{_CURE}")
 
 
 def _ends(like: Prepared, shard: Shard, start: int, end: int) -> tuple[Array, Array, Array]:

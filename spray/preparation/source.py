@@ -8,7 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from spray.errors import InputError, quoted, so_many
+from spray.errors import InputError, option, quoted, so_many
 from spray.execution.backends.base import persist
 from spray.execution.resources import Resources
 from spray.execution.worker import Worker
@@ -109,7 +109,7 @@ class EdgeSource:
             != manifest.fingerprint
         ):
             why = "its values have changed" + ", or a column to add up has invalid rows" * options.drop_invalid
-            raise InputError(f"{edges.name} no longer gives the graph that was loaded: {why}; {_RELOAD}")
+            raise InputError(f"{edges.name} no longer gives the graph that was loaded: {why}", f"{_RELOAD}")
         self.negative, self._keeps_negative = negative, keep_negative
         return prepared
 
@@ -146,10 +146,11 @@ def _check_no_through(ids: pa.Array, manifest: Manifest, options: GraphOptions) 
         return
     if missing == len(ids):
         raise InputError(
-            f"--no-through names {quoted(ids[0].as_py())}, which is not in the graph"
-            f"{', nor is any other of its ids' * (missing > 1)}; check the ids"
+            f"{option('no_through')} names {quoted(ids[0].as_py())}, which is not in the graph"
+            f"{', nor is any other of its ids' * (missing > 1)}",
+            "check the ids",
         )
-    _log.warning("the graph lacks %s of the %s ids in --no-through", f"{missing:,}", f"{len(ids):,}")
+    _log.warning(f"the graph lacks %s of the %s ids in {option('no_through')}", f"{missing:,}", f"{len(ids):,}")
 
 
 def check_fixed(prepared: Prepared, options: GraphOptions) -> None:
@@ -170,8 +171,8 @@ def check_fixed(prepared: Prepared, options: GraphOptions) -> None:
         options.method == "file" or (len(manifest.shards) > 1 and options.method not in ("auto", manifest.partition))
     )
     if differing:
-        flag = "--" + differing[0].replace("_", "-")
+        flag = option(differing[0])
         raise InputError(
-            f"{prepared.folder} is a prepared graph, and {flag} was fixed when it was prepared; "
-            f"leave {flag} out, or prepare the edge list again with it"
+            f"{prepared.folder} is a prepared graph, and {flag} was fixed when it was prepared",
+            f"leave {flag} out, or prepare the edge list again with it",
         )

@@ -11,7 +11,7 @@ import pyarrow as pa
 from spray import options
 from spray.arrays import Array
 from spray.columns import to_arrow
-from spray.errors import InputError, quoted, so_many
+from spray.errors import InputError, option, quoted, so_many
 from spray.graph.fingerprint import hash_rows
 from spray.graph.grouping import frozen
 from spray.graph.ids import take
@@ -143,7 +143,7 @@ class Access(Query):
 def _checked_cutoffs(given: Any, manifest: Manifest) -> tuple[int | float, ...]:
     listed = given.split(",") if isinstance(given, str) else list(given) if isinstance(given, Iterable) else [given]
     if not listed or any(cutoff is None for cutoff in listed):
-        raise InputError("access needs a --cutoff; give one distance or several, such as 900,1800")
+        raise InputError(f"access needs a {option('cutoff')}", "give one distance or several, such as 900,1800")
     unit = manifest.options.get("weight_unit")
     floats, wholes = ([options.parse_cutoff(each, kind, unit) for each in listed] for kind in (True, False))
     are_whole = all(
@@ -156,13 +156,15 @@ def _checked_cutoffs(given: Any, manifest: Manifest) -> tuple[int | float, ...]:
 def _checked_half_life(decay: str, given: Any, manifest: Manifest) -> float | None:
     options.check_choice("decay", decay, DECAYS)
     if (decay == "exponential") != (given is not None):
-        raise InputError("--decay exponential and --half-life go together; give both, or neither")
+        raise InputError(
+            f"{option('decay', choice='exponential')} and {option('half_life')} go together", "give both, or neither"
+        )
     try:
         half_life = options.parse_cutoff(given, True, manifest.options.get("weight_unit"))
     except InputError:
         half_life = None
     if given is not None and not half_life:
-        raise InputError(f"--half-life is {quoted(given)}; give a finite distance above 0")
+        raise InputError(f"{option('half_life')} is {quoted(given)}", "give a finite distance above 0")
     return half_life
 
 

@@ -16,7 +16,7 @@ import pyarrow as pa
 from spray import options
 from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy
-from spray.errors import InputError
+from spray.errors import InputError, option
 from spray.graph.grouping import frozen
 from spray.graph.ids import pieces, take
 from spray.graph.origin import edge_of
@@ -70,13 +70,16 @@ class Flows(Query):
     @classmethod
     def of(cls, lookup: Lookup, **given: Any) -> "Flows":
         if (given["demand"] is None) == (given["sources"] is None):
-            raise InputError("flows needs either --demand or --sources; give one of them")
+            raise InputError(f"flows needs either {option('demand')} or {option('sources')}", "give one of them")
         manifest = lookup.manifest
         fields: dict[str, Any] = cls.checked(manifest, given) | {"arcs": manifest.arcs, "edge_rows": manifest.edge_rows}
         if given["demand"] is None:
             return Flows(**fields, **lookup.sources_and_targets(given), load_type=_holding(32 * manifest.vertices))
         if given["targets"] is not None:
-            raise InputError("--targets goes with --sources, and --demand names its own; leave --targets out")
+            raise InputError(
+                f"{option('targets')} goes with {option('sources')}, and {option('demand')} names its own",
+                f"leave {option('targets')} out",
+            )
         demand = Demand(lookup, given["demand"])
         load_type = "float64" if demand.floats else _holding(demand.total)
         return DemandFlows(**fields, sources=demand.sources, demand=demand, load_type=load_type, skipped=lookup.skipped)

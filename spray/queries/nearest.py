@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from spray import options
 from spray.arrays import Array
-from spray.errors import InputError
+from spray.errors import InputError, option
 from spray.kernels.labels import LabelTypes
 from spray.search.cutoffs import limits_past_cutoff, past_cutoff
 from spray.search.index import Index
@@ -81,10 +81,11 @@ class KNearest(Query):
         k, checked = given["k"], cls.checked(lookup.manifest, given)
         k = options.counted("k", int(k) if isinstance(k, str) and k.isascii() and k.isdigit() else k, 2**31)
         if k is None:
-            raise InputError("--k is 'auto'; give a whole number")
+            raise InputError(f"{option('k')} is 'auto'", "give a whole number")
         if checked["sums"] or checked["columns"] != cls.usual_columns:
             raise InputError(
-                "--k gives distances and no routes; leave out --columns and --sum, and ask pairs for the routes"
+                f"{option('k')} gives distances and no routes",
+                f"leave out {option('columns')} and {option('sum')}, and ask pairs for the routes",
             )
         ids = lookup.sources_and_targets(given)
         depth = max(1, min(k, len(ids["sources"])))

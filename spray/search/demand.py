@@ -63,7 +63,7 @@ class Demand:
         lookup.skip(skipped, "pair")
         if self.total >= (np.inf if self.floats else _MOST_INTEGER_DEMAND):
             limit = "the largest float" if self.floats else "2^62, the limit for integers"
-            raise InputError(f"the demand adds up to more than {limit}; give it as floats, or in a larger unit")
+            raise InputError(f"the demand adds up to more than {limit}", "give it as floats, or in a larger unit")
         #: Ascending, each once.
         self.sources = lookup.shards.locate(self._sources)
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from spray.arrays import Array
 from spray.columns import empty, text_buffers, to_arrow
-from spray.errors import SprayError
+from spray.errors import SprayError, option
 from spray.graph.grouping import frozen
 from spray.graph.ids import decode, outward_type
 from spray.kernels.compiler import kernel, wide
@@ -50,7 +50,9 @@ def repeated(column: pa.Array, copies: int) -> pa.Array:
 
 def _check_size(size: int) -> None:
     if size >= 2**31:
-        raise SprayError("the ids in one batch of rows pass 2 GB; use shorter ids, or --layout rows")
+        raise SprayError(
+            "the ids in one batch of rows pass 2 GB", f"use shorter ids, or {option('layout', choice='rows')}"
+        )
 
 
 @kernel

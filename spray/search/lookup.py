@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from spray.arrays import Array
 from spray.columns import from_bytes, to_numpy, whole
-from spray.errors import InputError, quoted, so_many
+from spray.errors import InputError, option, quoted, so_many
 from spray.graph.ids import ID_TYPES, distinct, number_ids, take
 from spray.inputs.edges.edge_lists import EdgeList
 from spray.inputs.tables.id_lists import AllIds, ListedIds, RandomIds, read_ids, read_pairs
@@ -60,7 +60,7 @@ def lone_vertices(edges: EdgeList, spec: Any, column: str | None = None) -> pa.A
     """The ids that are to be in the graph whether or not an arc touches them."""
     chunks = [] if edges.vertices is None else [edges.vertices]
     if spec is not None:
-        chunks.append(_vertex_list(spec, edges.id_type, "--vertices", column))
+        chunks.append(_vertex_list(spec, edges.id_type, option("vertices"), column))
     return distinct(whole(pa.chunked_array(chunks, edges.id_type)))
 
 
@@ -68,7 +68,7 @@ def no_through_vertices(spec: Any, id_type: pa.DataType, column: str | None) -> 
     """The ids that `--no-through` names, ascending and each once."""
     if isinstance(spec, str) and spec == "none":
         return pa.nulls(0, id_type)
-    return distinct(_vertex_list(spec, id_type, "--no-through", column))
+    return distinct(_vertex_list(spec, id_type, option("no_through"), column))
 
 
 def _vertex_list(spec: Any, id_type: pa.DataType, flag: str, column: str | None) -> pa.Array:
@@ -78,7 +78,7 @@ def _vertex_list(spec: Any, id_type: pa.DataType, flag: str, column: str | None)
     if listed.ids.null_count:
         wrong = listed.describe(int(np.argmin(to_numpy(listed.ids.is_valid()))))
         raise InputError(
-            f"vertex {wrong} is not an id of the kind that the edges have; mend it, or remove it from {flag}"
+            f"vertex {wrong} is not an id of the kind that the edges have", f"mend it, or remove it from {flag}"
         )
     _pass_on(listed)
     return listed.ids
@@ -136,9 +136,10 @@ class Lookup:
         if len(unknown) and not self.skip_missing:
             first = int(unknown[0])
             others = f", nor {'is' if len(unknown) == 2 else 'are'} {len(unknown) - 1:,} more" * (len(unknown) > 1)
-            cure = self._look_alike(listed.ids[first].as_py()) or "check the id, add it with --vertices"
+            cure = self._look_alike(listed.ids[first].as_py()) or f"check the id, add it with {option('vertices')}"
             raise InputError(
-                f"{role} {listed.describe(first)} is not in the graph{others}; {cure}, or give --skip-missing"
+                f"{role} {listed.describe(first)} is not in the graph{others}",
+                f"{cure}, or give {option('skip_missing', True)}",
             )
         return located
 

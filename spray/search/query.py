@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 import numpy as np
 import pyarrow as pa
 
-from spray.errors import InputError, SprayError
+from spray.errors import InputError, SprayError, option
 from spray.graph.fingerprint import digest, hash_list
 from spray.graph.ids import ID_TYPES, outward_type, pieces, take
 from spray.kernels.labels import LabelTypes
@@ -148,7 +148,7 @@ class Query:
 
     def as_arrays(self, lookup: Lookup) -> "Query":
         """The same query in the arrays layout."""
-        raise InputError(f"only a result of paths has the arrays layout, not one of {self.name}; use to_table()")
+        raise InputError(f"only a result of paths has the arrays layout, not one of {self.name}", "use to_table()")
 
     def most_bytes(self, manifest: Manifest) -> float:
         """Of the whole result, where that can be far larger than the input."""
@@ -273,7 +273,9 @@ class Plan:
         try:
             arrays = [a if a.type == f.type else a.cast(f.type) for a, f in zip(arrays, self.schema, strict=True)]
         except pa.ArrowInvalid:
-            raise SprayError("the ids in one batch of rows pass 2 GB; use shorter ids, or --layout rows") from None
+            raise SprayError(
+                "the ids in one batch of rows pass 2 GB", f"use shorter ids, or {option('layout', choice='rows')}"
+            ) from None
         return pa.RecordBatch.from_arrays(arrays, schema=self.schema)
 
 

@@ -171,6 +171,6 @@ def check_exact(distances: Array, what: str = "a distance") -> None:
     """Refuse integers that stopped at the limit."""
     if distances.dtype == np.int64 and len(distances) and distances.max() > MAX_DISTANCE:
         raise PastTheLimit(
-            f"{what} is past {MAX_DISTANCE:,}, the limit for integer weights; "
-            "give the weights in a larger unit, or as floats"
+            f"{what} is past {MAX_DISTANCE:,}, the limit for integer weights",
+            "give the weights in a larger unit, or as floats",
         )

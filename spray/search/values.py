@@ -39,7 +39,9 @@ def values_at(lookup: Lookup, spec: Any, targets: Any) -> tuple[tuple[str, ...],
     with np.errstate(over="ignore"):
         if not (is_finite := np.isfinite(np.abs(totals).sum(1))).all():
             name = quoted(names[int(is_finite.argmin())])
-            raise InputError(f"the values of {name} add up to more than the largest float; give them in a larger unit")
+            raise InputError(
+                f"the values of {name} add up to more than the largest float", "give them in a larger unit"
+            )
     counts = np.asarray(totals.any(0))
     if targets is not None:
         counts &= find_ids(located.ids, lookup.ids(targets, "target").ids) >= 0

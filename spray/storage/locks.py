@@ -20,7 +20,7 @@ from collections.abc import Callable, Iterator
 import psutil
 import pyarrow.fs as pafs
 
-from spray.errors import InputError, SprayError, StorageDenied, printable
+from spray.errors import InputError, SprayError, StorageDenied, option, printable
 from spray.storage.places import Place
 from spray.storage.retries import retrying, tidying
 
@@ -53,7 +53,9 @@ def locked(folder: Place) -> Iterator[Callable[[], None]]:
             held.callback(lease.release)
             lease.take()
         except StorageDenied as error:
-            raise InputError(f"{folder} cannot be written to: {error}, or give another --out") from None
+            raise InputError(
+                f"{folder} cannot be written to: {error.message}, or give another {option('out')}"
+            ) from None
         with retrying(guard=lease.check):  # a write that is tried again later must still be ours to make
             yield lease.check
 
@@ -67,12 +69,12 @@ def _make(folder: Place) -> bool:
             raise
         return False  # credentials for a prefix may not look at the key of the same name
     if info.is_file:
-        raise InputError(f"{folder} is a file; give --out a folder")
+        raise InputError(f"{folder} is a file", f"give {option('out')} a folder")
     folder.make_folder()
     if folder.is_local and _RAY_COPIES in folder.path:
         _log.warning(
             "the output goes to %s, in a copy of the working directory that Ray may delete after the job; "
-            "move it soon, or give --out a URI or an absolute path",
+            f"move it soon, or give {option('out')} a URI or an absolute path",
             printable(folder.path),
         )
     return folder.is_local and info.type == pafs.FileType.NotFound
@@ -95,7 +97,9 @@ def _lock_locally(folder: Place, held: contextlib.ExitStack) -> str | None:
     try:
         status = os.fstat(lock())
     except BlockingIOError:
-        raise InputError(f"another run is writing to {folder}; wait for it, or give another --out") from None
+        raise InputError(
+            f"another run is writing to {folder}", f"wait for it, or give another {option('out')}"
+        ) from None
     except OSError:
         return None
     with contextlib.suppress(OSError):
@@ -119,8 +123,9 @@ class _Lease:
         self._file.write(self._holder)
         if self._has_rival():
             raise InputError(
-                f"another run is writing to {self._folder}; wait for it, or give another --out. "
-                f"If that run was killed, try again in {_VOID_SECONDS} seconds"
+                f"another run is writing to {self._folder}",
+                f"wait for it, or give another {option('out')}. "
+                f"If that run was killed, try again in {_VOID_SECONDS} seconds",
             )
         self._renewing.start()
 
@@ -131,7 +136,8 @@ class _Lease:
         if self._is_lost:
             raise SprayError(
                 f"this run has lost its hold on {self._folder}: it could not renew its lease in time, or that was "
-                "deleted; the same command goes on, unless another run is writing there"
+                "deleted",
+                "the same command goes on, unless another run is writing there",
             )
 
     def release(self) -> None:

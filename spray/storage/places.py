@@ -64,7 +64,7 @@ class Place:
             return where
         text = os.fspath(where)
         if not text or "\0" in text or printable(text).count("\\ud") > text.count("\\ud"):
-            raise InputError(f"'{printable(text)}' is not a usable path; give a name in UTF-8")
+            raise InputError(f"'{printable(text)}' is not a usable path", "give a name in UTF-8")
         if not (uri := _URI.fullmatch(text)):
             return Place(Disk(), os.path.abspath(os.path.expanduser(text)), printable(text))
         user = uri["credentials"]  # without a password it is no secret, and on Azure it is the container
@@ -74,7 +74,7 @@ class Place:
             system, path = _reached(**uri.groupdict(""))
         except (pa.ArrowException, OSError, ImportError, ValueError) as error:
             reason = printable(_CREDENTIALS.sub("", str(error)))
-            raise InputError(f"{shown}: cannot open this address ({reason}); check it") from None
+            raise InputError(f"{shown}: cannot open this address ({reason})", "check it") from None
         return Place(system, path.rstrip("/") or "/", shown)
 
     @staticmethod

@@ -44,7 +44,7 @@ def retry_seconds() -> float:
     with contextlib.suppress(ValueError):
         if float(text) >= 0:
             return float(text)
-    raise InputError(f"{_SETTING} is {quoted(text)}; set it to a number of seconds")
+    raise InputError(f"{_SETTING} is {quoted(text)}", "set it to a number of seconds")
 
 
 def retried(call: Callable[[], Answer], seconds: float) -> Answer:
@@ -60,7 +60,9 @@ def retried(call: Callable[[], Answer], seconds: float) -> Answer:
                 _log.info("%s; trying again for up to %.0f s", error, deadline - now)
                 has_told = True
             if now >= deadline or terms.stop.wait(min(pause * random.uniform(0.5, 1), deadline - now)):
-                raise StorageUnavailable(f"{error} after trying for {now - began:.0f} s; wait until it works") from None
+                raise StorageUnavailable(
+                    f"{error} after trying for {now - began:.0f} s", "wait until it works"
+                ) from None
         pause = min(2 * pause, _LONGEST_PAUSE)
         if terms.guard:
             with retrying(guard=None):

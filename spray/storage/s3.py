@@ -73,7 +73,7 @@ class S3(System):
             reply = self.on_object("get_object", place, Range=f"bytes={start}-{end - 1}")
             with contextlib.closing(reply["Body"]) as body:
                 if reply.get("ETag") != head.get("ETag") or len(data := body.read()) != end - start:
-                    raise StorageError(f"{place} changed while it was being read; wait until it is written")
+                    raise StorageError(f"{place} changed while it was being read", "wait until it is written")
             return bytes(data)
 
         return ranged_file(head["ContentLength"], lambda start, end: self.call(READ, place, lambda: fetch(start, end)))

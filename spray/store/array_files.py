@@ -9,7 +9,7 @@ import xxhash
 
 from spray.arrays import Array
 from spray.columns import to_arrow
-from spray.errors import InputError
+from spray.errors import InputError, option
 from spray.storage.places import Place
 
 _READ_BYTES = 2**20
@@ -75,6 +75,6 @@ def read_arrays(folder: Place, stored: Stored, content: pa.Buffer | None = None)
 
 def damaged(place: Place, fault: str) -> InputError:
     return InputError(
-        f"{place} {fault}: the prepared graph is damaged or half-written; "
-        "copy it again, or run `spray prepare` with --overwrite"
+        f"{place} {fault}: the prepared graph is damaged or half-written",
+        f"copy it again, or run `spray prepare` with {option('overwrite', True)}",
     )

@@ -70,7 +70,7 @@ def read_versioned(place: Place, format_: str, newest: int) -> dict[str, Any] | 
         return None
     if body["format_version"] > newest:
         raise InputError(
-            f"{place} has format version {body['format_version']}, and this spray reads up to {newest}; upgrade spray"
+            f"{place} has format version {body['format_version']}, and this spray reads up to {newest}", "upgrade spray"
         )
     return body
 

@@ -11,7 +11,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from spray.errors import InputError
+from spray.errors import InputError, option
 from spray.storage.locks import locked
 from spray.storage.places import Place, for_each
 from spray.storage.retries import tidying
@@ -52,7 +52,7 @@ class GraphFolder:
         self.place, self._check_held, self._tag = place, check_held, uuid.uuid4().hex[:12]
         names = place.names()
         if any(name.endswith(".parquet") or name in (MANIFEST, "_meta") for name in names) and not is_prepared(place):
-            raise InputError(f"{place} holds other data; give --out a new folder for the prepared graph")
+            raise InputError(f"{place} holds other data", f"give {option('out')} a new folder for the prepared graph")
         self.has_graph = MANIFEST in names
         self.draft = place / f"arrays-{self._tag}"
         #: The files of a manifest that was sent, and may yet arrive though its request failed.

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from spray.errors import InputError, PastTheLimit, SprayError, StorageUnavailable, printable
+from spray.errors import InputError, PastTheLimit, SprayError, StorageUnavailable, option, printable
 from spray.storage.base import Draft
 from spray.storage.locks import locked
 from spray.storage.places import Place, for_each
@@ -53,7 +53,7 @@ def read_run(folder: Place) -> dict[str, Any]:
     """A result's `run.json`."""
     run = read_versioned(folder / META / RUN, FORMAT, FORMAT_VERSION)
     if run is None:
-        raise InputError(f"{folder} is not a result of spray: it has no readable {META}/{RUN}; check the path")
+        raise InputError(f"{folder} is not a result of spray: it has no readable {META}/{RUN}", "check the path")
     return run
 
 
@@ -164,13 +164,13 @@ class ResultFolder:
             clashes += [name for name in names if name == MANIFEST or (name == SUCCESS and META not in names)]
             if clashes:
                 raise InputError(
-                    f"{self.place} holds {self.place / clashes[0]}, which is not part of a result of spray; "
-                    "give --out a new folder"
+                    f"{self.place} holds {self.place / clashes[0]}, which is not part of a result of spray",
+                    f"give {option('out')} a new folder",
                 )
         if is_used and not self._is_same_job and not overwrite:
             raise InputError(
-                f"{self.place} holds the result of another run (other edges, sources or options); "
-                "give --overwrite to replace it, or another --out"
+                f"{self.place} holds the result of another run (other edges, sources or options)",
+                f"give {option('overwrite', True)} to replace it, or another {option('out')}",
             )
 
     def begin(self, run: dict[str, Any], lists: Mapping[str, pa.Table | pa.RecordBatchReader]) -> None:
@@ -211,7 +211,7 @@ class ResultFolder:
                     yield from filter(len, pq.ParquetFile(file, page_checksum_verification=True).iter_batches())
             except (pa.ArrowInvalid, OSError) as error:
                 reason = printable(str(error).partition("\n")[0])
-                raise SprayError(f"{place} is damaged ({reason}); delete it, and the same command goes on") from None
+                raise SprayError(f"{place} is damaged ({reason})", "delete it, and the same command goes on") from None
 
     def publish_reduced(self, written: Written, run: dict[str, Any]) -> None:
         """`run` is recorded first, so that the part is never there without the figures of its reduction."""

@@ -57,12 +57,12 @@ def generate(
     check_choice("kind", kind, KINDS)
     vertices, seed = _whole("vertices", vertices, 2, MAX_VERTICES), _whole("seed", seed, 0, 2**64 - 1)
     if degree is not None and kind != "random":
-        raise InputError(f"--degree is for a random graph; leave it out for a {kind} graph")
+        raise InputError("--degree is for a random graph", f"leave it out for a {kind} graph")
     degree = DEGREE if degree is None else _whole("degree", degree, 1, MAX_EDGES)
     edge_file = _table_place(out, overwrite)
     point_file = None if coordinates is None else _table_place(coordinates, overwrite)
     if point_file and os.path.realpath(point_file.address) == os.path.realpath(edge_file.address):
-        raise InputError(f"--out and --coordinates both name {edge_file}; give two files")
+        raise InputError(f"--out and --coordinates both name {edge_file}", "give two files")
     _check_size(kind, vertices, degree, edge_file)
 
     rng = np.random.default_rng(seed)
@@ -145,14 +145,14 @@ def _write(sink: pa.NativeFile, place: Place, schema: pa.Schema, groups: Iterabl
 
 def _whole(option: str, value: Any, least: int, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
-        raise InputError(f"--{option} is {quoted(value)}; give a whole number from {least} to {most:,}")
+        raise InputError(f"--{option} is {quoted(value)}", f"give a whole number from {least} to {most:,}")
     return int(value)
 
 
 def _table_place(path: str | os.PathLike[str], overwrite: bool) -> Place:
     place = free_place(path, overwrite)
     if place.name.lower().endswith((".gz", ".tsv", ".txt", ".gr", ".arrow", ".feather", ".json", ".zip")):
-        raise InputError(f"{place}: generate writes only Parquet and CSV; end the name in .parquet or .csv")
+        raise InputError(f"{place}: generate writes only Parquet and CSV", "end the name in .parquet or .csv")
     return place
 
 
@@ -160,12 +160,14 @@ def _check_size(kind: str, vertices: int, degree: int, out: Place) -> None:
     edges = vertices * {"grid": 4, "random": degree, "complete": vertices - 1, "road": 2}[kind]
     graph = f"a {kind} graph of {vertices:,} vertices"
     if edges > MAX_EDGES:
-        raise InputError(f"{graph} has {edges:,} edges, and the limit is {MAX_EDGES:,}; give fewer --vertices")
+        raise InputError(f"{graph} has {edges:,} edges, and the limit is {MAX_EDGES:,}", "give fewer --vertices")
     if kind == "road" and (needed := vertices * BYTES_A_VERTEX) > (usable := usable_memory()):
         raise InputError(
-            f"{graph} is made in memory, and needs {shown_size(needed)} where {shown_size(usable)} can be used; "
-            "give fewer --vertices, or generate a grid"
+            f"{graph} is made in memory, and needs {shown_size(needed)} where {shown_size(usable)} can be used",
+            "give fewer --vertices, or generate a grid",
         )
     # The weights alone take ten bits an edge.
     if out.is_local and out.parent.is_folder() and edges * 1.25 > (free := shutil.disk_usage(out.parent.path).free):
-        raise InputError(f"{out}: {graph} does not fit in the {shown_size(free)} that are free; give fewer --vertices")
+        raise InputError(
+            f"{out}: {graph} does not fit in the {shown_size(free)} that are free", "give fewer --vertices"
+        )

@@ -17,9 +17,9 @@ def free_place(path: str | os.PathLike[str], overwrite: bool) -> Place:
     with _explained(place):
         is_folder, exists = place.is_folder(), place.exists()
     if is_folder:
-        raise InputError(f"{place} is a folder; name a file")
+        raise InputError(f"{place} is a folder", "name a file")
     if exists and not overwrite:
-        raise InputError(f"{place} exists; name another file, or give --overwrite")
+        raise InputError(f"{place} exists", "name another file, or give --overwrite")
     return place
 
 

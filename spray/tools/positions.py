@@ -15,7 +15,7 @@ def positions_of(ids: pa.Array, given: Coordinates, name: str) -> Array:
     places, pairs = np.full((len(known), 2), np.nan), np.column_stack([given.x, given.y])
     places[listed] = pairs
     if (clashes := (places[listed] != pairs).any(axis=1)).any():
-        raise InputError(f"{name} gives the id {first_of(given.ids, clashes)} two places; keep one")
+        raise InputError(f"{name} gives the id {first_of(given.ids, clashes)} two places", "keep one")
     if given.geographic and (outside := off_the_globe(pairs)).any():
         raise InputError(f"{name}: the place of {first_of(given.ids, outside)} {why_not_degrees(pairs)}")
     return places[own]

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol, TypeVar
 
-from spray.errors import SprayError, StorageUnavailable
+from spray.errors import SprayError, StorageUnavailable, option
 from spray.storage.places import Place
 
 #: A method of `Worker`, then its arguments.
@@ -71,7 +71,8 @@ def note_loss(loss: Exception, attempt: int) -> None:
     elif attempt + 1 >= ATTEMPTS:
         raise SprayError(
             f"gave up after {ATTEMPTS} attempts at one piece of work: {loss}. If it ran out of memory, lower "
-            "--memory or --workers, or raise --shards; the same command resumes"
+            f"{option('memory')} or {option('workers')}, or raise {option('shards')}",
+            "the same command resumes",
         ) from None
     else:
         _log.warning("%s; replacing it and redoing its work", loss)

@@ -8,7 +8,7 @@ import logging
 from collections.abc import Sequence
 from typing import Any
 
-from spray.errors import so_many
+from spray.errors import option, so_many
 from spray.execution.backends.base import Call, persist
 from spray.execution.backends.ray_connection import CONNECTION
 from spray.execution.backends.ray_errors import ActorDied, translated
@@ -53,7 +53,7 @@ class Actors:
         count = workers or max(1, int(free))
         if not workers:
             cpus = so_many(count, "free CPU")
-            _log.info("using the cluster's %s; ask for more --workers to make an autoscaler add nodes", cpus)
+            _log.info(f"using the cluster's %s; ask for more {option('workers')} to make an autoscaler add nodes", cpus)
         budget = Budget.of_cluster(list(nodes), count, memory, bool(workers))
         self._placement.need = budget.room(count)  # until a plan says what they really need
         return dataclasses.replace(budget, expect=self._expect)

@@ -11,7 +11,7 @@ import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from spray.errors import InputError, SprayError, printable
+from spray.errors import InputError, SprayError, option, printable
 from spray.kernels.compiler import cache_folder
 from spray.storage.scratch import Scratch
 
@@ -35,7 +35,7 @@ class Connection:
     def open(self, address: str | None, workers: int) -> None:
         """Use the Ray that the program has started, or the cluster at `address`, or start a private one."""
         if self._is_ours and address and address != self._address:
-            raise InputError(f"an open graph uses another Ray than {printable(address)}; close that graph first")
+            raise InputError(f"an open graph uses another Ray than {printable(address)}", "close that graph first")
         address = address or os.environ.get("RAY_ADDRESS")
         with _environment({} if address else _PRIVATE), _own_signals():
             import ray
@@ -87,8 +87,9 @@ class Connection:
 
         if "://" in address:
             raise InputError(
-                f"--address is {printable(address)}; give 'auto' or the head's HOST:PORT on one of the cluster's "
-                "nodes, or send the job there with `ray job submit`"
+                f"{option('address')} is {printable(address)}",
+                "give 'auto' or the head's HOST:PORT on one of the cluster's "
+                "nodes, or send the job there with `ray job submit`",
             )
         # A submitted job brings its own code. Otherwise the nodes get this copy of spray.
         is_submitted = "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from spray.errors import SprayError, printable
+from spray.errors import SprayError, option, printable
 from spray.execution.backends.base import WorkerLost
 
 
@@ -41,13 +41,14 @@ def _failure(error: Exception) -> SprayError | None:
         )
     if isinstance(error, exceptions.ObjectStoreFullError):
         return SprayError(
-            "Ray's object store is full on a node, and cannot spill; raise --shards, or Ray's --object-store-memory"
+            "Ray's object store is full on a node, and cannot spill",
+            f"raise {option('shards')}, or Ray's --object-store-memory",
         )
     if isinstance(error, exceptions.RuntimeEnvSetupError):
         return SprayError(f"a node could not set up the job's environment: {error}")
     if isinstance(error, exceptions.RayActorError) and error.actor_init_failed:
         return SprayError(
-            f"a worker could not start on its node ({_last_line(error)}); install spray's dependencies on every node"
+            f"a worker could not start on its node ({_last_line(error)})", "install spray's dependencies on every node"
         )
     losses = (
         exceptions.RayActorError,

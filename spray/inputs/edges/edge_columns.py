@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from spray.errors import InputError, printable, quoted
+from spray.errors import InputError, option, printable, quoted
 from spray.inputs import casting, column_names
 from spray.inputs.blocks import Column, Table, is_number
 from spray.inputs.edges.directions import can_be_direction
@@ -30,9 +30,9 @@ class Chosen(NamedTuple):
     def flagged(self) -> list[tuple[str, Column]]:
         """Each column with the flag that names it, in the order in which a piece reads them."""
         flagged = [
-            *zip(("--src", "--dst", "--weight", "--reverse-weight"), self[:4], strict=True),
-            *(("--sum", column) for column in self.sums),
-            ("--oneway", self.oneway),
+            *zip((option("src"), option("dst"), option("weight"), option("reverse_weight")), self[:4], strict=True),
+            *((option("sum"), column) for column in self.sums),
+            (option("oneway"), self.oneway),
         ]
         return [(flag, column) for flag, column in flagged if isinstance(column, Column)]
 
@@ -45,14 +45,17 @@ def choose(table: Table, options: ReadOptions, sums: tuple[str, ...]) -> Chosen:
         return None if name is None else column_names.require(table, name, flag)
 
     ends = column_names.choose_ends(table, options.src, options.dst)
-    oneway, reverse_weight = named(options.oneway, "--oneway"), named(options.reverse_weight, "--reverse-weight")
+    oneway, reverse_weight = (
+        named(options.oneway, option("oneway")),
+        named(options.reverse_weight, option("reverse_weight")),
+    )
     weight = _choose_weight(table, options, [column for column in (*ends, oneway, reverse_weight) if column])
     if reverse_weight and not weight:
         raise InputError(
-            f"{table.name}: --reverse-weight needs a column of forward weights too; name it with --weight. "
-            f"{column_names.listing(table)}"
+            f"{table.name}: {option('reverse_weight')} needs a column of forward weights too",
+            f"name it with {option('weight')}. {column_names.listing(table)}",
         )
-    return Chosen(*ends, weight, reverse_weight, [column_names.require(table, n, "--sum") for n in sums], oneway)
+    return Chosen(*ends, weight, reverse_weight, [column_names.require(table, n, option("sum")) for n in sums], oneway)
 
 
 def _choose_weight(table: Table, options: ReadOptions, taken: list[Column]) -> Column | None:
@@ -68,7 +71,8 @@ def check_alike(tables: list[Table], chosen: list[Chosen]) -> None:
         if own != names[0]:
             raise InputError(
                 f"{table.name} gives the columns {', '.join(map(quoted, own))}, but {tables[0].name} gives "
-                f"{', '.join(map(quoted, names[0]))}; write the files alike, or name only those that belong"
+                f"{', '.join(map(quoted, names[0]))}",
+                "write the files alike, or name only those that belong",
             )
 
 
@@ -101,21 +105,22 @@ def _check_one_unit(table: Table, columns: list[Column], where: str) -> None:
     if len(found) > 1 and any(map(pa.types.is_duration, found)):
         raise InputError(
             f"{table.name}, column {quoted(columns[0].name)}: its unit differs {where} "
-            f"({', '.join(sorted(map(str, found)))}); write all of them in one unit"
+            f"({', '.join(sorted(map(str, found)))})",
+            "write all of them in one unit",
         )
 
 
 def _check_type(table: Table, column: Column, flag: str) -> None:
-    if flag in ("--src", "--dst"):
+    if flag in (option("src"), option("dst")):
         fits, needed = casting.can_be_id(column.type), "ids must be whole numbers, strings or bytes"
-    elif flag == "--oneway":
-        fits, needed = can_be_direction(column.type), "--oneway needs booleans, numbers or words"
+    elif flag == option("oneway"):
+        fits, needed = can_be_direction(column.type), f"{option('oneway')} needs booleans, numbers or words"
     else:
         fits, needed = is_number(column.type) or pa.types.is_null(column.type), f"{flag} needs numbers"
     if not fits:
         kind = "strings" if column.type == pa.large_string() else f"{printable(column.type)} values"
-        otherwise = ", or give --unweighted" if flag == "--weight" else ""
+        otherwise = f", or give {option('unweighted', True)}" if flag == option("weight") else ""
         raise InputError(
-            f"{table.name}, column {quoted(column.name)}: holds {kind}, but {needed}; convert it, or name "
-            f"another with {flag}{otherwise}. {column_names.listing(table)}"
+            f"{table.name}, column {quoted(column.name)}: holds {kind}, but {needed}",
+            f"convert it, or name another with {flag}{otherwise}. {column_names.listing(table)}",
         )

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from spray.columns import to_arrow
-from spray.errors import InputError, printable
+from spray.errors import HeaderUnclear, InputError, option, printable
 from spray.graph.fingerprint import digest, hash_list
 from spray.graph.ids import ID_TYPES
 from spray.inputs import casting, column_names
@@ -86,7 +86,7 @@ def open_edges(source: object, options: ReadOptions, memory: int | None = None, 
     opened = _open(source, options, memory)
     tables, notices = opened.tables, opened.notices
     if not tables:
-        raise InputError(f"{opened.name} is empty: it has neither rows nor columns; check how it was written")
+        raise InputError(f"{opened.name} is empty: it has neither rows nor columns", "check how it was written")
     sums = tuple(dict.fromkeys(options.sums))
     chosen = [edge_columns.choose(table, options, sums) for table in tables]
     edge_columns.check_alike(tables, chosen)
@@ -150,7 +150,7 @@ def _open(source: object, options: ReadOptions, memory: int | None) -> Input:
         return open_input(source, wanted)
     except InputError as refusal:
         # Words above words may be ids, unless they are the names that some tool gives its two id columns.
-        if options.header is None and "--header" in str(refusal):
+        if options.header is None and isinstance(refusal, HeaderUnclear):
             opened = open_input(source, replace(wanted, header=True))
             if opened.tables and all(map(column_names.exported_ends, opened.tables)):
                 return opened
@@ -167,8 +167,8 @@ def _settled(options: ReadOptions, tables: list[Table], chosen: Chosen) -> ReadO
     by_direction = {bool(table.declared and table.declared.undirected): table.name for table in tables}
     if len(by_direction) > 1:
         raise InputError(
-            f"{by_direction[True]} says that it is undirected, and {by_direction[False]} does not; "
-            "give --undirected or --directed"
+            f"{by_direction[True]} says that it is undirected, and {by_direction[False]} does not",
+            f"give {option('undirected', True)} or {option('directed', True)}",
         )
     return replace(options, undirected=True in by_direction, **names)  # type: ignore[arg-type]
 
@@ -178,13 +178,14 @@ def _choice_notices(table: Table, chosen: Chosen, options: ReadOptions) -> list[
     if declared := table.declared:
         both_ways = declared.undirected and not options.says_direction
         notices.append(
-            f"{table.name} is {declared.format}" + ", whose edges run both ways (--directed changes this)" * both_ways
+            f"{table.name} is {declared.format}"
+            + f", whose edges run both ways ({option('directed', True)} changes this)" * both_ways
         )
     elif table.headerless and options.header is None and None in (options.src, options.dst):
         weight = f", with weight {printable(chosen.weight.name)}" if chosen.weight else ""
         notices.append(
             f"{table.name} has no header: edges run from column {chosen.src.name} to {chosen.dst.name}"
-            f"{weight} (--src, --dst, --weight and --header change this)"
+            f"{weight} ({option('src')}, {option('dst')}, {option('weight')} and {option('header', True)} change this)"
         )
     elif not (chosen.weight or options.unweighted) and hints.unused_columns(table, chosen):
         notices.append(f"{table.name} has no column of numbers besides the ids, so every weight is 1")

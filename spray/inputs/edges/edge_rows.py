@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from spray.arrays import Array
 from spray.columns import to_arrow
-from spray.errors import InputError, quoted
+from spray.errors import InputError, option, quoted
 from spray.graph.fingerprint import hash_rows
 from spray.inputs import casting
 from spray.inputs.blocks import Block
@@ -166,7 +166,9 @@ class Piece:
             fault = casting.number_fault(value, "value")
         else:
             fault = directions.direction_fault(value)
-        raise InputError(f"{block.origin.at(row, self.names[at])}: {fault}, or skip such rows with --drop-invalid")
+        raise InputError(
+            f"{block.origin.at(row, self.names[at])}: {fault}, or skip such rows with {option('drop_invalid', True)}"
+        )
 
     def _negative(self, block: Block, weights: pa.Array, below_zero: Array) -> str | None:
         if not below_zero.any():
@@ -175,9 +177,9 @@ class Piece:
         return (
             f"{block.origin.at(row, self.names[2])}: the weight {quoted(casting.value_at(weights, row))} "
             f"is negative, and shortest paths need weights of zero or more; correct it{self._if_closed()}, "
-            "or skip such rows with --drop-invalid"
+            f"or skip such rows with {option('drop_invalid', True)}"
         )
 
     def _if_closed(self) -> str:
         name = self.conversion.likely_reverse_weight
-        return "" if name is None else f", give --reverse-weight {quoted(name)} if it closes that direction"
+        return "" if name is None else f", give {option('reverse_weight', name)} if it closes that direction"

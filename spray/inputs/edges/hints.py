@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from spray.arrays import Array
 from spray.columns import to_numpy
-from spray.errors import InputError, quoted, so_many
+from spray.errors import InputError, option, quoted, so_many
 from spray.graph.ids import hash_ids, mix
 from spray.inputs import casting, column_names
 from spray.inputs.blocks import Block, Column, Table
@@ -41,7 +41,7 @@ def column_warnings(table: Table, chosen: Chosen, options: ReadOptions) -> Itera
     if is_guessed and folded(src.name) == "tail" and table.columns.index(dst) < table.columns.index(src):
         yield (
             f"{table.name}: edges are read from {quoted(src.name)} to {quoted(dst.name)}, as arcs run; if these "
-            f"are triples, which start at the head, give --src {quoted(dst.name)} --dst {quoted(src.name)}"
+            f"are triples, which start at the head, give {option('src', dst.name)} {option('dst', src.name)}"
         )
     if len({column_names.id_space(src), column_names.id_space(dst)} - {None}) > 1:
         yield (
@@ -51,14 +51,15 @@ def column_warnings(table: Table, chosen: Chosen, options: ReadOptions) -> Itera
     if chosen.oneway and not chosen.reverse_weight and (back := likely_reverse_weight(table, chosen)):
         yield (
             f"{table.name}: the way back has the same weight as the way there, though {quoted(back.name)} may hold "
-            f"its own; give --reverse-weight {quoted(back.name)} too to use it"
+            f"its own; give {option('reverse_weight', back.name)} too to use it"
         )
     if not (chosen.weight or options.unweighted or (table.declared and table.declared.unweighted)):
         likely = (column for column in unused_columns(table, chosen) if _may_hold_weights(table, column))
         if column := next(likely, None):
             yield (
                 f"{table.name}: every weight is 1, as {quoted(column.name)} is not a column of numbers; if it holds "
-                f"the weights, mend it and give --weight {quoted(column.name)}, and otherwise give --unweighted"
+                f"the weights, mend it and give {option('weight', column.name)}, and otherwise give "
+                f"{option('unweighted', True)}"
             )
 
 
@@ -111,7 +112,7 @@ class Suspect:
             f"{table_name}: every row is read as one arc, but by the column {quoted(self.name)} "
             f"{so_many(total.backward + total.two_way, 'row')} may run the other way too"
             f"{' or instead' * bool(total.backward)}; give {self.cure} to use it, "
-            "or --directed to keep this reading"
+            f"or {option('directed', True)} to keep this reading"
         )
 
 
@@ -130,20 +131,24 @@ def suspects(tables: list[tuple[Table, Chosen]], id_type: pa.DataType) -> Iterat
 def _direction_columns(table: Table, chosen: Chosen) -> Iterator[tuple[str, Column, str]]:
     """Each column that is named as if it gave directions, with its flag and all that is needed to use it."""
     if back := likely_reverse_weight(table, chosen):
-        yield "--reverse-weight", back, f"--reverse-weight {quoted(back.name)}"
+        yield option("reverse_weight"), back, f"{option('reverse_weight', back.name)}"
     elif len(costs := _named(table, chosen, ["cost", "reverse_cost"])) == 2:
         # The way back is in the unit of `cost`, which is not that of the chosen weight.
-        yield "--reverse-weight", costs[1], f"--weight {quoted(costs[0].name)} --reverse-weight {quoted(costs[1].name)}"
+        yield (
+            option("reverse_weight"),
+            costs[1],
+            f"{option('weight', costs[0].name)} {option('reverse_weight', costs[1].name)}",
+        )
     # Beside GMNS's `directed`, its `dir_flag` says only which way the link's shape is drawn.
     vague = [name for name in _VAGUE_NAMES if name != "dir_flag" or not _named(table, chosen, ["directed"])]
     for column in _named(table, chosen, [*_ONEWAY_NAMES, *vague]):
-        yield "--oneway", column, f"--oneway {quoted(column.name)}"
+        yield option("oneway"), column, f"{option('oneway', column.name)}"
 
 
 def examine(piece: Piece, flag: str, name: str) -> Finding:
     """Count the rows that would be read otherwise, if `flag` named the suspect column."""
     *ends, column = piece.block.load()
-    direction = _by_reverse_weight(column) if flag == "--reverse-weight" else _by_oneway(column, name)
+    direction = _by_reverse_weight(column) if flag == option("reverse_weight") else _by_oneway(column, name)
     # Text is compared as it is written, which saves parsing it.
     is_text = all(casting.is_text(ids.type) for ids in ends)
     src, dst = (hash_ids(ids if is_text else casting.as_ids(ids, piece.conversion.id_type)) for ids in ends)

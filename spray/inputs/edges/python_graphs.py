@@ -53,13 +53,13 @@ def open_dict(source: Mapping[Any, Any], name: str) -> Table:
         is_column = hasattr(values, "__len__") and not isinstance(values, Mapping | str | bytes | set | frozenset)
         if not isinstance(label, str) or not is_column:
             raise InputError(
-                f"{name} does not map the names of columns to their values (see its key {quoted(label)}); "
-                "if it maps vertices to their neighbours, convert it with networkx.DiGraph(d)"
+                f"{name} does not map the names of columns to their values (see its key {quoted(label)})",
+                "if it maps vertices to their neighbours, convert it with networkx.DiGraph(d)",
             )
     lengths = {len(values): label for label, values in source.items()}
     if len(lengths) > 1:
         found = " and ".join(f"{quoted(label)} has {length:,}" for length, label in list(lengths.items())[:2])
-        raise InputError(f"the columns of {name} differ in length: {found}; make them equally long")
+        raise InputError(f"the columns of {name} differ in length: {found}", "make them equally long")
     return _table(name, source, next(iter(lengths), 0))
 
 
@@ -67,16 +67,17 @@ def _refuse_other_graphs(source: Any) -> None:
     kind = type(source).__name__
     for library in (base.__module__.partition(".")[0] for base in type(source).__mro__):
         if library == "networkx":
-            raise InputError(f"cannot read edges from this {kind}; pass the NetworkX graph itself")
+            raise InputError(f"cannot read edges from this {kind}", "pass the NetworkX graph itself")
         if library in _CONVERSIONS:
             raise InputError(
-                f"cannot read this {library} {kind} as it is; for a graph g, pass {_CONVERSIONS[library]}, "
-                "and give undirected=True if each edge runs both ways"
+                f"cannot read this {library} {kind} as it is",
+                f"for a graph g, pass {_CONVERSIONS[library]}, and give undirected=True if each edge runs both ways",
             )
     if isinstance(source, np.ndarray):
         raise InputError(
-            "an ndarray may be a list of edges or an adjacency matrix; for edges pass "
-            "{'src': a[:, 0], 'dst': a[:, 1], 'weight': a[:, 2]}, and for a matrix scipy.sparse.coo_array(a)"
+            "an ndarray may be a list of edges or an adjacency matrix",
+            "for edges pass "
+            "{'src': a[:, 0], 'dst': a[:, 1], 'weight': a[:, 2]}, and for a matrix scipy.sparse.coo_array(a)",
         )
 
 
@@ -89,8 +90,8 @@ def _open_networkx(graph: Any) -> Table:
         vertices = None
     if vertices is None or not _are_ids(vertices, nodes):
         raise InputError(
-            f"{name} has nodes that are not all 64-bit integers, all strings or all bytes; "
-            "convert it with networkx.convert_node_labels_to_integers(g), or networkx.relabel_nodes(g, str)"
+            f"{name} has nodes that are not all 64-bit integers, all strings or all bytes",
+            "convert it with networkx.convert_node_labels_to_integers(g), or networkx.relabel_nodes(g, str)",
         )
     edges = list(graph.edges(data=True))
     attributes = _attributes([edge[2] for edge in edges])
@@ -128,7 +129,7 @@ def _end_names() -> Iterator[tuple[str, str]]:
 def _open_list(edges: Sequence[Any]) -> Table:
     name = "the list of edges"
     if not edges:
-        raise InputError("the list is empty; give at least one edge or path, or a table with columns and no rows")
+        raise InputError("the list is empty", "give at least one edge or path, or a table with columns and no rows")
     if all(isinstance(edge, Mapping) for edge in edges):
         return _table(name, _attributes(edges), len(edges))
     width = len(edges[0]) if _is_row(edges[0]) else 2
@@ -136,8 +137,8 @@ def _open_list(edges: Sequence[Any]) -> Table:
     for at, edge in enumerate(edges):
         if not _is_row(edge) or len(edge) != width or not (fields or width in (2, 3)):
             raise InputError(
-                f"{name}, row {at} (from 0): {quoted(edge)} is not like the others, or not an edge; give all edges "
-                "as (src, dst), all as (src, dst, weight) or all as (src, dst, attributes)"
+                f"{name}, row {at} (from 0): {quoted(edge)} is not like the others, or not an edge",
+                "give all edges as (src, dst), all as (src, dst, weight) or all as (src, dst, attributes)",
             )
     columns = {
         label: [edge[at] for edge in edges] for at, label in enumerate(fields or ("src", "dst", "weight")[:width])

@@ -3,7 +3,7 @@
 import itertools
 from dataclasses import dataclass
 
-from spray.errors import InputError, quoted
+from spray.errors import InputError, option, quoted
 from spray.inputs import column_names
 from spray.inputs.blocks import Wanted
 
@@ -46,12 +46,12 @@ class ReadOptions:
             raise InputError("give each column as a string: its name, or in a file with no header its number, '1'")
         for names in _CONTRADICTIONS:
             if all(getattr(self, name) not in (None, False) for name in names):
-                first, second = (name.replace("_", "-") for name in names)
-                raise InputError(f"--{first} and --{second} contradict each other; give only one")
+                first, second = (option(name, True if getattr(self, name) is True else None) for name in names)
+                raise InputError(f"{first} and {second} contradict each other", "give only one")
         if self.decimal not in (None, ".", ","):
-            raise InputError(f"--decimal is {quoted(self.decimal)}; give '.' or ','")
+            raise InputError(f"{option('decimal')} is {quoted(self.decimal)}", "give '.' or ','")
         if self.header not in (None, True, False):
-            raise InputError(f"header is {quoted(self.header)}; give True or False")
+            raise InputError(f"header is {quoted(self.header)}", "give True or False")
 
     @property
     def says_direction(self) -> bool:
@@ -62,7 +62,9 @@ class ReadOptions:
         if delimiter is not None and (
             len(delimiter) != 1 or not delimiter.isascii() or delimiter.isalnum() or delimiter in '"\r\n\0'
         ):
-            raise InputError(f"--delimiter is {quoted(delimiter)}; give one punctuation mark, 'tab' or 'space'")
+            raise InputError(
+                f"{option('delimiter')} is {quoted(delimiter)}", "give one punctuation mark, 'tab' or 'space'"
+            )
         names = []
         for given, usual in zip((self.src, self.dst), zip(*column_names.END_NAMES, strict=True), strict=True):
             names.append(frozenset(usual if given is None or given.isdigit() else [*usual, column_names.folded(given)]))

@@ -40,7 +40,7 @@ class Held:
         if now != self._stamps:
             how = "been moved or removed" if now is None else "changed"
             name = self._places[0] if self._places else "the table"
-            raise InputError(f"{name} has {how} since the graph was loaded; {cure}")
+            raise InputError(f"{name} has {how} since the graph was loaded", f"{cure}")
 
     def _stamped(self) -> dict[str, Any]:
         if isinstance(self.source, pa.Table) and self.source.nbytes > _COPIED_BYTES:

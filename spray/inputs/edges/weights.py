@@ -44,11 +44,11 @@ def read_weights(given: Any, rows: int) -> Weights:
     column = _column(given)
     if len(column) != rows:
         raise InputError(
-            f"there are {so_many(len(column), 'weight')} for an edge list of {so_many(rows, 'row')}; give one for "
-            "each row, in its order, with loops, parallel edges and dropped rows counted"
+            f"there are {so_many(len(column), 'weight')} for an edge list of {so_many(rows, 'row')}",
+            "give one for each row, in its order, with loops, parallel edges and dropped rows counted",
         )
     if column.null_count < rows and not is_number(column.type):
-        raise InputError(f"the weights are {printable(column.type)} values; {_CURE}")
+        raise InputError(f"the weights are {printable(column.type)} values", f"{_CURE}")
     values, bad = casting.as_numbers(column, casting.is_fractional(column.type))
     if not values.min(initial=0) >= 0:
         bad = casting.either(bad, values < 0)
@@ -62,11 +62,11 @@ def _column(given: Any) -> pa.Array:
     if isinstance(given, str | bytes | Mapping | Set) or not (
         isinstance(given, Iterable) or in_memory.is_stream(given)
     ):
-        raise InputError(f"the weights are of the type {type(given).__name__}; {_CURE}")
+        raise InputError(f"the weights are of the type {type(given).__name__}", f"{_CURE}")
     try:
         if isinstance(given, np.ndarray):
             if given.ndim == 0 or given.shape[1:] not in ((), (1,)):
-                raise InputError(f"the weights are an array of shape {given.shape}; {_CURE}")
+                raise InputError(f"the weights are an array of shape {given.shape}", f"{_CURE}")
             given = (given if hasattr(given, "mask") else np.asarray(given)).reshape(-1)
             if given.dtype.kind in "iuf" and not hasattr(given, "mask"):
                 wide = np.float64 if given.dtype.kind == "f" else given.dtype.newbyteorder("=")
@@ -77,7 +77,7 @@ def _column(given: Any) -> pa.Array:
             given = list(given)
         return plain(in_memory.to_column(given))
     except (pa.ArrowException, OverflowError, TypeError) as error:
-        raise InputError(f"the weights are not one column of numbers ({reason(error)}); {_CURE}") from None
+        raise InputError(f"the weights are not one column of numbers ({reason(error)})", f"{_CURE}") from None
 
 
 def _only_column(column: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -85,5 +85,5 @@ def _only_column(column: pa.ChunkedArray) -> pa.ChunkedArray:
     if not pa.types.is_struct(column.type):
         return column
     if column.type.num_fields != 1:
-        raise InputError(f"the weights are a table of {so_many(column.type.num_fields, 'column')}; give just the one")
+        raise InputError(f"the weights are a table of {so_many(column.type.num_fields, 'column')}", "give just the one")
     return column.flatten()[0]

@@ -43,8 +43,8 @@ def _choose(table: Table, named: Any, notices: list[str]) -> list[Column]:
     numbers = number_columns(table, ends)
     if len(numbers) > 1:
         raise InputError(
-            f"{table.name}: cannot tell which column holds the demand; name it 'demand', or keep only that "
-            f"column of numbers. {column_names.listing(table)}"
+            f"{table.name}: cannot tell which column holds the demand",
+            f"name it 'demand', or keep only that column of numbers. {column_names.listing(table)}",
         )
     if not numbers and any(column not in ends and not column.incidental for column in table.columns):
         notices.append(f"{table.name} has no column of numbers besides the ids, so each row is a demand of 1")
@@ -56,13 +56,13 @@ def _columns_of_rows(spec: Any) -> list[Any]:
     if isinstance(spec, np.ndarray) and spec.ndim == 2 and spec.shape[1] in (2, 3):
         return list(spec.T) if len(spec) else []
     if isinstance(spec, bytes) or not isinstance(spec, Iterable) or getattr(spec, "shape", None) == ():
-        raise InputError(f"cannot read demand from this {type(spec).__name__}; pass a file, a table or a list")
+        raise InputError(f"cannot read demand from this {type(spec).__name__}", "pass a file, a table or a list")
     rows = list(spec)
     for at, row in enumerate(rows):
         if not isinstance(row, tuple | list | np.ndarray) or len(row) not in (2, 3) or len(row) != len(rows[0]):
             raise InputError(
-                f"row {at} of the demand is {quoted(row)}; give every row as (source, target, demand), "
-                "or every row as (source, target)"
+                f"row {at} of the demand is {quoted(row)}",
+                "give every row as (source, target, demand), or every row as (source, target)",
             )
     return list(zip(*rows, strict=True))
 
@@ -72,5 +72,5 @@ def _amounts(values: Any) -> pa.Array:
     if amounts.dtype.kind == "O":
         amounts = np.array(amounts.tolist())
     if amounts.dtype.kind not in "iuf":
-        raise InputError("the demand holds values that are not 64-bit integers or floats; give those")
+        raise InputError("the demand holds values that are not 64-bit integers or floats", "give those")
     return to_arrow(amounts.astype(f"{amounts.dtype.kind}8"))

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from spray.arrays import Array
 from spray.columns import to_arrow, whole
-from spray.errors import InputError, printable, quoted
+from spray.errors import InputError, option, printable, quoted
 from spray.inputs import casting, column_names, in_memory, listing
 from spray.inputs.blocks import Column, Origin, Table, Wanted, plain
 from spray.inputs.edges import python_graphs
@@ -151,10 +151,10 @@ def read_pairs(
         pairs = list(spec)
         for at, pair in enumerate(pairs):
             if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
-                raise InputError(f"pair {at} is {quoted(pair)}; give each pair as (source, target)")
+                raise InputError(f"pair {at} is {quoted(pair)}", "give each pair as (source, target)")
         sides = [[pair[0] for pair in pairs], [pair[1] for pair in pairs]]
     else:
-        raise InputError(f"cannot read pairs from this {type(spec).__name__}; pass a file, a table or a list")
+        raise InputError(f"cannot read pairs from this {type(spec).__name__}", "pass a file, a table or a list")
     first, second = (listed_ids([Given(sequence_of(side, "pairs"))], id_type) for side in sides)
     return first, second
 
@@ -189,7 +189,7 @@ def _open(spec: object, wanted: Wanted, name: str) -> Input:
 def _in_header(name: str | None) -> list[str]:
     """The name as a header would have it. A number is a column's place, in a file with no header."""
     if name is not None and not isinstance(name, str):
-        raise InputError(f"--id-column is {quoted(name)}; give the column's name as a string")
+        raise InputError(f"{option('id_column')} is {quoted(name)}", "give the column's name as a string")
     return [] if name is None or name.isdigit() else [column_names.folded(name)]
 
 
@@ -245,10 +245,10 @@ def _typed(spec: str, role: str) -> list[str]:
     try:
         fields = [each for row in csv.reader(spec.splitlines(), skipinitialspace=True) for each in row]
     except csv.Error as error:
-        raise InputError(f"cannot read the {role} ids {quoted(spec)} ({error}); put them in a file") from None
+        raise InputError(f"cannot read the {role} ids {quoted(spec)} ({error})", "put them in a file") from None
     if typed := [each.strip() for each in fields if each.strip()]:
         return typed
-    raise InputError(f"the list of {role} ids is empty; give ids such as 1,7,42, a file, 'all' or 'random:N'")
+    raise InputError(f"the list of {role} ids is empty", "give ids such as 1,7,42, a file, 'all' or 'random:N'")
 
 
 def _with_ranges(typed: list[str], id_type: pa.DataType) -> list[Given]:
@@ -265,12 +265,12 @@ def _with_ranges(typed: list[str], id_type: pa.DataType) -> list[Given]:
 def _range(text: str, id_type: pa.DataType) -> pa.Array:
     first, last = map(int, text.split(".."))
     if first > last:
-        raise InputError(f"the range {quoted(text)} runs backwards; write {last}..{first}")
+        raise InputError(f"the range {quoted(text)} runs backwards", f"write {last}..{first}")
     dtype = np.int64 if id_type == pa.int64() else np.uint64
     if last - first >= MAX_DECLARED_VERTICES or first < np.iinfo(dtype).min or last > np.iinfo(dtype).max:
         raise InputError(
-            f"the range {quoted(text)} has more than {MAX_DECLARED_VERTICES:,} ids, or some that are not {id_type}; "
-            "narrow it, or give the ids in a file"
+            f"the range {quoted(text)} has more than {MAX_DECLARED_VERTICES:,} ids, or some that are not {id_type}",
+            "narrow it, or give the ids in a file",
         )
     return to_arrow(np.arange(last - first + 1, dtype=dtype) + dtype(first))
 
@@ -290,12 +290,12 @@ def sequence_of(spec: Any, what: str) -> Sequence[object] | pa.Array:
         spec = np.arange(spec.start, spec.stop, spec.step, dtype=np.int64)
     if isinstance(spec, np.ndarray):
         if spec.ndim > 1 and spec.shape[1:] != (1,):
-            raise InputError(f"the {what} are an array of shape {spec.shape}; give one of one dimension")
+            raise InputError(f"the {what} are an array of shape {spec.shape}", "give one of one dimension")
         spec = spec.reshape(-1)
         if spec.dtype.kind in "iuf" and spec.itemsize <= 8 and not hasattr(spec, "mask"):
             return to_arrow(spec.astype(spec.dtype.newbyteorder("=")))
         if spec.dtype.kind in "bmM":
-            raise InputError(f"the {what} are {spec.dtype} values; give the ids themselves")
+            raise InputError(f"the {what} are {spec.dtype} values", "give the ids themselves")
         return list(spec.tolist())
     if _is_column(spec):
         try:
@@ -303,14 +303,14 @@ def sequence_of(spec: Any, what: str) -> Sequence[object] | pa.Array:
         except (pa.ArrowException, OverflowError):
             return list(spec)
         if not casting.can_be_id(column.type):
-            raise InputError(f"the {what} are {printable(column.type)} values; give the ids themselves")
+            raise InputError(f"the {what} are {printable(column.type)} values", "give the ids themselves")
         return column
     if isinstance(spec, set | frozenset):
         return sorted(spec, key=lambda value: (type(value).__name__, value if type(value) is int else str(value)))
     if isinstance(spec, Iterable) and not isinstance(spec, str | bytes):
         return list(spec)
     if spec is None:
-        raise InputError(f"the {what} are None; give ids, a file, 'all' or 'random:N'")
+        raise InputError(f"the {what} are None", "give ids, a file, 'all' or 'random:N'")
     return [spec]
 
 
@@ -321,18 +321,18 @@ def id_column(table: Table, role: str, name: str | None, warnings: list[str]) ->
     real = [column for column in table.columns if not column.incidental] or table.columns
     # One flag serves all of a command's files, and those of vertices may well be laid out otherwise.
     if name is not None and (column_names.find(table, name) or (len(real) > 1 and role != "vertex")):
-        return column_names.require(table, name, "--id-column")
+        return column_names.require(table, name, option("id_column"))
     named = column_names.find_any(table, _ROLE_NAMES[role]) or column_names.find_any(table, ["id"])
     found = named or column_names.find_any(table, column_names.ID_NAMES) or real
     if len(found) != 1:
         raise InputError(
-            f"{table.name}: cannot tell which column holds the {role} ids; name it with --id-column, or 'id' in a "
-            f"header. {column_names.listing(table)}"
+            f"{table.name}: cannot tell which column holds the {role} ids",
+            f"name it with {option('id_column')}, or 'id' in a header. {column_names.listing(table)}",
         )
     if others := [column for column in table.columns if column is not found[0] and _may_hold_ids(column)]:
         warnings.append(
             f"{table.name}: the {role} ids are read from the column {quoted(found[0].name)}, though "
-            f"{quoted(others[0].name)} could hold them too; say which with --id-column"
+            f"{quoted(others[0].name)} could hold them too; say which with {option('id_column')}"
         )
     return found[0]
 
@@ -340,7 +340,7 @@ def id_column(table: Table, role: str, name: str | None, warnings: list[str]) ->
 def pair_columns(table: Table, names: Any) -> list[Column]:
     """The columns of each pair's source and target. `names` is `--pair-columns`."""
     if given := _two_names(names):
-        return [column_names.require(table, name, "--pair-columns") for name in given]
+        return [column_names.require(table, name, option("pair_columns")) for name in given]
     found = column_names.find_pairs(table, [("source", "target")]) or column_names.find_pairs(table, _PAIR_NAMES)
     found = found or column_names.exported_ends(table)
     if len(found) == 1:
@@ -348,8 +348,8 @@ def pair_columns(table: Table, names: Any) -> list[Column]:
     if table.headerless and len(table.columns) == 2:
         return table.columns
     raise InputError(
-        f"{table.name}: cannot tell which columns hold the pairs; name them with --pair-columns, or 'source' and "
-        f"'target' in a header. {column_names.listing(table)}"
+        f"{table.name}: cannot tell which columns hold the pairs",
+        f"name them with {option('pair_columns')}, or 'source' and 'target' in a header. {column_names.listing(table)}",
     )
 
 
@@ -364,5 +364,5 @@ def _two_names(given: Any) -> list[str] | None:
     names = [name.strip() for name in given.split(",")] if isinstance(given, str) else given
     names = list(names) if isinstance(names, Iterable) else []
     if len(names) != 2 or not all(isinstance(name, str) for name in names):
-        raise InputError(f"--pair-columns is {quoted(given)}; give two names, such as origin,destination")
+        raise InputError(f"{option('pair_columns')} is {quoted(given)}", "give two names, such as origin,destination")
     return names

@@ -62,14 +62,15 @@ class NumberColumns:
         if own != due:
             raise InputError(
                 f"{table.name} gives the columns {', '.join(map(quoted, own))}, but {first_table.name} gives "
-                f"{', '.join(map(quoted, due))}; write the files alike, or name only those that belong"
+                f"{', '.join(map(quoted, due))}",
+                "write the files alike, or name only those that belong",
             )
         for column in columns[: self.id_columns]:
             check_id_column(table, column)
         for column in columns[self.id_columns :]:
             if table.rows and table.delimiter is None and not (is_number(column.type) or column.type == pa.null()):
                 kind = "strings" if column.type == pa.large_string() else f"{printable(column.type)} values"
-                raise InputError(f"{table.name}, column {quoted(column.name)}: holds {kind}; convert it to numbers")
+                raise InputError(f"{table.name}, column {quoted(column.name)}: holds {kind}", "convert it to numbers")
 
     def numbers(self, block: Block, at: int, given: pa.Array, name: str | None, floats: bool) -> Array:
         """The column that is `given` at one place of a block, checked."""
@@ -92,4 +93,4 @@ def number_columns(table: Table, ids: list[Column]) -> list[Column]:
 
 def check_filled(opened: Input) -> None:
     if not opened.tables:
-        raise InputError(f"{opened.name} is empty: it has neither rows nor columns; check how it was written")
+        raise InputError(f"{opened.name} is empty: it has neither rows nor columns", "check how it was written")

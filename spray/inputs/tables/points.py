@@ -19,7 +19,7 @@ class Points:
         names = frozenset(itertools.chain(*PLANAR_NAMES, *GEOGRAPHIC_NAMES))
         opened = open_input(spec, Wanted((names,)), "the table of points")
         if not opened.tables:
-            raise InputError(f"{opened.name} is empty: it has neither rows nor columns; check how it was written")
+            raise InputError(f"{opened.name} is empty: it has neither rows nor columns", "check how it was written")
         self.name, self.notices, self._tables = opened.name, opened.notices, opened.tables
         self._blocks: list[Block] = []
 
@@ -55,12 +55,13 @@ class Points:
         elif not (found := column_names.find_pairs(table, due)):
             if column_names.find_pairs(table, other):
                 raise InputError(
-                    f"{table.name} has {' and '.join(other[0])}, but {partner} has {names}; if x and y are degrees, "
-                    "name them lon and lat, and otherwise convert one file to the other's coordinates"
+                    f"{table.name} has {' and '.join(other[0])}, but {partner} has {names}",
+                    "if x and y are degrees, "
+                    "name them lon and lat, and otherwise convert one file to the other's coordinates",
                 )
             raise InputError(
-                f"{table.name}: needs the columns {names}, as {partner} has; name them so. "
-                f"{column_names.listing(table)}"
+                f"{table.name}: needs the columns {names}, as {partner} has",
+                f"name them so. {column_names.listing(table)}",
             )
         for column in found[0]:
             check_number_column(table, column)

@@ -33,7 +33,7 @@ def read_values(
 def _choose(table: Table, named: str | None, notices: list[str], warnings: list[str]) -> list[Column]:
     if table.headerless:
         raise InputError(
-            f"{table.name} has no header, and the result's columns are named after its own; add one, such as id,jobs"
+            f"{table.name} has no header, and the result's columns are named after its own", "add one, such as id,jobs"
         )
     names = [column.name for column in table.columns]
     role = "vertex" if named or column_names.find_any(table, column_names.ID_NAMES) else "target"
@@ -44,12 +44,14 @@ def _choose(table: Table, named: str | None, notices: list[str], warnings: list[
     values = [column for column in number_columns(table, [ids]) if column in others]
     if not values:
         raise InputError(
-            f"{table.name} has no column of numbers besides the ids; add one, such as jobs. "
-            f"{column_names.listing(table)}"
+            f"{table.name} has no column of numbers besides the ids",
+            f"add one, such as jobs. {column_names.listing(table)}",
         )
     for column in values:
         if column.name in ("source", "cutoff") or names.count(column.name) > 1:
-            raise InputError(f"{table.name}: the result would have two columns named {quoted(column.name)}; rename it")
+            raise InputError(
+                f"{table.name}: the result would have two columns named {quoted(column.name)}", "rename it"
+            )
     if unused := [quoted(column.name) for column in others if column not in values]:
         notices.append(f"{table.name}: left out what is not a column of numbers: {', '.join(unused)}")
     return [ids, *values]

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from spray.arrays import Array
 from spray.columns import whole
-from spray.errors import InputError, printable, quoted
+from spray.errors import InputError, option, printable, quoted
 from spray.inputs import casting, column_names
 from spray.inputs.blocks import Column, Origin, Table, Wanted, is_number
 from spray.inputs.opening import open_input
@@ -46,7 +46,8 @@ def read_partition(spec: object, id_type: pa.DataType) -> Iterator[tuple[pa.Arra
                 value = casting.value_at(numbers, row)
                 raise InputError(
                     f"{block.origin.at(row, columns[1].name)}: the shard is "
-                    f"{'missing' if value in (None, '') else quoted(value)}; give a whole number, 0 or more"
+                    f"{'missing' if value in (None, '') else quoted(value)}",
+                    "give a whole number, 0 or more",
                 )
             yield _ids(given, id_type, block.origin, columns[0]), shards
 
@@ -66,7 +67,7 @@ def read_coordinates(
     """
     batches = list(coordinate_batches(spec, id_type, prefer_degrees, id_column))
     if len({batch.geographic for batch in batches}) > 1:
-        raise InputError(f"{printable(spec)}: some files have x and y, and others lon and lat; write them alike")
+        raise InputError(f"{printable(spec)}: some files have x and y, and others lon and lat", "write them alike")
     ids = whole(pa.chunked_array([batch.ids for batch in batches], id_type))
     x, y = np.concatenate([batch.x for batch in batches]), np.concatenate([batch.y for batch in batches])
     return Coordinates(ids, x, y, batches[-1].geographic)
@@ -92,14 +93,16 @@ def check_id_column(table: Table, column: Column) -> None:
     if table.rows and not casting.can_be_id(column.type):
         raise InputError(
             f"{table.name}, column {quoted(column.name)}: holds {printable(column.type)} values, "
-            "but ids must be whole numbers, strings or bytes; convert it"
+            "but ids must be whole numbers, strings or bytes",
+            "convert it",
         )
 
 
 def check_number_column(table: Table, column: Column) -> None:
     if table.rows and not (is_number(column.type) or column.type == pa.large_string()):
         raise InputError(
-            f"{table.name}, column {quoted(column.name)}: holds {printable(column.type)} values; convert it to numbers"
+            f"{table.name}, column {quoted(column.name)}: holds {printable(column.type)} values",
+            "convert it to numbers",
         )
 
 
@@ -111,19 +114,19 @@ def _open(
     names = (frozenset(id_names), frozenset(itertools.chain(*choices)))
     opened = open_input(spec, Wanted(names, string_ids=casting.is_text(id_type)), name)
     if not opened.tables:
-        raise InputError(f"{opened.name} is empty: it has neither rows nor columns; check how it was written")
+        raise InputError(f"{opened.name} is empty: it has neither rows nor columns", "check how it was written")
     for table in opened.tables:
         found = [columns for choice in choices if len(columns := column_names.find_any(table, choice)) == len(choice)]
         ids = column_names.find_any(table, column_names.ID_NAMES)
         # One flag serves all of a command's files, so a table with a usual name for its ids need not have it.
         if id_column is not None and (column_names.find(table, id_column) or not (ids or table.headerless)):
-            ids = [column_names.require(table, id_column, "--id-column")]
+            ids = [column_names.require(table, id_column, option("id_column"))]
         if table.headerless and len(table.columns) - 1 in map(len, choices):
             ids, found = table.columns[:1], [table.columns[1:]]
         if not ids or not found:
             raise InputError(
-                f"{table.name}: needs the columns {', '.join(map(quoted, ('id', *choices[0])))}"
-                f"{_others(choices)}; name them so. {column_names.listing(table)}"
+                f"{table.name}: needs the columns {', '.join(map(quoted, ('id', *choices[0])))}{_others(choices)}",
+                f"name them so. {column_names.listing(table)}",
             )
         check_id_column(table, ids[0])
         for column in found[0]:

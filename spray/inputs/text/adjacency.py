@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from spray.arrays import Array
-from spray.errors import InputError
+from spray.errors import InputError, option
 from spray.inputs.blocks import Wanted
 from spray.inputs.text import sniffing
 from spray.inputs.text.chunks import Text
@@ -32,15 +32,15 @@ def refuse_lists(text: Text, wanted: Wanted) -> None:
     rows = [split(line, SPACES if delimiter == NO_DELIMITER else delimiter) for line in sample]
     if _is_metis(text, lines, comments, rows):
         raise InputError(
-            f"{text.name} is a METIS graph file, with a line of neighbours for each vertex; {_CURE}, "
-            "or give --no-header if it is one already"
+            f"{text.name} is a METIS graph file, with a line of neighbours for each vertex",
+            f"{_CURE}, or give {option('header', False)} if it is one already",
         )
     are_edges = all(len(row) == 2 and "{" not in row[1] for row in rows)
     is_signed = _NETWORKX.match(text.opening) is not None and not are_edges
     if is_signed or _is_adjacency_list(rows):
         fault = f"{text.name} {'is' if is_signed else 'looks like'} an adjacency list, with a line for each vertex"
         if is_signed or not wanted.keep_ragged:
-            raise InputError(f"{fault}; {_CURE}, or give --no-header if it is one already")
+            raise InputError(f"{fault}", f"{_CURE}, or give {option('header', False)} if it is one already")
         text.notices.append(f"{fault}, and is read as a list of edges; if it is not one, {_CURE}")
 
 

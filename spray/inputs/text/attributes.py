@@ -12,7 +12,7 @@ from typing import ClassVar
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spray.errors import InputError, quoted
+from spray.errors import InputError, option, quoted
 from spray.inputs.blocks import Column, Declared, Table, Wanted
 from spray.inputs.text import sniffing
 from spray.inputs.text.chunks import Text
@@ -72,8 +72,9 @@ class Attributed:
             row = int(is_sound.argmin())
             raise InputError(
                 f"{self.name}, line {rows.numbers[row]}: {quoted(rows.text(row))} is not two nodes and their "
-                "attributes, as the other lines are; correct it, write names that have spaces with "
-                "delimiter=',', or skip such rows with --drop-invalid"
+                "attributes, as the other lines are",
+                "correct it, write names that have spaces with "
+                f"delimiter=',', or skip such rows with {option('drop_invalid', True)}",
             )
         texts = only(rows.texts, is_sound)
         ends = [pc.utf8_trim_whitespace(own) for own in pc.extract_regex(texts, self.pattern).flatten()]
@@ -126,6 +127,8 @@ def parse(text: Text, delimiter: str, wanted: Wanted) -> Table:
     columns = [Column(name, pa.large_string(), numeric=False) for name in ("1", "2")]
     columns += [Column(key, pa.large_string(), sniffing.holds_numbers(seen[key], 0)) for key in keys]
     table = TextTable.of(text.name, replace(layout, keys=keys), parts, columns, SPACES)
-    text.notices.append(f"{text.name} does not say whether its graph is directed; if it is not, give --undirected")
+    text.notices.append(
+        f"{text.name} does not say whether its graph is directed; if it is not, give {option('undirected', True)}"
+    )
     table.declared = Declared("a NetworkX edge list", ends=("1", "2"), weight="weight" if "weight" in keys else None)
     return table

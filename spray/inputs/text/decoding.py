@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from spray.errors import InputError, quoted
+from spray.errors import InputError, option, quoted
 from spray.inputs.blocks import Wanted, reason
 from spray.limits import MAX_LINE_BYTES
 
@@ -37,7 +37,7 @@ _CONTROL = re.compile(rb"[\0-\x08\x0e-\x19]")
 
 
 def too_long(where: str) -> InputError:
-    return InputError(f"{where}: a line is longer than the limit of {MAX_LINE_BYTES:,} bytes; write one row a line")
+    return InputError(f"{where}: a line is longer than the limit of {MAX_LINE_BYTES:,} bytes", "write one row a line")
 
 
 def refuse_other_kinds(name: str, start: bytes) -> None:
@@ -66,7 +66,7 @@ class Decoder:
         known = marked or wanted.encoding or _unmarked_utf16(start)
         if known is None and _CONTROL.search(start):
             raise not_text(name)
-        cure = "name its encoding with --encoding" if wanted.has_flags else "save it as UTF-8"
+        cure = f"name its encoding with {option('encoding')}" if wanted.has_flags else "save it as UTF-8"
         return Decoder(name, cure, known, marked is not None)
 
     @property
@@ -88,7 +88,7 @@ class Decoder:
                 raise self._refusal(line + error.object.count(b"\n", 0, error.start)) from None
             except ValueError as error:
                 fault = f"cannot be read as {quoted(self.known)} ({reason(error)})"
-                raise InputError(f"{self.name}: {fault}; {self.cure}") from None
+                raise InputError(f"{self.name}: {fault}", f"{self.cure}") from None
             line += text.count(b"\n")
             yield text
 
@@ -115,15 +115,15 @@ class Decoder:
             "".encode(encoding)  # Unlike a look-up, this turns down codecs that are not for text.
         except (LookupError, ValueError):
             raise InputError(
-                f"--encoding {quoted(encoding)} is not known; give one such as utf-8, cp1252 or shift_jis"
+                f"{option('encoding', encoding)} is not known", "give one such as utf-8, cp1252 or shift_jis"
             ) from None
         codec = codecs.lookup(encoding).name
         return f"{codec}-le" if codec in ("utf-16", "utf-32") and not self.is_marked else codec
 
     def _refusal(self, line: int) -> InputError:
         return InputError(
-            f"{self.name}, line {line}: this is not valid {self.known or 'UTF-8'} text; "
-            f"{'the file is damaged, so write it again' if self.is_marked else self.cure}"
+            f"{self.name}, line {line}: this is not valid {self.known or 'UTF-8'} text",
+            f"{'the file is damaged, so write it again' if self.is_marked else self.cure}",
         )
 
 
@@ -143,7 +143,7 @@ def cleaned(data: bytes, encoding: str) -> bytes:
 
 def not_text(name: str) -> InputError:
     return InputError(
-        f"{name} is not Parquet, Arrow or text: it is damaged or of another kind; check the path, or {_CONVERT}"
+        f"{name} is not Parquet, Arrow or text: it is damaged or of another kind", f"check the path, or {_CONVERT}"
     )
 
 

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from spray.arrays import Array
 from spray.columns import from_bytes, to_numpy
-from spray.errors import InputError
+from spray.errors import InputError, option
 from spray.inputs.blocks import Column, HeldTable, Table, Wanted, is_index_name
 from spray.inputs.text import sniffing
 from spray.inputs.text.chunks import Text
@@ -169,13 +169,18 @@ def _splitter(name: str, header: Row | None, rows: list[Row], delimiter: str, wa
     filled = max((without_padding(row) for row in rows if len(row) == usual), default=0)
     width = filled if header is None else max(without_padding(header), min(filled, len(header)))
     padding = max(usual - width, 0) if filled <= width else 0
-    cure = ", name the delimiter with --delimiter, or skip such rows with --drop-invalid" * wanted.has_flags
+    cure = (
+        f", name the delimiter with {option('delimiter')}, or skip such rows with {option('drop_invalid', True)}"
+        * wanted.has_flags
+    )
     return Splitter(name, delimiter, width, padding, wanted.keep_ragged, cure)
 
 
 def _check_width(name: str, width: int) -> None:
     if width > MAX_TEXT_COLUMNS:
-        raise InputError(f"{name} has {width:,} columns, past the limit of {MAX_TEXT_COLUMNS:,}; write one row a line")
+        raise InputError(
+            f"{name} has {width:,} columns, past the limit of {MAX_TEXT_COLUMNS:,}", "write one row a line"
+        )
 
 
 def _columns(header: Row | None, rows: list[Row], width: int, has_more: bool) -> list[Column]:

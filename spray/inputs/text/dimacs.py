@@ -48,8 +48,8 @@ class Dimacs:
         tags, *fields = self.splitter.fields(rows, range(self.splitter.width))
         if strays := [tag for tag in tags.unique().to_pylist() if tag != self.letter]:
             raise InputError(
-                f"{name}, line {rows.numbers[tags.to_pylist().index(strays[0])]}: starts with "
-                f"{quoted(strays[0])}; start each row with '{self.letter}' and each comment with 'c'"
+                f"{name}, line {rows.numbers[tags.to_pylist().index(strays[0])]}: starts with {quoted(strays[0])}",
+                f"start each row with '{self.letter}' and each comment with 'c'",
             )
         if self.vertices is not None:
             fields[:2] = [checked_ids(name, rows, ids, self.vertices, "the 'p' line") for ids in fields[:2]]
@@ -71,8 +71,8 @@ def parse(text: Text, wanted: Wanted) -> Table:
     problem = " ".join(word for word in words if not word.isdigit())
     if problem not in _PROBLEMS or max(map(len, words)) > 18:
         raise InputError(
-            f"{where}: {quoted(lines.text(0))} does not declare a DIMACS shortest-path problem, 'p sp N M'; "
-            "write the graph as an edge list"
+            f"{where}: {quoted(lines.text(0))} does not declare a DIMACS shortest-path problem, 'p sp N M'",
+            "write the graph as an edge list",
         )
     letter, names = _PROBLEMS[problem]
     vertices = vertices_up_to(where, int(words[1]), wanted) if problem == "sp" else None

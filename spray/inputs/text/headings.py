@@ -2,6 +2,7 @@
 
 import re
 
+from spray.errors import option
 from spray.inputs.blocks import Declared, Table
 from spray.inputs.text.chunks import Text
 
@@ -38,7 +39,9 @@ def _konect(text: Text, table: Table, shape: str, kind: str) -> Declared:
             f"{name} lists edges as they come and go, and each row is read as an edge; keep only those left"
         )
     if kind == "positive" and has_third:
-        text.notices.append(f"{name}: its third column counts how often an edge occurs; --unweighted leaves it out")
+        text.notices.append(
+            f"{name}: its third column counts how often an edge occurs; {option('unweighted', True)} leaves it out"
+        )
     return Declared(
         "a KONECT network",
         undirected=shape == "sym",

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import pyarrow as pa
 
-from spray.errors import InputError, quoted
+from spray.errors import InputError, option, quoted
 from spray.inputs.blocks import Declared, Table, Wanted
 from spray.inputs.text.chunks import Text
 from spray.inputs.text.lines import Lines
@@ -56,7 +56,7 @@ def is_matrix_market(text: Text) -> bool:
 def refuse_as_table(text: Text) -> None:
     """For whoever does not read it as a graph."""
     if (banner := _BANNER.match(text.opening)) and banner[1] == b"%%":
-        raise InputError(f"{text.name} is a Matrix Market file, which holds a graph; give a table here")
+        raise InputError(f"{text.name} is a Matrix Market file, which holds a graph", "give a table here")
 
 
 def parse(text: Text, wanted: Wanted) -> Table:
@@ -68,7 +68,7 @@ def parse(text: Text, wanted: Wanted) -> Table:
     vertices = vertices_up_to(where, max(sizes[:2]), wanted) if sizes else None
     width = usual_width([split(line, SPACES) for line in lines.after(bool(sizes)).sample()])
     width = 3 if width == 3 or not is_pattern else 2
-    cure = ", or skip such rows with --drop-invalid"
+    cure = f", or skip such rows with {option('drop_invalid', True)}"
     splitter = Splitter(name, SPACES, width, keep_ragged=wanted.keep_ragged, cure=cure)
     layout = Entries(splitter, int(lines.numbers[0]) + bool(sizes), sizes[:2])
     table = TextTable.of(name, layout, count_rows(text, layout), number_columns(_NAMES[:width]), SPACES)
@@ -120,6 +120,7 @@ def _sizes(name: str, opening: Lines, lines: Lines) -> tuple[int, ...]:
     if first is None:
         raise InputError(
             f"{name}, line {(lines if len(lines) else opening).numbers[0]}: a Matrix Market file needs a line of "
-            "three sizes (rows, columns, entries) above its entries; add it, or remove the first line"
+            "three sizes (rows, columns, entries) above its entries",
+            "add it, or remove the first line",
         )
     return tuple(map(int, first.groups()))

@@ -21,8 +21,8 @@ def number_columns(names: list[str]) -> list[Column]:
 def check_declared(where: str, count: int, wanted: Wanted) -> None:
     if count > MAX_DECLARED_VERTICES:
         raise InputError(
-            f"{where} declares {count:,} vertices, past the limit of {MAX_DECLARED_VERTICES:,}; "
-            "give a plain list of its edges"
+            f"{where} declares {count:,} vertices, past the limit of {MAX_DECLARED_VERTICES:,}",
+            "give a plain list of its edges",
         )
     check_vertices(where, count, wanted.memory)
 
@@ -43,7 +43,8 @@ def checked_ids(name: str, rows: Lines, texts: pa.Array, count: int, source: str
         row = int(bad.argmax())
         raise InputError(
             f"{name}, line {rows.numbers[row]}: the vertex {quoted(texts[row].as_py())} is not between "
-            f"1 and {count}, as {source} declares; correct one of them"
+            f"1 and {count}, as {source} declares",
+            "correct one of them",
         )
     return texts if is_plain else ids.cast(pa.large_string())
 
@@ -54,6 +55,6 @@ def check_count(table: TextTable, where: str, declared: int) -> None:
         for _ in table.fields([0]):
             pass
         raise InputError(
-            f"{where}: declares {declared:,} rows, but {table.rows:,} follow; "
-            "if the file is truncated, copy it again, and otherwise correct this line"
+            f"{where}: declares {declared:,} rows, but {table.rows:,} follow",
+            "if the file is truncated, copy it again, and otherwise correct this line",
         )

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spray.columns import to_arrow, to_numpy
-from spray.errors import InputError, quoted
+from spray.errors import InputError, option, quoted
 from spray.inputs import casting
 from spray.inputs.blocks import Origin
 from spray.inputs.text.lines import PROBE_ROWS, all_match, filled, holds, holds_only, joined, lengths, matches, only
@@ -111,12 +111,17 @@ class Signs:
             mark = "," if "," in unclear else "."
             where, value = unclear[mark]
             if mark == "," or setting.semicolons:
-                cure = "name the decimal mark with --decimal . or --decimal ," if setting.has_flags else _PLAINLY
+                cure = (
+                    f"name the decimal mark with {option('decimal', choice='.')} or {option('decimal', choice=',')}"
+                    if setting.has_flags
+                    else _PLAINLY
+                )
                 raise InputError(
-                    f"{where}: {quoted(value)} may be {value.replace(mark, '')} or a number with three decimals; {cure}"
+                    f"{where}: {quoted(value)} may be {value.replace(mark, '')} or a number with three decimals",
+                    f"{cure}",
                 )
             if has_integers and not setting.has_points:
-                cure = "give --decimal ," if setting.has_flags else _PLAINLY
+                cure = f"give {option('decimal', choice=',')}" if setting.has_flags else _PLAINLY
                 notices.append(
                     f"{where}: {quoted(value)} is read with a decimal point; if that marks thousands, {cure}"
                 )

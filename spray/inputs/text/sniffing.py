@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from spray.errors import InputError, quoted
+from spray.errors import InputError, option, quoted
 from spray.inputs.blocks import Wanted
 from spray.inputs.column_names import folded
 from spray.inputs.text.splitting import NO_DELIMITER, SPACES, split, without_padding
@@ -100,8 +100,8 @@ def find_start(name: str, rows: list[Row], numbers: Sequence[int], wanted: Wante
         verdict = wanted.has_id is not None and not any(map(wanted.has_id, first))
     if verdict is None and wanted.has_flags:
         raise InputError(
-            f"{where}: cannot tell whether {quoted(', '.join(first))} is a header or an edge; "
-            "say so with --header or --no-header"
+            f"{where}: cannot tell whether {quoted(', '.join(first))} is a header or an edge",
+            f"say so with {option('header', True)} or {option('header', False)}",
         )
     if verdict is None and wanted.has_id:
         verdict = named is not None and not all(map(wanted.has_id, first))

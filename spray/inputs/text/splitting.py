@@ -99,8 +99,8 @@ class Splitter:
                 raise
         if table.num_rows + len(irregular) != len(lines):
             raise InputError(
-                f"{self.name}: its quotes do not pair up, so its rows cannot be told apart; "
-                "close each quoted field, and write any quote inside one twice"
+                f"{self.name}: its quotes do not pair up, so its rows cannot be told apart",
+                "close each quoted field, and write any quote inside one twice",
             )
         columns = [_trimmed(whole(column)) for column in table.columns]
         return _restored(columns, positions, irregular) if irregular else columns
@@ -137,7 +137,8 @@ class Splitter:
         advice = "quote any value that holds the delimiter" if count > self.width else "fill in what is missing"
         return InputError(
             f"{self.name}, line {lines.numbers[index]}: has {count} field{'s' * (count != 1)} where "
-            f"{self.width} are expected, in {quoted(text)}; {advice}{self.cure}"
+            f"{self.width} are expected, in {quoted(text)}",
+            f"{advice}{self.cure}",
         )
 
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spray.columns import from_bytes, to_arrow, to_numpy
-from spray.errors import InputError, quoted
+from spray.errors import InputError, option, quoted
 from spray.inputs import casting
 from spray.inputs.blocks import Declared, Table, Wanted
 from spray.inputs.text.chunks import Text
@@ -52,7 +52,7 @@ class Metadata:
         value = self.tags[tag][1] if tag in self.tags else ""
         count = casting.whole_number(value)
         if value and (count is None or count >= 2**63):
-            raise InputError(f"{self.where(tag)}: <{tag}> is {quoted(value)}; give a whole number")
+            raise InputError(f"{self.where(tag)}: <{tag}> is {quoted(value)}", "give a whole number")
         return None if count is None or count < 0 else count
 
 
@@ -81,7 +81,8 @@ class Links:
             row = int(bad.argmax())
             raise InputError(
                 f"{self.splitter.name}, line {rows.numbers[row]}: the node {quoted(texts[row].as_py())} is not a "
-                f"whole number; correct it, start the line with '~' if it is a comment{self.splitter.cure}"
+                f"whole number",
+                f"correct it, start the line with '~' if it is a comment{self.splitter.cure}",
             )
         return ids.cast(pa.large_string())
 
@@ -104,7 +105,9 @@ def parse(text: Text, wanted: Wanted) -> Table:
     sample = Lines(_bare(rows.texts.slice(0, 1000)), rows.numbers[:1000]).sample()
     comments = [line.partition("~")[2] for line in reversed(above) if "~" in line]
     names, labels, is_doubtful = columns_of(sample, comments)
-    splitter = Splitter(name, SPACES, len(names), 0, wanted.keep_ragged, ", or skip such rows with --drop-invalid")
+    splitter = Splitter(
+        name, SPACES, len(names), 0, wanted.keep_ragged, f", or skip such rows with {option('drop_invalid', True)}"
+    )
     ends = tuple(map(names.index, _ENDS))
     layout = Links(splitter, int(rows.numbers[0]) if len(rows) else text.length + 1, ends)
     table = TextTable.of(name, layout, count_rows(text, layout), number_columns(names), SPACES)

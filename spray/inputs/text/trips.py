@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy
-from spray.errors import InputError, quoted
+from spray.errors import InputError, option, quoted
 from spray.inputs.blocks import Declared, HeldTable, Table, Wanted
 from spray.inputs.memory_limit import check_room
 from spray.inputs.text.chunks import Text
@@ -38,7 +38,8 @@ def is_trips(text: Text) -> bool:
 def parse(text: Text, wanted: Wanted) -> Table:
     if wanted.has_flags:
         raise InputError(
-            f"{text.name} is a TNTP trips file, not a network; give it to --demand, and name its network here"
+            f"{text.name} is a TNTP trips file, not a network",
+            f"give it to {option('demand')}, and name its network here",
         )
     check_room(
         f"{text.name} is read whole", _BYTES_A_CHARACTER * sum(chunk.size for chunk in text.chunks), wanted.memory
@@ -73,7 +74,8 @@ def _tokens(name: str, lines: Lines) -> tuple[pa.Array, pa.Array, Array]:
         row = int(is_sound.argmin())
         raise InputError(
             f"{name}, line {lines.numbers[row]}: {quoted(lines.text(row))} is neither 'Origin 1' nor entries "
-            "such as '2 : 1365.9;'; correct it"
+            "such as '2 : 1365.9;'",
+            "correct it",
         )
     spaced = pc.replace_substring_regex(texts, r"(?i)origin", "o ")
     words = pc.ascii_split_whitespace(pc.replace_substring(pc.replace_substring(spaced, ":", " "), ";", " "))

@@ -27,11 +27,11 @@ def plot(
 ) -> None:
     """`vertices` is the table of coordinates."""
     if importlib.util.find_spec("matplotlib") is None:
-        raise InputError("plot needs Matplotlib, which is spray's extra 'plot'; run: pip install matplotlib")
+        raise InputError("plot needs Matplotlib, which is spray's extra 'plot'", "run: pip install matplotlib")
     from spray.tools.plot.drawing import draw
 
     if not Place.of(out).name.lower().endswith(".png"):
-        raise InputError(f"{Place.of(out)}: plot writes PNG; end the name in .png")
+        raise InputError(f"{Place.of(out)}: plot writes PNG", "end the name in .png")
     with failures_explained():
         picture, subject = free_place(out, overwrite), read_subject(Place.of(path), source, column, cutoff)
         layout = lay_out(subject, os.fspath(vertices), id_column)

@@ -40,8 +40,8 @@ def lay_out(subject: Subject, table: str, id_column: str | None = None) -> Layou
     unplaced = np.isnan(places[own, 0])
     if unplaced.all():
         raise InputError(
-            f"{name} has none of the {len(own):,} vertices to draw, such as {first_of(subject.ids, unplaced)}; "
-            "give the coordinates of this graph"
+            f"{name} has none of the {len(own):,} vertices to draw, such as {first_of(subject.ids, unplaced)}",
+            "give the coordinates of this graph",
         )
     if unplaced.any():
         count, example = f"{unplaced.sum():,} of the {len(own):,}", first_of(subject.ids, unplaced)
@@ -53,7 +53,7 @@ def lay_out(subject: Subject, table: str, id_column: str | None = None) -> Layou
     row[own] = np.arange(len(own))
     drawn = (row[tails] >= 0) & (row[heads] >= 0)
     if subject.flow is not None and not subject.flow[drawn].any():
-        raise InputError(f"{name} has both ends of no edge that carries flow; give the coordinates of this graph")
+        raise InputError(f"{name} has both ends of no edge that carries flow", "give the coordinates of this graph")
     return Layout(
         points=places[own],
         value=subject.value[~unplaced],

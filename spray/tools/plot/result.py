@@ -44,7 +44,7 @@ class Result:
         if (sources := self.listed("source")) is None:
             raise FileNotFoundError(f"it lacks {META}/sources.parquet")
         if not len(sources):
-            raise InputError(f"{self.folder} has no sources, so there is nothing to draw; give another result")
+            raise InputError(f"{self.folder} has no sources, so there is nothing to draw", "give another result")
         return sources
 
     def choose(self, column: str, choices: list[str]) -> str:
@@ -52,7 +52,7 @@ class Result:
         found = [name for name in choices if name == column] or [n for n in choices if folded(n) == folded(column)]
         if len(found) != 1:
             cure = f"give one of {', '.join(map(quoted, choices))}" if choices else "leave --column out"
-            raise InputError(f"{self.folder} has no column of numbers {quoted(column)} to colour by; {cure}")
+            raise InputError(f"{self.folder} has no column of numbers {quoted(column)} to colour by", f"{cure}")
         return found[0]
 
     def rows(self, names: list[str], where: tuple[str, pa.Array] | None = None, slot: int | None = None) -> Rows:
@@ -79,7 +79,7 @@ class Result:
         return [part for part in self._parts if slot is None or part.start <= slot < part.end]
 
     def _unfinished(self) -> InputError:
-        return InputError(f"{self.folder} does not hold these rows yet; run the command that made it again")
+        return InputError(f"{self.folder} does not hold these rows yet", "run the command that made it again")
 
 
 def read_plain_parts(folder: Place, names: list[str]) -> Rows | None:

@@ -58,7 +58,7 @@ class _Asked(NamedTuple):
     def check(self, folder: Place, what: str, *offered: str) -> None:
         for name, value in self._asdict().items():
             if value is not None and name not in offered:
-                raise InputError(f"{folder} is {what}, which has no {name} to choose; leave --{name} out")
+                raise InputError(f"{folder} is {what}, which has no {name} to choose", f"leave --{name} out")
 
 
 def read_subject(folder: Place, source: object, column: str | None = None, cutoff: str | None = None) -> Subject:
@@ -70,13 +70,13 @@ def read_subject(folder: Place, source: object, column: str | None = None, cutof
         if is_result(folder):
             result = Result(folder)
             if result.query["kind"] not in QUERIES:
-                raise InputError(f"{folder} is {result.what}, which this spray does not know; upgrade spray")
+                raise InputError(f"{folder} is {result.what}, which this spray does not know", "upgrade spray")
             return _PICTURES[query_class(result.query["kind"]).picture](result, asked)
         if (rows := read_plain_parts(folder, _FLOW_COLUMNS)) is None:
-            raise InputError(f"{folder} is neither a result of spray nor a prepared graph; check the path")
+            raise InputError(f"{folder} is neither a result of spray nor a prepared graph", "check the path")
         return _lines(folder, rows, "Assigned flows", asked)
     except (pa.ArrowException, OSError, KeyError) as error:
-        raise InputError(f"{folder} cannot be read ({printable(error)}); `spray verify` says what is wrong") from None
+        raise InputError(f"{folder} cannot be read ({printable(error)})", "`spray verify` says what is wrong") from None
 
 
 def _tree(result: Result, asked: _Asked) -> Subject:
@@ -85,13 +85,14 @@ def _tree(result: Result, asked: _Asked) -> Subject:
     if source is None and len(targets or ()) == 1 < len(sources) and result.query["layout"] == "rows":
         return _values(result, asked)  # with one target, it is the sources that make a map
     if asked.column is None and "distance" not in result.query["columns"]:
-        raise InputError(f"{folder} has no distances to colour by; run paths with --columns distance,parent")
+        raise InputError(f"{folder} has no distances to colour by", "run paths with --columns distance,parent")
     column = result.choose(asked.column or "distance", _measures(result))
     slot = 0 if source is None else int(find_ids(python_ids([source], sources.type), sources)[0])
     if slot < 0:
         raise InputError(
-            f"{folder} has no tree from {quoted(source)}; give --source one of the ids in "
-            f"{folder / META / 'sources.parquet'}, such as {quoted(sources[0].as_py())}"
+            f"{folder} has no tree from {quoted(source)}",
+            f"give --source one of the ids in "
+            f"{folder / META / 'sources.parquet'}, such as {quoted(sources[0].as_py())}",
         )
     root = sources[slot : slot + 1]
     if source is None and len(sources) > 1:
@@ -158,7 +159,7 @@ def _values(result: Result, asked: _Asked) -> Subject:
 
 def _reached(values: pa.Array) -> pa.Array:
     if values.null_count == len(values):
-        raise InputError("the result reaches no target, so there is nothing to draw; give another")
+        raise InputError("the result reaches no target, so there is nothing to draw", "give another")
     return values.is_valid()
 
 
@@ -171,7 +172,7 @@ def _lines(folder: Place, rows: Rows, title: str, asked: _Asked) -> Subject:
     asked.check(folder, "a table of flows", *["column"] * (asked.column == "flow"))
     src, dst, flow = as_ids(rows["src"]), as_ids(rows["dst"]), to_numpy(rows["flow"])
     if not flow.any():
-        raise InputError(f"{folder} has no flow on any edge, so there is nothing to draw; give another result")
+        raise InputError(f"{folder} has no flow on any edge, so there is nothing to draw", "give another result")
     ids, (tail, head) = number_ids([[src], [dst]], src.type)
     ends = np.minimum(tail, head).astype(np.int64) * len(ids) + np.maximum(tail, head)
     lines, line = np.unique(ends, return_inverse=True)
@@ -185,7 +186,7 @@ def _lines(folder: Place, rows: Rows, title: str, asked: _Asked) -> Subject:
 def _shards(folder: Place) -> Subject:
     manifest = read_manifest(folder)
     if not manifest.vertices:
-        raise InputError(f"{folder} has no vertices, so there is nothing to draw; give another graph")
+        raise InputError(f"{folder} has no vertices, so there is nothing to draw", "give another graph")
     shards = list(read_shards(Prepared(folder, manifest)))
     ids = pa.concat_arrays([shard.own_ids() for shard in shards])
     return Subject(

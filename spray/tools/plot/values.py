@@ -37,7 +37,7 @@ def read_values(result: Result, column: str | None, cutoff: str | None) -> Value
         each.name for each in result.schema if is_number(each.type) and each.name not in _NAMES
     ]
     if not choices:
-        raise InputError(f"{result.folder} has no column of numbers to colour by; run it with --columns distance")
+        raise InputError(f"{result.folder} has no column of numbers to colour by", "run it with --columns distance")
     column = _usual_column(result, choices) if column is None else result.choose(column, choices)
     if "k" in query:
         return _of_last_rank(result, column)
@@ -75,7 +75,7 @@ def _chosen_cutoff(result: Result, given: str | None) -> float:
     for cutoff in cutoffs:
         if float(cutoff) == (math.inf if asked is None else asked):
             return cutoff
-    raise InputError(f"{result.folder} has no rows for --cutoff {quoted(given)}; give one of {listed}")
+    raise InputError(f"{result.folder} has no rows for --cutoff {quoted(given)}", f"give one of {listed}")
 
 
 def _of_last_rank(result: Result, column: str) -> Values:
@@ -99,6 +99,6 @@ def _of_pairs(result: Result, column: str) -> Values:
 
 def _no_row_a_vertex(result: Result) -> InputError:
     return InputError(
-        f"{result.folder} is {result.what} that does not have one row a vertex, so it cannot be drawn; "
-        "give one of paths, nearest, summary, access or flows"
+        f"{result.folder} is {result.what} that does not have one row a vertex, so it cannot be drawn",
+        "give one of paths, nearest, summary, access or flows",
     )

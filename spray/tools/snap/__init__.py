@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 from spray.arrays import Array
 from spray.columns import to_arrow
 from spray.context.open_graph import OpenGraph, prepared_at
-from spray.errors import InputError, quoted, so_many
+from spray.errors import InputError, option, quoted, so_many
 from spray.execution.failures import failures_explained
 from spray.graph.ids import outward_type, pieces, take
 from spray.inputs.tables.points import Points
@@ -52,13 +52,13 @@ def snap(
 ) -> None:
     """Write `point, vertex, snap_distance`. `vertices` is the table of coordinates, and `reading` is for `edges`."""
     if importlib.util.find_spec("scipy") is None:
-        raise InputError("snap needs SciPy, which is spray's extra 'snap'; run: pip install scipy")
+        raise InputError("snap needs SciPy, which is spray's extra 'snap'", "run: pip install scipy")
     reach, file = _checked_reach(within), _checked_out(out, overwrite, edges, vertices, points)
     with failures_explained():
         table = Points(points)
         ids = _eligible(edges, any_component, GraphOptions(**reading, id_column=id_column))
         if file.name.lower().endswith(".csv") and ids.type == pa.large_binary():
-            raise InputError(f"{file}: the graph's ids are bytes, which CSV cannot hold; end the name in .parquet")
+            raise InputError(f"{file}: the graph's ids are bytes, which CSV cannot hold", "end the name in .parquet")
         name = str(Place.of(vertices))
         given = read_coordinates(vertices, ids.type, prefer_degrees=table.has_degrees, id_column=id_column)
         places = table.read(given.geographic, name)
@@ -83,16 +83,17 @@ def _checked_reach(within: float | str | None) -> float:
         if (reach := math.inf if within is None else float(within)) >= 0:
             return reach
     raise InputError(
-        f"--within is {quoted(within)}; give a number, 0 or more: metres for lon and lat, or else the unit of x and y"
+        f"{option('within')} is {quoted(within)}",
+        "give a number, 0 or more: metres for lon and lat, or else the unit of x and y",
     )
 
 
 def _checked_out(out: Path, overwrite: bool, *inputs: Path) -> Place:
     file = Place.of(out)
     if os.path.realpath(file.address) in (os.path.realpath(Place.of(each).address) for each in inputs):
-        raise InputError(f"{file} is one of the inputs, and would be lost; give --out another name")
+        raise InputError(f"{file} is one of the inputs, and would be lost", f"give {option('out')} another name")
     if file.name.lower().endswith(_OTHER_FORMATS):
-        raise InputError(f"{file}: snap writes only Parquet and CSV; end the name in .parquet or .csv")
+        raise InputError(f"{file}: snap writes only Parquet and CSV", "end the name in .parquet or .csv")
     return free_place(out, overwrite)
 
 
@@ -102,7 +103,7 @@ def _eligible(edges: Path, any_component: bool, options: GraphOptions) -> pa.Arr
     with contextlib.closing(OpenGraph(edges, options, RunOptions())) as opened:
         opened.need_arcs(negatives=None)
         if not opened.manifest.vertices:
-            raise InputError(f"{Place.of(edges)} has no vertices, so there is nothing to snap to; give another graph")
+            raise InputError(f"{Place.of(edges)} has no vertices, so there is nothing to snap to", "give another graph")
         _log.info("%s", describe_reading(opened.manifest))
         return eligible_vertices(opened.prepared, any_component)
 
@@ -112,8 +113,8 @@ def _placed(ids: pa.Array, positions: Array, name: str) -> tuple[pa.Array, Array
     unplaced = np.isnan(positions[:, 0])
     if unplaced.all():
         raise InputError(
-            f"{name} has none of the {len(ids):,} vertices to snap to, such as {first_of(ids, unplaced)}; "
-            "give the coordinates of this graph"
+            f"{name} has none of the {len(ids):,} vertices to snap to, such as {first_of(ids, unplaced)}",
+            "give the coordinates of this graph",
         )
     if unplaced.any():
         count, example = f"{unplaced.sum():,} of the {len(ids):,}", first_of(ids, unplaced)
@@ -151,7 +152,7 @@ def _report(table: Points, distance: Array, is_snapped: Array, unit: str, file: 
     if not is_snapped.all():
         first = int(is_snapped.argmin())
         _log.warning(
-            "no vertex is --within reach of %s of %s, so they get nulls; the first (%s) is %s from one",
+            f"no vertex is {option('within')} reach of %s of %s, so they get nulls; the first (%s) is %s from one",
             f"{np.count_nonzero(~is_snapped):,}",
             so_many(len(distance), "point"),
             table.where(first),

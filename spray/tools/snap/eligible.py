@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from spray.arrays import Array
 from spray.columns import to_arrow
-from spray.errors import InputError
+from spray.errors import InputError, option
 from spray.graph.components import strong_components
 from spray.graph.grouping import group_by
 from spray.graph.ids import ID_TYPES, find_ids, number_ids
@@ -30,8 +30,8 @@ def eligible_vertices(prepared: Prepared, any_component: bool) -> pa.Array:
         return number_ids([[shard.own_ids() for shard in read_shards(prepared)]], id_type)[0]
     if not fits_in_memory(manifest):
         raise InputError(
-            f"the graph's {manifest.arcs:,} arcs are too many to find its components in this machine's memory; "
-            "give --any-component"
+            f"the graph's {manifest.arcs:,} arcs are too many to find its components in this machine's memory",
+            f"give {option('any_component', True)}",
         )
     ids, tail, head = joined_arcs(list(read_shards(prepared)), id_type)
     zones = find_ids(restored_ids(manifest.options.get("no_through", []), id_type), ids)
@@ -42,7 +42,7 @@ def eligible_vertices(prepared: Prepared, any_component: bool) -> pa.Array:
         _log.log(
             logging.WARNING if 2 * size < len(ids) else logging.INFO,
             "points go only to the largest strongly connected component, which has %s of the %s vertices "
-            "(--any-component changes this)",
+            f"({option('any_component', True)} changes this)",
             f"{size:,}",
             f"{len(ids):,}",
         )

@@ -58,7 +58,7 @@ class Folder:
         self.kind, self.is_arrays = self.query["kind"], self.query["layout"] == "arrays"
         self.lists_unreached = self.query["unreachable"] or self.is_arrays or self.kind == "pairs"
         if self.kind not in columns:
-            raise InputError(f"{place / META / RUN} names the query {quoted(self.kind)}; upgrade spray")
+            raise InputError(f"{place / META / RUN} names the query {quoted(self.kind)}", "upgrade spray")
         self.columns, self.values = columns[self.kind](self.query), path_columns(self.query)
         if not (place / SUCCESS).exists():
             raise Fault(f"{place / SUCCESS} is missing, so the run did not finish; the same command resumes it")
@@ -116,7 +116,7 @@ class Folder:
             found = self.run.get(group)
             lacking += [f"{group}.{name}" for name in names if not isinstance(found, dict) or name not in found]
         if lacking:
-            raise InputError(f"{self.place / META / RUN} lacks {lacking[0]}; restore the file that spray wrote")
+            raise InputError(f"{self.place / META / RUN} lacks {lacking[0]}", "restore the file that spray wrote")
 
     def _find_batches(self) -> dict[range, list[Part]]:
         parts = []

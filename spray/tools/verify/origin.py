@@ -34,7 +34,7 @@ def find_edges(folder: Place, run: dict[str, Any], given: str | None) -> EdgeRow
         return _from_list(Place.of(given), run)
     if listed is None and stored is None:
         raise InputError(
-            f"{folder} was made from a table in memory or several files; save its rows in order, and {_CURE}"
+            f"{folder} was made from a table in memory or several files", f"save its rows in order, and {_CURE}"
         )
     reasons = []
     for read, address in ((_from_list, listed), (_from_shards, stored)):
@@ -42,12 +42,12 @@ def find_edges(folder: Place, run: dict[str, Any], given: str | None) -> EdgeRow
             try:
                 edges = read(Place.of(address) if address == given else folder.beside(address), run)
             except (InputError, StorageDenied) as error:
-                reasons.append(str(error).partition("; ")[0])
+                reasons.append(error.fault)
             else:
                 for reason in reasons:
                     _log.info("%s, so the check is against the prepared graph's arcs", reason)
                 return edges
-    raise InputError(f"cannot check {folder}: {', and '.join(reasons)}; {_CURE}")
+    raise InputError(f"cannot check {folder}: {', and '.join(reasons)}", f"{_CURE}")
 
 
 def _from_list(place: Place, run: dict[str, Any]) -> EdgeRows:
@@ -64,7 +64,7 @@ def _from_shards(folder: Place, run: dict[str, Any]) -> EdgeRows:
 
 def _matching_manifest(folder: Place, run: dict[str, Any]) -> Manifest:
     if not is_prepared(folder):
-        raise InputError(f"{folder} is no longer a prepared graph; {_CURE}")
+        raise InputError(f"{folder} is no longer a prepared graph", f"{_CURE}")
     manifest = read_manifest(folder)
     _check_same(str(folder), manifest.fingerprint, {name: s.fingerprint for name, s in manifest.sums.items()}, run)
     return manifest
@@ -72,4 +72,4 @@ def _matching_manifest(folder: Place, run: dict[str, Any]) -> Manifest:
 
 def _check_same(name: str, fingerprint: str, sums: dict[str, str], run: dict[str, Any]) -> None:
     if fingerprint != run["graph"]["fingerprint"] or not run["graph"]["sums"].items() <= sums.items():
-        raise InputError(f"{name} is not the graph that the run used: its content differs; {_CURE}")
+        raise InputError(f"{name} is not the graph that the run used: its content differs", f"{_CURE}")

@@ -24,22 +24,23 @@ def reweighted_edges(folder: Place, run: dict[str, Any], given: str | None) -> E
     recorded = run["graph"]
     if given is None and recorded["edges"] is None:
         raise InputError(
-            f"{folder} was made by reweighting a table in memory or several files; save its rows in order, and {_CURE}"
+            f"{folder} was made by reweighting a table in memory or several files",
+            f"save its rows in order, and {_CURE}",
         )
     place = folder.beside(recorded["edges"]) if given is None else Place.of(given)
     if is_prepared(place):
-        raise InputError(f"{folder} was made from a reweighted graph, whose arcs {place} does not hold; {_CURE}")
+        raise InputError(f"{folder} was made from a reweighted graph, whose arcs {place} does not hold", f"{_CURE}")
     weights = _kept_weights(folder, recorded)
     try:
         edges, fingerprint, sums = listed_edges(place, run)
     except InputError as error:
-        raise InputError(f"cannot check {folder}: {str(error).partition('; ')[0]}; {_CURE}") from None
+        raise InputError(f"cannot check {folder}: {error.fault}", f"{_CURE}") from None
     weight = weights[edges.edge] if edges.edge.max(initial=-1) < len(weights) else None
     is_same = weight is not None and (
         fingerprint == recorded["reweighted_from"] or np.array_equal(weight, edges.weight)
     )
     if weight is None or not is_same or not recorded["sums"].items() <= sums.items():
-        raise InputError(f"{edges.name} is not the graph that the run reweighted: its content differs; {_CURE}")
+        raise InputError(f"{edges.name} is not the graph that the run reweighted: its content differs", f"{_CURE}")
     return replace(edges, name=f"{edges.name}, reweighted", weight=weight)
 
 
@@ -52,4 +53,4 @@ def _kept_weights(folder: Place, recorded: dict[str, Any]) -> Array:
             return weights
     except (OSError, pa.ArrowException, KeyError, ValueError):
         pass
-    raise InputError(f"cannot check {folder}: {place} is missing or damaged; write the result again, with overwrite")
+    raise InputError(f"cannot check {folder}: {place} is missing or damaged", "write the result again, with overwrite")

@@ -86,7 +86,7 @@ def verify(path: str | os.PathLike[str], sample: int | None = None, graph: str |
         reader = Reader(folder, Graph(edges, _all_ids(folder, edges), options["undirected"], options["reverse"]))
         methods = CHECKS[folder.kind].run(reader, sample, sample or SEARCHES)
     except MemoryError:
-        raise SprayError("out of memory: verify holds the whole graph in one process; use a larger machine") from None
+        raise SprayError("out of memory: verify holds the whole graph in one process", "use a larger machine") from None
     except (OSError, StorageError) as error:
         raise InputError(f"cannot check {place}: {printable(error)}") from None
     folder.check_counts()

@@ -43,7 +43,7 @@ def test_nothing_but_verify_asks_which_query_it_is():
 
 
 def test_queries_holds_only_queries_and_tests_mirror_the_packages():
-    files = {path.stem for path in (ROOT / "spray" / "queries").glob("*.py")}
-    assert files == {*QUERIES, "table", "__init__"}
+    files = {path.stem for path in (ROOT / "spray" / "queries").iterdir()} - {"__pycache__"}
+    assert files == {*QUERIES, "base", "table", "__init__"}
     for package in (ROOT / "spray").glob("*/__init__.py"):
         assert list((ROOT / "tests" / package.parent.name).glob("test_*.py")), package.parent.name

@@ -15,10 +15,10 @@ from spray.graph.ids import ID_TYPES, outward_type
 from spray.inputs.edges.no_through import restored_ids
 from spray.options import checked_solver, names
 from spray.progress import speaking
+from spray.queries.base.lookup import Lookup
+from spray.queries.base.query import Query
+from spray.queries.flows.demand import Demand
 from spray.queries.table import query_class
-from spray.search.demand import Demand
-from spray.search.lookup import Lookup
-from spray.search.query import Query
 
 Names = str | Iterable[str] | None
 

@@ -17,9 +17,9 @@ from spray.graph.ids import ID_TYPES, find_ids
 from spray.options import shown_size
 from spray.planning.machine import usable_memory
 from spray.progress import speaking
+from spray.queries.base.lookup import Lookup
+from spray.queries.base.query import Query
 from spray.queries.summary import Summary
-from spray.search.lookup import Lookup
-from spray.search.query import Query
 from spray.storage.places import Place
 
 #: The sources whose reach is measured, to estimate the size of a result that might not fit.

@@ -16,7 +16,7 @@ import pyarrow as pa
 from spray.execution.backends.base import LOSSES, Backend, WorkerLost, note_loss, persist
 from spray.execution.output import PartWriter, Written, batch_rows
 from spray.execution.replica import Replica
-from spray.search.query import Batch, Plan
+from spray.queries.base.query import Batch, Plan
 from spray.store.prepared import Prepared
 from spray.store.results import ResultFolder
 

@@ -18,7 +18,7 @@ from spray.planning.costs import is_trivial
 from spray.planning.planner import make_plan
 from spray.preparation.describing import describe_reading
 from spray.progress import report, tracking
-from spray.search.query import Plan, Query
+from spray.queries.base.query import Plan, Query
 from spray.storage.places import Place
 from spray.store.parts import Part, for_pandas, write_part
 from spray.store.results import ResultFolder, Written, claim

@@ -9,7 +9,7 @@ from spray.execution.backends.local import InProcess
 from spray.execution.replica import Replica
 from spray.execution.transfer import all_share
 from spray.execution.worker import Worker
-from spray.search.query import Batch, Plan
+from spray.queries.base.query import Batch, Plan
 from spray.storage.base import Draft
 from spray.storage.retries import tidying
 from spray.store.parts import Part, write_part

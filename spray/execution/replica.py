@@ -14,8 +14,8 @@ from spray.execution.backends.base import Backend, WorkerLost
 from spray.execution.transfer import all_see, deliver
 from spray.execution.worker import Holdings
 from spray.graph.ids import ID_TYPES, distinct, draw_ids
-from spray.search.lookup import Located
-from spray.search.query import Plan
+from spray.queries.base.lookup import Located
+from spray.queries.base.query import Plan
 from spray.store.manifest import HierarchyFacts
 from spray.store.prepared import Prepared
 

@@ -17,11 +17,11 @@ from spray.execution.backends.base import WorkerLost
 from spray.execution.transfer import FileTransfer
 from spray.graph.ids import draw_ids
 from spray.graph.shard import Shard
+from spray.queries.base.query import Plan
+from spray.queries.base.search_task import SearchTask, Task
 from spray.search.index import Index, SpareLabels
-from spray.search.query import Plan
 from spray.search.shard_search import ShardSearch, search_top
-from spray.search.tasks import SearchTask, Task
-from spray.search.top_search import Climbed, TopSearch
+from spray.search.top import Climbed, TopSearch
 from spray.storage.places import Place, Writable
 from spray.store.array_files import Stored
 from spray.store.manifest import HierarchyFacts

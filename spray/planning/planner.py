@@ -12,7 +12,7 @@ from spray.planning import costs
 from spray.planning.budget import Budget
 from spray.planning.costs import LANES, Shape
 from spray.planning.top import top_bytes
-from spray.search.query import Cost, Plan, Query, Rates
+from spray.queries.base.query import Cost, Plan, Query, Rates
 from spray.solvers.table import uses_lanes
 from spray.store.manifest import Manifest
 

@@ -23,7 +23,7 @@ from spray.preparation.ingest import Ingest
 from spray.preparation.shuffle import Recipe
 from spray.preparation.stages import Stages
 from spray.preparation.surveying import survey
-from spray.search.lookup import lone_vertices, no_through_vertices
+from spray.queries.base.lookup import lone_vertices, no_through_vertices
 from spray.storage.places import Place
 from spray.storage.scratch import Scratch
 from spray.store.manifest import Manifest

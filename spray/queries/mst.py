@@ -17,9 +17,9 @@ from spray.columns import to_arrow, to_numpy
 from spray.graph.ids import ID_TYPES, number_ids, outward_type, pieces, take
 from spray.graph.origin import edge_of, is_turned
 from spray.graph.shard import Shard
-from spray.search.lookup import Lookup, Shards
-from spray.search.query import Batch, Plan, Query, required, result_types
-from spray.search.tasks import Task
+from spray.queries.base.lookup import Lookup, Shards
+from spray.queries.base.query import Batch, Plan, Query, required, result_types
+from spray.queries.base.search_task import Task
 from spray.solvers.prim import spanning_forest
 from spray.store.manifest import Manifest
 

@@ -9,11 +9,11 @@ import pyarrow as pa
 
 from spray import options
 from spray.arrays import Array
+from spray.queries.base.lookup import Located, Lookup, Shards
+from spray.queries.base.query import ON_DRIVER, Batch, Plan, id_table, required, result_types
+from spray.queries.base.trees import TREE_FLAGS, TreeRows, Trees
+from spray.rows.lists import Weaver
 from spray.search.index import Index
-from spray.search.lookup import Located, Lookup, Shards
-from spray.search.query import ON_DRIVER, Batch, Plan, id_table, required, result_types
-from spray.search.trees import TREE_FLAGS, TreeRows, Trees
-from spray.search.weaving import Weaver
 from spray.store.manifest import Manifest
 
 _LAYOUT = options.Flag(

@@ -16,10 +16,11 @@ from spray.graph.grouping import frozen
 from spray.kernels.compiler import kernel
 from spray.kernels.labels import TOO_FAR, Labels
 from spray.kernels.lanes import load, tally
+from spray.queries.base.lookup import Shards
+from spray.queries.base.query import Batch, Plan, Query, required, result_types
+from spray.queries.base.search_task import TreeTask
+from spray.rows.transposer import check_exact
 from spray.search.index import Index
-from spray.search.lookup import Shards
-from spray.search.query import Batch, Plan, Query, required, result_types
-from spray.search.tasks import TreeTask, check_exact
 from spray.store.manifest import Manifest
 
 

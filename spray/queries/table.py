@@ -4,7 +4,7 @@ import pkgutil
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from spray.search.query import Query
+    from spray.queries.base.query import Query
 
 #: For each: its class, and its line in `spray --help`.
 QUERIES = {

@@ -1,1 +1,1 @@
-"""What queries are made of: a shard's search, exchanges between shards, and rows, sums and routes."""
+"""Climb, top, sweep and exchange: the search that gives any query its labels."""

@@ -14,7 +14,6 @@ from spray.kernels.bits import mark, next_marked
 from spray.kernels.compiler import kernel
 from spray.kernels.labels import Labels, LabelTypes, rows_of, unreached
 from spray.kernels.lanes import better, blank, least, load, store, within
-from spray.search.lookup import Shards
 
 
 class Message(NamedTuple):
@@ -23,28 +22,6 @@ class Message(NamedTuple):
     key: Array  # the link's place among those between the two shards, times the groups, plus the group
     distance: Array
     tie: Array | None
-
-
-def exchange(shards: Shards, count: int) -> int:
-    """The driver's side: carry messages until there are none. Return the number of exchanges.
-
-    Either every shard's search has an aim or none has, since the limits that the aims give bind all.
-    """
-    inboxes: dict[int, dict[int, Message]] = {shard: {} for shard in range(count)}
-    farthest_goals: dict[int, Array] = {}
-    limits, exchanges = None, -1
-    while inboxes:
-        replies = shards.ask("solve", {shard: (inbox, limits) for shard, inbox in inboxes.items()})
-        inboxes, exchanges = {}, exchanges + 1
-        for sender, (messages, farthest) in replies.items():
-            for receiver, message in messages.items():
-                inboxes.setdefault(receiver, {})[sender] = message
-            if farthest is not None:
-                farthest_goals[sender] = farthest
-        assert len(farthest_goals) in (0, count)
-        if farthest_goals:  # no source need look past its farthest target, wherever that lives
-            limits = np.maximum.reduce(list(farthest_goals.values()))
-    return exchanges
 
 
 class CoreLabels:

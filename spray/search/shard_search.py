@@ -19,12 +19,11 @@ from spray.compress.sweep import climb, descend, list_needed, sweep
 from spray.graph.grouping import frozen
 from spray.kernels.bits import new_marks
 from spray.kernels.compiler import kernel
-from spray.kernels.labels import UNREACHED, Arcs, Labels, rows_of
+from spray.kernels.labels import UNREACHED, Arcs, Labels, LabelTypes, rows_of
 from spray.kernels.lanes import load, store
 from spray.search.exchange import CoreLabels, Message, blanked, copy_core
 from spray.search.index import Index
-from spray.search.query import Plan
-from spray.search.top_search import Climbed, CoreRows, TopSearch, fetch_core
+from spray.search.top import Climbed, CoreRows, TopSearch, fetch_core
 from spray.solvers.group import tighten
 from spray.solvers.search import COUNT_NAMES
 from spray.solvers.table import SOLVERS, solve_core
@@ -52,23 +51,23 @@ def limit_of(cutoff: float | None, distance_type: str) -> float:
 
 
 class ShardSearch:
-    def __init__(self, plan: Plan, index: Index, cutoff: float | None, turned: bool) -> None:
+    def __init__(self, types: LabelTypes, solver: str, index: Index, cutoff: float | None, turned: bool) -> None:
         """A `turned` search runs against the arcs."""
-        self.index, self.types, self.turned, self.is_cut_off = index, plan.types, turned, cutoff is not None
+        self.index, self.types, self.turned, self.is_cut_off = index, types, turned, cutoff is not None
         self.core, self.size = index.hierarchy.core, index.hierarchy.size
-        self.up, self.down = index.arcs("forward", plan.types), index.arcs("backward", plan.types)
+        self.up, self.down = index.arcs("forward", types), index.arcs("backward", types)
         self.inlets, self.outlets = index.shard.ghosts, index.shard.exits
         if turned:
             self.up, self.down, self.inlets, self.outlets = self.down, self.up, self.outlets, self.inlets
-        self.labels = index.borrow_labels(plan.types)
+        self.labels = index.borrow_labels(types)
         blanked(rows_of(self.labels, 0, self.core))
         self.marks = new_marks(self.size)
-        self.limits = np.full(plan.types.lanes, limit_of(cutoff, plan.types.distance), plan.types.distance)
+        self.limits = np.full(types.lanes, limit_of(cutoff, types.distance), types.distance)
         self.counts = np.zeros(len(COUNT_NAMES), np.int64)
         #: Called for each group after its climb, to rule core vertices out.
         self.restrict: Callable[[int], None] | None = None
         self.fresh = np.zeros(self.core, np.uint32)
-        self._solver = plan.solver
+        self._solver = solver
         self._scratch = np.empty((3, self.core + 1), np.uint32)
         self._needs, self._needed = np.zeros(self.size, np.uint32), np.empty((self.size, 2), np.uint32)
         self._found, self._need_marks = np.empty(self.size + 1, np.uint32), new_marks(self.size)

@@ -159,7 +159,7 @@ def test_string_ids_come_in_pieces(monkeypatch, tmp_path):
     results = [graph.mst(), graph.nearest(["v1", "v20"], sum="toll"), graph.paths("all", sum="toll")]
     expected = [in_order(result.to_table()) for result in results]
     monkeypatch.setattr("spray.graph.ids._PIECE_ROWS", 7)
-    monkeypatch.setattr("spray.search.trees.CHUNK_ROWS", 7 * 16)
+    monkeypatch.setattr("spray.queries.base.trees.CHUNK_ROWS", 7 * 16)
     for result, rows in zip(results, expected, strict=True):
         assert max(batch.num_rows for batch in result.to_batches()) <= 7 * 16
         result.write(tmp_path, overwrite=True)

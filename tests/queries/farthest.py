@@ -7,8 +7,8 @@ import pyarrow as pa
 
 from spray import options
 from spray.columns import to_arrow, to_numpy
-from spray.search.query import Query, required, result_types
-from spray.search.tasks import TreeTask
+from spray.queries.base.query import Query, required, result_types
+from spray.queries.base.search_task import TreeTask
 
 
 @dataclass(frozen=True, kw_only=True)

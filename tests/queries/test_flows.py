@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import spray as api
 from spray.inputs import blocks
 from spray.planning import planner
-from spray.search import demand as spooling
+from spray.queries.flows import demand as spooling
 from tests.graphs import grid_edges
 from tests.oracle import edge_table
 from tests.queries.all_pairs import AllPairsCase

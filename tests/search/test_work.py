@@ -8,8 +8,8 @@ import pytest
 import spray
 from spray.execution.backends.base import WorkerLost
 from spray.execution.replica import Replica
+from spray.queries.base.target_sweep import TargetSweep
 from spray.search.shard_search import ShardSearch
-from spray.search.target_sweep import TargetSweep
 from spray.solvers.table import SOLVERS
 from tests.graphs import awkward_edges, grid_edges
 from tests.oracle import Oracle, close, edge_table
@@ -88,7 +88,7 @@ def test_sources_that_reach_little_skip_the_sweep(weights, plan, monkeypatch):
 def test_a_batch_that_skips_sweeps_is_redone_in_the_same_order(monkeypatch):
     """Rows that are out already are skipped by their number."""
     monkeypatch.setattr("spray.planning.planner._MOST_IN_A_BATCH", 64)
-    monkeypatch.setattr("spray.search.trees.CHUNK_ROWS", 2**14)
+    monkeypatch.setattr("spray.queries.base.trees.CHUNK_ROWS", 2**14)
     edges = islands("small")
     result = spray.load(edge_table(edges), compress="full", workers=1).paths(sorted({edge[0] for edge in edges})[:256])
     undisturbed, pull, batches = result.to_table(), Replica.pull, itertools.count()

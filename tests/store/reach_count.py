@@ -8,9 +8,9 @@ import pyarrow as pa
 import spray as api
 from spray import options
 from spray.columns import to_arrow
+from spray.queries.base.query import Query, required
+from spray.queries.base.search_task import TreeTask
 from spray.queries.table import QUERIES
-from spray.search.query import Query, required
-from spray.search.tasks import TreeTask
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,16 +7,15 @@ import numpy as np
 import pyarrow as pa
 
 from spray.arrays import Array
-from spray.errors import PastTheLimit
 from spray.graph.grouping import frozen
 from spray.kernels.labels import Labels
-from spray.limits import MAX_DISTANCE
+from spray.queries.base.lookup import Shards
+from spray.queries.base.query import Batch, Plan
 from spray.search.exchange import Message
 from spray.search.index import Index
-from spray.search.query import Batch, Plan
 from spray.search.reach import ReachSample
 from spray.search.shard_search import Aim, ShardSearch
-from spray.search.top_search import Climbed
+from spray.search.top import Climbed
 from spray.solvers.search import COUNT_NAMES
 
 #: A search may follow the down arcs, unless the targets depend on less than this share of the shard.
@@ -67,7 +66,7 @@ class SearchTask(Task):
     def __init__(self, plan: Plan, index: Index, cutoff: float | None, turned: bool = False) -> None:
         super().__init__(plan)
         self.index, self.lanes = index, plan.types.lanes
-        self.search = ShardSearch(plan, index, cutoff, turned)
+        self.search = ShardSearch(plan.types, plan.solver, index, cutoff, turned)
 
     def begin_search(self, slots: Array, aims: list[Aim] | None) -> None:
         """`slots` gives each of the batch's sources its place."""
@@ -167,10 +166,23 @@ class TreeTask(SearchTask):
         self.search.sweep(group)
 
 
-def check_exact(distances: Array, what: str = "a distance") -> None:
-    """Refuse integers that stopped at the limit."""
-    if distances.dtype == np.int64 and len(distances) and distances.max() > MAX_DISTANCE:
-        raise PastTheLimit(
-            f"{what} is past {MAX_DISTANCE:,}, the limit for integer weights",
-            "give the weights in a larger unit, or as floats",
-        )
+def exchange(shards: Shards, count: int) -> int:
+    """The driver's side: carry messages until there are none. Return the number of exchanges.
+
+    Either every shard's search has an aim or none has, since the limits that the aims give bind all.
+    """
+    inboxes: dict[int, dict[int, Message]] = {shard: {} for shard in range(count)}
+    farthest_goals: dict[int, Array] = {}
+    limits, exchanges = None, -1
+    while inboxes:
+        replies = shards.ask("solve", {shard: (inbox, limits) for shard, inbox in inboxes.items()})
+        inboxes, exchanges = {}, exchanges + 1
+        for sender, (messages, farthest) in replies.items():
+            for receiver, message in messages.items():
+                inboxes.setdefault(receiver, {})[sender] = message
+            if farthest is not None:
+                farthest_goals[sender] = farthest
+        assert len(farthest_goals) in (0, count)
+        if farthest_goals:  # no source need look past its farthest target, wherever that lives
+            limits = np.maximum.reduce(list(farthest_goals.values()))
+    return exchanges

@@ -9,8 +9,8 @@ from spray.arrays import Array
 from spray.errors import InputError, quoted
 from spray.graph.ids import find_ids, number_ids
 from spray.inputs.tables.values import read_values
-from spray.search.lookup import Located, Lookup
-from spray.search.repeats import locate_distinct
+from spray.queries.base.lookup import Located, Lookup
+from spray.queries.base.repeats import locate_distinct
 
 _log = logging.getLogger("spray")
 

@@ -19,11 +19,11 @@ from spray.graph.fingerprint import digest, hash_list
 from spray.graph.ids import ID_TYPES, outward_type, pieces, take
 from spray.kernels.labels import LabelTypes
 from spray.options import Flag, checked_columns, checked_sums, parse_cutoff
-from spray.search.lookup import Located, Lookup, Shards
+from spray.queries.base.lookup import Located, Lookup, Shards
 from spray.store.manifest import Manifest
 
 if TYPE_CHECKING:
-    from spray.search.tasks import Task
+    from spray.queries.base.search_task import Task
 
 #: Marks a field that can be long, and that workers get only batch by batch.
 ON_DRIVER = {"on_driver": True}
@@ -215,7 +215,7 @@ class Query:
 
     def search(self, plan: "Plan", shards: Shards, batch: Batch) -> int:
         """Bring the tasks to where they can give their rows. Return the exchanges that it took."""
-        from spray.search.exchange import exchange
+        from spray.queries.base.search_task import exchange
 
         shards.ask_all("start", batch)
         if plan.uses_top:

@@ -7,7 +7,7 @@ from spray.arrays import Array
 from spray.columns import to_numpy, whole
 from spray.graph.ids import number_ids
 from spray.inputs.tables.id_lists import ListedIds
-from spray.search.lookup import Located, Lookup
+from spray.queries.base.lookup import Located, Lookup
 
 
 def locate_distinct(lookup: Lookup, listed: ListedIds, role: str) -> tuple[Located, Array]:

@@ -14,15 +14,15 @@ from spray import options
 from spray.arrays import Array
 from spray.errors import InputError, option
 from spray.kernels.labels import LabelTypes
-from spray.search.cutoffs import limits_past_cutoff, past_cutoff
+from spray.queries.base.cutoffs import limits_past_cutoff, past_cutoff
+from spray.queries.base.lookup import Lookup
+from spray.queries.base.query import Batch, Cost, Plan, Query, Rates, required, result_types
+from spray.queries.base.search_task import Task
+from spray.queries.base.sums import Hanging, TreeSums
+from spray.queries.base.trees import TREE_FLAGS, TreeRows, Trees
+from spray.queries.nearest.k_nearest import Shortlisting
+from spray.rows.transposer import Rows
 from spray.search.index import Index
-from spray.search.lookup import Lookup
-from spray.search.query import Batch, Cost, Plan, Query, Rates, required, result_types
-from spray.search.rows import Rows
-from spray.search.shortlisting import Shortlisting
-from spray.search.sums import Hanging, TreeSums
-from spray.search.tasks import Task
-from spray.search.trees import TREE_FLAGS, TreeRows, Trees
 from spray.store.manifest import Manifest
 
 

@@ -7,7 +7,7 @@ farther out, one margin, and the search goes farther still, two.
 import numpy as np
 
 from spray.arrays import Array
-from spray.search.query import Plan
+from spray.queries.base.query import Plan
 from spray.search.shard_search import limit_of
 
 

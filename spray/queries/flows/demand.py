@@ -20,8 +20,8 @@ from spray.graph.fingerprint import hash_rows
 from spray.graph.grouping import group_by
 from spray.graph.ids import number_ids, outward_type, take
 from spray.inputs.tables.demand import read_demand
-from spray.search.lookup import Located, Lookup
-from spray.search.repeats import locate_distinct
+from spray.queries.base.lookup import Located, Lookup
+from spray.queries.base.repeats import locate_distinct
 from spray.storage.scratch import Scratch
 
 _log = logging.getLogger("spray")

@@ -26,9 +26,9 @@ from spray.kernels.labels import Labels
 from spray.kernels.lanes import load, within
 from spray.kernels.lanes import prefetch as prefetch_labels
 from spray.kernels.prefetch import prefetch
-from spray.search.lookup import Shards
+from spray.queries.base.lookup import Shards
+from spray.queries.base.sums import Hanging
 from spray.search.shard_search import ShardSearch
-from spray.search.sums import Hanging
 
 #: How many vertices ahead the backward pass asks for memory. Each has about two down arcs.
 _AHEAD = 24

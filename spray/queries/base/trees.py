@@ -15,16 +15,16 @@ from spray.graph.grouping import frozen
 from spray.graph.ids import codes_of
 from spray.graph.origin import edge_of
 from spray.kernels.labels import LabelTypes
-from spray.search.id_columns import MakeIds, id_column, id_places, repeated
+from spray.queries.base.lookup import Shards
+from spray.queries.base.query import Batch, Cost, Plan, Query, Rates
+from spray.queries.base.search_task import TreeTask
+from spray.queries.base.sums import Hanging, TreeSums, join_sums
+from spray.queries.base.target_sweep import TargetSweep
+from spray.rows.chunks import Labelled, by_sources, by_targets, in_groups, joined, kept
+from spray.rows.ids import MakeIds, id_column, id_places, repeated
+from spray.rows.transposer import Rows, check_exact
 from spray.search.index import Index
-from spray.search.lookup import Shards
-from spray.search.pieces import Labelled, by_sources, by_targets, in_groups, joined, kept
-from spray.search.query import Batch, Cost, Plan, Query, Rates
-from spray.search.rows import Rows
 from spray.search.shard_search import limit_of
-from spray.search.sums import Hanging, TreeSums, join_sums
-from spray.search.target_sweep import TargetSweep
-from spray.search.tasks import TreeTask, check_exact
 from spray.store.manifest import Manifest
 
 #: Rows are made this many at a time, so that their memory is reused while it is still in the cache.

@@ -20,7 +20,7 @@ from spray.kernels.bits import lowest_bit
 from spray.kernels.compiler import inline, kernel
 from spray.kernels.labels import Labels, tie_at
 from spray.kernels.lanes import load, within
-from spray.search.lookup import Shards
+from spray.queries.base.lookup import Shards
 from spray.search.shard_search import ShardSearch
 
 #: Above any set of lanes.

@@ -20,12 +20,13 @@ from spray.kernels.compiler import kernel
 from spray.kernels.labels import Labels, LabelTypes
 from spray.kernels.lanes import load, within
 from spray.limits import MAX_DISTANCE
+from spray.queries.access.values import values_at
+from spray.queries.base.lookup import Lookup, Shards
+from spray.queries.base.query import ON_DRIVER, Batch, Cost, Plan, Query, Rates, id_table, required, result_types
+from spray.queries.base.search_task import TreeTask
+from spray.rows.transposer import check_exact
 from spray.search.index import Index
-from spray.search.lookup import Lookup, Shards
-from spray.search.query import ON_DRIVER, Batch, Cost, Plan, Query, Rates, id_table, required, result_types
 from spray.search.shard_search import limit_of
-from spray.search.tasks import TreeTask, check_exact
-from spray.search.values import values_at
 from spray.store.manifest import Manifest
 
 DECAYS = ("none", "linear", "exponential")

@@ -17,8 +17,8 @@ from spray.kernels.bits import is_marked, mark, new_marks
 from spray.kernels.compiler import kernel
 from spray.kernels.labels import Arcs, Labels
 from spray.kernels.lanes import load, store
+from spray.queries.base.sums import TreeSums
 from spray.search.shard_search import Aim, ShardSearch
-from spray.search.sums import TreeSums
 
 #: The vertices are extracted from a shard of at least so many, if they are at most this share of it.
 _LARGE_SHARD, _SMALL_SHARE = 2**14, 1 / 4

@@ -21,15 +21,16 @@ from spray.graph.grouping import frozen
 from spray.graph.ids import pieces, take
 from spray.graph.origin import edge_of
 from spray.kernels.labels import LabelTypes
-from spray.search.cutoffs import limits_past_cutoff, past_cutoff
-from spray.search.demand import Demand, Trips
+from spray.queries.base.cutoffs import limits_past_cutoff, past_cutoff
+from spray.queries.base.lookup import Lookup, Shards
+from spray.queries.base.query import ON_DRIVER, Batch, Cost, Plan, Query, Rates, required, result_types
+from spray.queries.base.search_task import SearchTask, TreeTask
+from spray.queries.base.sums import Hanging, TreeSums
+from spray.queries.flows.demand import Demand, Trips
+from spray.queries.flows.loads import TreeLoads, join_loads
+from spray.rows.transposer import check_exact
 from spray.search.index import Index
-from spray.search.loads import TreeLoads, join_loads
-from spray.search.lookup import Lookup, Shards
-from spray.search.query import ON_DRIVER, Batch, Cost, Plan, Query, Rates, required, result_types
 from spray.search.shard_search import Aim
-from spray.search.sums import Hanging, TreeSums
-from spray.search.tasks import SearchTask, TreeTask, check_exact
 from spray.store.manifest import Manifest
 
 _log = logging.getLogger("spray")

@@ -9,12 +9,13 @@ from spray.arrays import Array
 from spray.columns import to_arrow
 from spray.graph.grouping import frozen
 from spray.graph.ids import take
-from spray.search import shortlists
-from spray.search.cutoffs import limits_past_cutoff
+from spray.queries.base.cutoffs import limits_past_cutoff
+from spray.queries.base.query import Batch, Plan
+from spray.queries.base.search_task import Task
+from spray.queries.nearest import shortlists
+from spray.rows.transposer import check_exact
 from spray.search.exchange import Message
 from spray.search.index import Index
-from spray.search.query import Batch, Plan
-from spray.search.tasks import Task, check_exact
 from spray.solvers.heap import new_heap
 
 _CHUNK_ROWS = 2**18

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from spray.arrays import Array
 from spray.columns import empty, to_arrow
+from spray.errors import PastTheLimit
 from spray.graph.grouping import frozen
 from spray.graph.ids import decode
 from spray.graph.origin import edge_of
@@ -20,9 +21,9 @@ from spray.kernels.labels import Labels, LabelTypes
 from spray.kernels.lanes import load, within
 from spray.kernels.prefetch import prefetch
 from spray.kernels.transposing import transpose
+from spray.limits import MAX_DISTANCE
+from spray.rows.chunks import Labelled
 from spray.search.index import Index
-from spray.search.pieces import Labelled
-from spray.search.tasks import check_exact
 
 #: Targets are transposed this many at a time, into a tile that stays in the nearest cache.
 _BLOCK = 256
@@ -250,3 +251,12 @@ def _fetch_row(plane: Array, row: Any, lanes: tuple[int, ...]) -> None:
     prefetch(plane[row], 0)
     if plane.itemsize * len(lanes) > 64:
         prefetch(plane[row], len(lanes) - 1)
+
+
+def check_exact(distances: Array, what: str = "a distance") -> None:
+    """Refuse integers that stopped at the limit."""
+    if distances.dtype == np.int64 and len(distances) and distances.max() > MAX_DISTANCE:
+        raise PastTheLimit(
+            f"{what} is past {MAX_DISTANCE:,}, the limit for integer weights",
+            "give the weights in a larger unit, or as floats",
+        )

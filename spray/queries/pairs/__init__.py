@@ -22,14 +22,14 @@ from spray.graph.fingerprint import hash_list, hash_rows
 from spray.graph.grouping import frozen
 from spray.graph.ids import number_ids, take
 from spray.kernels.bits import new_marks
-from spray.search.candidates import find_components, rule_out
+from spray.queries.base.lookup import Located, Lookup, Shards
+from spray.queries.base.query import ON_DRIVER, Batch, Cost, Plan, Query, Rates, id_table, required, result_types
+from spray.queries.base.search_task import SearchTask
+from spray.queries.pairs.candidates import find_components, rule_out
+from spray.queries.pairs.meeting import Side, meet
+from spray.queries.pairs.routes import Legs, legs_of, route_columns
+from spray.rows.transposer import label_columns
 from spray.search.index import Index
-from spray.search.lookup import Located, Lookup, Shards
-from spray.search.meeting import Side, meet
-from spray.search.query import ON_DRIVER, Batch, Cost, Plan, Query, Rates, id_table, required, result_types
-from spray.search.routes import Legs, legs_of, route_columns
-from spray.search.rows import label_columns
-from spray.search.tasks import SearchTask
 from spray.store.manifest import Manifest
 
 #: Room for traced arcs, beyond what the longest route could need.

@@ -1,0 +1,1 @@
+"""What queries share: their base classes, the finding of ids, and trees."""

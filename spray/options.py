@@ -4,7 +4,7 @@ import datetime
 import math
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
@@ -16,6 +16,7 @@ from spray.limits import MAX_SHARDS
 COMPRESSIONS = ("auto", "none", "chains", "full")
 BACKENDS = ("local", "ray")
 LAYOUTS = ("rows", "arrays")
+WAYS = ("forward", "backward", "both", "closed")
 COLUMNS = ("distance", "parent", "hops", "edge")
 
 _SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?)b?|b?)\s*", re.IGNORECASE)
@@ -58,6 +59,7 @@ class GraphOptions:
     undirected: bool = False
     directed: bool = False
     oneway: str | None = None
+    directions: Any = None
     reverse_weight: str | None = None
     reverse: bool = False
     no_through: Any = None
@@ -78,6 +80,7 @@ class GraphOptions:
     def __post_init__(self) -> None:
         check_choice("compress", self.compress, COMPRESSIONS)
         object.__setattr__(self, "shards", counted("shards", self.shards, MAX_SHARDS))
+        object.__setattr__(self, "directions", checked_directions(self.directions, self.oneway))
 
     @property
     def method(self) -> str:
@@ -195,6 +198,31 @@ def names(keyword: str, given: str | Iterable[str] | None, commas: bool = False)
     if commas:
         listed = [name.strip().lower() for text in listed for name in text.split(",") if name.strip()]
     return tuple(dict.fromkeys(listed))
+
+
+def settings(keyword: str, given: object, example: str) -> list[tuple[str, str]]:
+    """The names and values of a mapping, or of one text or several such as `A=1,B=2`."""
+    if isinstance(given, Mapping):
+        return [(str(name), str(value)) for name, value in given.items()]
+    texts = names(keyword, given)  # type: ignore[arg-type]
+    items = [item.rpartition("=") for text in texts for item in text.split(",") if item.strip()]
+    for item in items:
+        if not (item[0].strip() and item[2].strip()):
+            raise InputError(f"{option(keyword)} has {quoted(''.join(item))}", f"write each as in {example}")
+    return [(name.strip(), value.strip()) for name, _, value in items]
+
+
+def checked_directions(given: object, oneway: str | None) -> dict[str, str] | None:
+    """Each code's way, in lower case and in order, so that the same meanings compare equal."""
+    codes: dict[str, str] = {}
+    for code, way in settings("directions", given, "F=forward,T=backward,B=both,N=closed"):
+        if way.casefold() not in WAYS:
+            raise InputError(f"{option('directions')} has the way {quoted(way)}", f"give one of {', '.join(WAYS)}")
+        if codes.setdefault(code.strip().casefold(), way.casefold()) != way.casefold():
+            raise InputError(f"{option('directions')} gives {quoted(code)} two meanings", "give it one")
+    if codes and oneway is None:
+        raise InputError(f"{option('directions')} needs a column of codes", f"name it with {option('oneway')}")
+    return dict(sorted(codes.items())) or None
 
 
 def checked_columns(given: str | Iterable[str] | None, usual: tuple[str, ...]) -> tuple[str, ...]:

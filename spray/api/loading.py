@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from spray.api.graph import Graph, Names
@@ -28,6 +28,7 @@ def load(
     undirected: bool = False,
     directed: bool = False,
     oneway: str | None = None,
+    directions: str | Mapping[Any, str] | None = None,
     reverse_weight: str | None = None,
     reverse: bool = False,
     no_through: Any = None,
@@ -58,6 +59,7 @@ def load(
     - `src`, `dst`, `weight`: the columns, where their names do not say.
     - `unweighted`: every weight is 1. `undirected`: every edge runs both ways.
     - `oneway`: the column of each row's direction. `reverse_weight`: that of the weight from `dst` to `src`.
+    - `directions`: what the codes in `oneway` mean, as in `{"F": "forward", "T": "backward", "N": "closed"}`.
     - `directed`: every row is one arc, whatever the file or its columns say.
     - `no_through`: ids at which routes may start or end, but which they never pass; or "none".
     - `reverse`: distances are *to* each source, and `parent` is the next step towards it.
@@ -83,6 +85,7 @@ def load(
         undirected=undirected,
         directed=directed,
         oneway=oneway,
+        directions=directions,
         reverse_weight=reverse_weight,
         reverse=reverse,
         no_through=no_through,
@@ -127,6 +130,7 @@ def prepare(
     undirected: bool = False,
     directed: bool = False,
     oneway: str | None = None,
+    directions: str | Mapping[Any, str] | None = None,
     reverse_weight: str | None = None,
     reverse: bool = False,
     no_through: Any = None,
@@ -163,6 +167,7 @@ def prepare(
         undirected=undirected,
         directed=directed,
         oneway=oneway,
+        directions=directions,
         reverse_weight=reverse_weight,
         reverse=reverse,
         no_through=no_through,

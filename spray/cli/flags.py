@@ -50,6 +50,7 @@ READING = _group(
     option("--undirected", "Every edge runs both ways."),
     option("--directed", "Every row is one arc, whatever the file or its columns say."),
     option("--oneway", "The column of each row's direction: yes or 1, no or 0, or -1 for backward.", "COLUMN"),
+    option("--directions", "What that column's own codes mean: forward, backward, both or closed.", "CODE=WAY,..."),
     option("--reverse-weight", "The column of weights from dst to src. A negative one closes its way.", "COLUMN"),
     option("--no-through", "Routes may start or end at these vertices, but not pass through; or none.", "IDS"),
     option("--reverse", "Turn every edge round: distances are to each source."),

@@ -82,9 +82,10 @@ def _column_names(source: Any, options: GraphOptions, memory: int) -> set[str]:
 def _completed(options: GraphOptions, like: Prepared, columns: set[str]) -> GraphOptions:
     manifest, id_type = like.manifest, ID_TYPES[like.manifest.id_type]
     before, zones = manifest.options, restored_ids(manifest.options.get("no_through", []), id_type)
+    ways = ("oneway", "directions", "reverse_weight", "undirected", "reverse")
     named = ("src", "dst", *(() if options.unweighted else ("weight",)))
     kept = {name: before[name] for name in named if before[name] in columns}
-    kept |= {name: before.get(name) for name in ("oneway", "reverse_weight", "undirected", "reverse", "drop_invalid")}
+    kept |= {name: before.get(name) for name in (*ways, "drop_invalid")}
     kept = {name: getattr(options, name) or value for name, value in kept.items()}
     has_direction = kept["undirected"] or kept["oneway"] or kept["reverse_weight"]
     owned, lone = [], []

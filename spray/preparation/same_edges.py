@@ -57,8 +57,8 @@ class _Window:
     def __init__(self, like: Prepared, start: int, rows: int) -> None:
         self.like, self.start, self.end, options = like, start, start + rows, like.manifest.options
         self.ends, self.ways = np.zeros(rows, np.uint64), np.zeros(rows, np.uint8)
-        #: Format 1 forgot loops and parallels, and a row that a reverse weight shut both ways leaves no arc.
-        self.knows_all = not options.get("reverse_weight")
+        #: Format 1 forgot loops and parallels, and a row that is shut both ways leaves no arc.
+        self.knows_all = not _may_shut_rows(like)
         for shard in stored_shards(like) if rows else ():
             self.knows_all &= shard.spares is not None
             src, dst, origin = _ends(like, shard, start, self.end)
@@ -94,11 +94,16 @@ class _Window:
         raise InputError(f"{piece.block.origin.at(row)}: the edge is {here}, but {self.like.folder} {has}", f"{_CURE}")
 
 
+def _may_shut_rows(like: Prepared) -> bool:
+    options = like.manifest.options
+    return bool(options.get("reverse_weight")) or "closed" in (options.get("directions") or {}).values()
+
+
 def _ends(like: Prepared, shard: Shard, start: int, end: int) -> tuple[Array, Array, Array]:
     """The vertices of `src` and `dst`, and the origin, of a shard's arcs from some rows."""
     arcs = all_arcs(shard)
     is_wanted = (arcs.origin >= pack(start)) & (arcs.origin < pack(end))
-    if like.manifest.options.get("reverse_weight"):
+    if _may_shut_rows(like):
         is_wanted &= arcs.tail != arcs.head
     tail, head, origin = arcs.tail[is_wanted], arcs.head[is_wanted], arcs.origin[is_wanted]
     turned = is_turned(origin)

@@ -156,7 +156,7 @@ def _check_no_through(ids: pa.Array, manifest: Manifest, options: GraphOptions) 
 def check_fixed(prepared: Prepared, options: GraphOptions) -> None:
     """A graph option given with a prepared graph must say what the graph is already."""
     manifest, defaults = prepared.manifest, GraphOptions()
-    fixed = {"oneway": None, "reverse_weight": None} | manifest.options  # format 1 has neither
+    fixed = dict.fromkeys(("oneway", "directions", "reverse_weight")) | manifest.options  # older ones lack them
     fixed |= {"compress": manifest.compress, "shards": len(manifest.shards)}
     fixed["directed"] = not (fixed["undirected"] or fixed["oneway"] or fixed["reverse_weight"])
     zones = fixed.pop("no_through", [])

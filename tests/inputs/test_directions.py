@@ -8,6 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import spray
+from spray.tools.verify import verify
 from tests.inputs.reading import saved
 
 ENDS = {"src": [1, 2, 3], "dst": [2, 3, 4]}
@@ -45,6 +46,7 @@ def warnings(tmp_path, caplog):
         [" Directed", "Undirected", "-1"],
         ["1.0", "", "-1.0"],
         [b"yes", None, b"-1"],
+        ["YES", "UNKNOWN", "REVERSED"],
         [1, 0, -1],
         [1.0, math.nan, -1.0],
         pa.array(["yes", None, "-1"]).dictionary_encode(),
@@ -66,6 +68,41 @@ def test_an_unknown_direction_is_refused_or_dropped(tmp_path, value):
     path = saved(tmp_path, f"u,v,oneway,length\n1,2,{value},4\n2,3,no,1\n")
     assert f"line 2, column 'oneway': '{value}' is not a direction" in refusal(path, oneway="oneway")
     assert arcs(path, oneway="oneway", drop_invalid=True) == {(2, 3): (1, 1), (3, 2): (1, 1)}
+
+
+@pytest.mark.parametrize(
+    ("values", "codes"),
+    [
+        (["ft", "", "TF", "N"], "FT=forward, tf=Backward,N=closed"),
+        ([2, 1, 3, 0], {1: "both", 2: "forward", 3: "backward", 0: "closed"}),
+        ([2.0, None, 3.0, 4.0], "2=forward,03=backward,4.0=closed"),
+        (["yes", "no", "-1", "reversible"], "reversible=closed"),
+    ],
+    ids=str,
+)
+def test_an_agencys_own_codes(values, codes):
+    table = pa.table({"src": [1, 2, 3, 4], "dst": [2, 3, 4, 5], "way": values})
+    found = arcs(table, oneway="way", directions=codes)
+    assert found == {(1, 2): (1, 0), (2, 3): (1, 1), (3, 2): (1, 1), (4, 3): (1, 2)}
+
+
+@pytest.mark.parametrize(("values", "codes"), [([2, 2, 1], "2=both"), (["yes", "yes", "no"], "yes=both")])
+def test_a_usual_word_is_not_assumed_beside_codes_of_its_kind(values, codes):
+    said = refusal(pa.table(ENDS | {"way": values}), oneway="way", directions=codes)
+    assert "row 2" in said and "add it to directions=" in said
+
+
+def test_codes_are_kept_by_a_prepared_graph(tmp_path):
+    text, codes = "src,dst,weight,dir\n1,2,{},T\n2,3,1,N\n", "T=backward,N=closed"
+    spray.prepare(saved(tmp_path, text.format(4)), tmp_path / "a", oneway="dir", directions=codes)
+    spray.prepare(saved(tmp_path, text.format(7), "new.csv"), tmp_path / "b", like=tmp_path / "a")
+    with spray.load(tmp_path / "b", oneway="dir", directions="n=closed,t=backward") as graph:
+        assert graph.paths([2]).to_matrix().tolist() == [[7, 0, math.inf]]
+        assert graph.reweighted([5, 5]).paths([2]).to_matrix().tolist() == [[5, 0, math.inf]]
+        graph.paths([2]).write(tmp_path / "out")
+    verify(str(tmp_path / "out"))
+    with pytest.raises(spray.InputError, match=r"directions.* was fixed"):
+        spray.load(tmp_path / "b", oneway="dir", directions="T=forward,N=closed")
 
 
 @pytest.mark.parametrize("closed", [-1, -0.5, None, math.nan, math.inf, -math.inf])
@@ -92,19 +129,23 @@ def test_both_flags_as_aequilibrae_needs_them():
     times = {"direction": [1, 0, -1], "time_ab": [5.0, 6.0, None], "time_ba": [9.0, 7.0, 8.0]}
     found = arcs(pa.table(ENDS | times), oneway="direction", weight="time_ab", reverse_weight="time_ba")
     assert found == {(1, 2): (5, 0), (2, 3): (6, 1), (3, 2): (7, 1), (4, 3): (8, 2)}
-    assert "--reverse-weight 'time_ba'" in refusal(pa.table(ENDS | times), weight="time_ab")
+    assert "reverse_weight='time_ba'" in refusal(pa.table(ENDS | times), weight="time_ab")
 
 
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        ({"oneway": "way", "undirected": True}, "--oneway and --undirected contradict"),
-        ({"reverse_weight": "back", "directed": True}, "--reverse-weight and --directed contradict"),
-        ({"reverse_weight": "back", "unweighted": True}, "--reverse-weight and --unweighted contradict"),
+        ({"oneway": "way", "undirected": True}, "oneway= and undirected=True contradict"),
+        ({"reverse_weight": "back", "directed": True}, "reverse_weight= and directed=True contradict"),
+        ({"reverse_weight": "back", "unweighted": True}, "reverse_weight= and unweighted=True contradict"),
         ({"directed": True, "undirected": True}, "contradict"),
         ({"reverse_weight": "back"}, "needs a column of forward weights"),
         ({"oneway": "wya"}, "Did you mean 'way'?"),
         ({"oneway": True}, "as a string"),
+        ({"directions": "F=forward"}, "name it with oneway="),
+        ({"oneway": "way", "directions": "F=up"}, "has the way 'up'"),
+        ({"oneway": "way", "directions": "F"}, "has 'F'; write each as in"),
+        ({"oneway": "way", "directions": "F=both,f=closed"}, "two meanings"),
     ],
 )
 def test_options_that_cannot_hold(options, said):
@@ -113,20 +154,20 @@ def test_options_that_cannot_hold(options, said):
 
 def test_a_negative_cost_beside_a_reverse_cost_names_the_flag(tmp_path, caplog):
     path = saved(tmp_path, "source,target,cost,reverse_cost\n5,6,3,3\n6,7,-1,2\n")
-    assert "--reverse-weight 'reverse_cost'" in refusal(path)
+    assert "reverse_weight='reverse_cost'" in refusal(path)
     assert not caplog.records
 
 
 @pytest.mark.parametrize(
     ("text", "cure"),
     [
-        ("gid,source,target,cost,reverse_cost\n1,5,6,3,8\n", "--reverse-weight 'reverse_cost'"),
-        ("u,v,length,oneway\n5,6,3,yes\n6,7,2,\n", "--oneway 'oneway'"),
-        ("u,v,length,oneway\n5,6,3,F\n6,7,2,B\n", "--oneway 'oneway'"),
-        ("u,v,length,oneway\n5,6,3,no\n6,5,3,no\n6,7,2,no\n", "--oneway 'oneway'"),
-        ("from_node_id,to_node_id,directed,length\n5,6,FALSE,3\n", "--oneway 'directed'"),
-        ("a_node,b_node,direction,distance\n5,6,1,3\n6,7,-1,2\n", "--oneway 'direction'"),
-        ("Source,Target,Type,Weight\nann,bob,Undirected,3\n", "--oneway 'Type'"),
+        ("gid,source,target,cost,reverse_cost\n1,5,6,3,8\n", "reverse_weight='reverse_cost'"),
+        ("u,v,length,oneway\n5,6,3,yes\n6,7,2,\n", "oneway='oneway'"),
+        ("u,v,length,oneway\n5,6,3,F\n6,7,2,B\n", "oneway='oneway'"),
+        ("u,v,length,oneway\n5,6,3,no\n6,5,3,no\n6,7,2,no\n", "oneway='oneway'"),
+        ("from_node_id,to_node_id,directed,length\n5,6,FALSE,3\n", "oneway='directed'"),
+        ("a_node,b_node,direction,distance\n5,6,1,3\n6,7,-1,2\n", "oneway='direction'"),
+        ("Source,Target,Type,Weight\nann,bob,Undirected,3\n", "oneway='Type'"),
     ],
 )
 def test_an_unused_direction_is_warned_of_and_never_used(tmp_path, warnings, text, cure):
@@ -156,16 +197,16 @@ def test_the_way_back_may_be_listed_in_another_file(tmp_path, warnings):
     for name, src, dst in (("a", [1, 2], [2, 3]), ("b", [3, 2], [2, 1])):
         pq.write_table(pa.table({"u": src, "v": dst, "oneway": [False] * 2}), tmp_path / f"{name}.parquet")
     assert not warnings(tmp_path)
-    assert "--oneway" in warnings(tmp_path / "a.parquet")
+    assert "oneway=" in warnings(tmp_path / "a.parquet")
 
 
 @pytest.mark.parametrize(
     ("text", "cure"),
     [
-        ("src,dst,travel_time\n1,2,fast\n2,3,slow\n", "--weight 'travel_time'"),
-        ("src,dst,far\n1,2,5 km\n2,3,1.5 km\n", "--weight 'far'"),
-        (pa.table(ENDS | {"km": ["5", "7", None]}), "--weight 'km'"),
-        ("head,verb,tail\nann,knows,bob\n", "--src 'head' --dst 'tail'"),
+        ("src,dst,travel_time\n1,2,fast\n2,3,slow\n", "weight='travel_time'"),
+        ("src,dst,far\n1,2,5 km\n2,3,1.5 km\n", "weight='far'"),
+        (pa.table(ENDS | {"km": ["5", "7", None]}), "weight='km'"),
+        ("head,verb,tail\nann,knows,bob\n", "src='head' dst='tail'"),
         (":START_ID(Actor),:END_ID(Film)\n1,1\n", "bipartite"),
     ],
     ids=str,
@@ -176,24 +217,24 @@ def test_other_hints(warnings, text, cure):
 
 def test_the_way_that_a_gmns_link_is_drawn_is_no_direction(warnings):
     assert not warnings("from_node_id,to_node_id,directed,dir_flag,length\n1,2,1,1,5\n2,3,1,-1,6\n")
-    assert "--oneway 'dir_flag'" in warnings("from_node_id,to_node_id,dir_flag,length\n1,2,0,5\n")
+    assert "oneway='dir_flag'" in warnings("from_node_id,to_node_id,dir_flag,length\n1,2,0,5\n")
 
 
 def test_a_reverse_cost_is_not_offered_for_a_weight_in_another_unit(warnings):
     text = "source,target,length_m,cost,reverse_cost\n1,2,900,0.01,0.01\n"
-    assert "give --weight 'cost' --reverse-weight 'reverse_cost'" in warnings(text, weight="length_m")
-    assert "give --reverse-weight 'reverse_cost'" in warnings(text, weight="cost")
+    assert "give weight='cost' reverse_weight='reverse_cost'" in warnings(text, weight="length_m")
+    assert "give reverse_weight='reverse_cost'" in warnings(text, weight="cost")
 
 
 def test_oneway_does_not_hide_an_unused_weight_for_the_way_back(warnings):
     text = "a_node,b_node,direction,distance,time_ab,time_ba\n1,2,0,9,4,6\n"
-    assert "--reverse-weight 'time_ba'" in warnings(text, weight="time_ab", oneway="direction")
+    assert "reverse_weight='time_ba'" in warnings(text, weight="time_ab", oneway="direction")
     assert not warnings(text, weight="time_ab", oneway="direction", reverse_weight="time_ba")
     assert not warnings(text, oneway="direction")
 
 
 def test_times_of_mixed_types_are_not_taken_for_no_weights(warnings):
-    assert "--weight 'time'" in warnings(ENDS | {"time": [1, "2", 3]})
+    assert "weight='time'" in warnings(ENDS | {"time": [1, "2", 3]})
 
 
 def test_a_faulty_unused_column_refuses_nothing(warnings, tmp_path):

@@ -116,6 +116,7 @@ def open_edges(source: object, options: ReadOptions, memory: int | None = None, 
         float_sums=dict(zip(sums, floating[weights:], strict=False)),
         drop_invalid=options.drop_invalid,
         has_oneway=first.oneway is not None,
+        directions=options.directions,
         is_text=is_text,
         likely_reverse_weight=likely.name if likely else None,
     )

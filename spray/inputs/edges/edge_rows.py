@@ -62,6 +62,8 @@ class Conversion:
     float_sums: dict[str, bool]
     drop_invalid: bool
     has_oneway: bool = False
+    #: What that column's own codes mean.
+    directions: dict[str, str] | None = None
     #: Whether a null in a parsed column stands for text that is not a number.
     is_text: bool = False
     #: An unused column that looks like a reverse weight, for a refusal to name.
@@ -101,9 +103,9 @@ class Piece:
             sums[name], bad = casting.as_numbers(column, floating)
             faults.append(casting.either(bad, np.isinf(sums[name])) if floating else bad)
         if conversion.has_oneway:
-            direction = directions.read_directions(columns[-1])
-            faults.append(direction == directions.UNKNOWN)
-            forward, backward = direction != directions.BACKWARD, direction != directions.FORWARD
+            direction = directions.read_directions(columns[-1], conversion.directions)
+            faults.append(direction == directions.INVALID)
+            forward, backward = direction & directions.FORWARD > 0, direction & directions.BACKWARD > 0
             if ways is None:
                 ways = Ways(forward, backward, weight)
             else:
@@ -165,7 +167,7 @@ class Piece:
         elif at < 2 + conversion.weights + len(conversion.float_sums):
             fault = casting.number_fault(value, "value")
         else:
-            fault = directions.direction_fault(value)
+            fault = directions.direction_fault(value, conversion.directions)
         raise InputError(
             f"{block.origin.at(row, self.names[at])}: {fault}, or skip such rows with {option('drop_invalid', True)}"
         )

@@ -152,8 +152,8 @@ def examine(piece: Piece, flag: str, name: str) -> Finding:
     # Text is compared as it is written, which saves parsing it.
     is_text = all(casting.is_text(ids.type) for ids in ends)
     src, dst = (hash_ids(ids if is_text else casting.as_ids(ids, piece.conversion.id_type)) for ids in ends)
-    is_unknown = direction == directions.UNKNOWN
-    is_two_way = ((direction == directions.BOTH) | is_unknown) & (src != dst)
+    is_unknown = direction == directions.INVALID
+    is_two_way = (direction >= directions.BOTH) & (src != dst)
     there, back = mix(mix(src) + dst), mix(mix(dst[is_two_way]) + src[is_two_way])
     imbalance = int(there[is_two_way].sum(dtype=np.uint64)) - int(back.sum(dtype=np.uint64))
     return Finding(
@@ -171,7 +171,7 @@ def _by_oneway(column: pa.Array, name: str) -> Array:
         # A blank says nothing, and Gephi's `Type` is in words.
         is_blank = _matching(column, r"^\s*$") | to_numpy(column.is_null())
         if folded(name) == "type":
-            direction[~_matching(column, r"^\s*(un)?directed\s*$")] = directions.UNKNOWN
+            direction[~_matching(column, r"^\s*(un)?directed\s*$")] = directions.INVALID
         direction[is_blank] = directions.FORWARD
     return direction
 

@@ -25,6 +25,7 @@ class ReadOptions:
     undirected: bool = False
     directed: bool = False
     oneway: str | None = None
+    directions: dict[str, str] | None = None
     reverse_weight: str | None = None
     #: More numeric columns to read. They may be negative, but must be finite.
     sums: tuple[str, ...] = ()

@@ -51,7 +51,7 @@ class Budget:
         """`needed` is for one worker."""
         return InputError(
             f"{what} needs about {shown_size(needed)} in one worker, which may use {shown_size(self.room(1))}",
-            f"{cure}",
+            cure,
         )
 
     def too_small(self, needed: float, workers: int) -> InputError:

@@ -5,20 +5,17 @@ import errno
 import os
 import re
 import shutil
+import tempfile
 import uuid
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import pyarrow.fs as pafs
 
 from spray.errors import StorageDenied, StorageError, StorageUnavailable
-from spray.storage.base import DELETE, READ, WRITE, Draft, Meaning, System
+from spray.storage.base import DELETE, READ, WRITE, Draft, Location, Meaning, System
 from spray.storage.ranges import ranged_file
 from spray.storage.retries import tidying
-
-if TYPE_CHECKING:
-    from spray.storage.places import Place
 
 #: These stay as they are, since the temporary folder can be the one that is full.
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -47,10 +44,10 @@ class Arrow(System):
         self.renames = fs.type_name in ("local", "hdfs")
         self.stages_locally = not self.renames
 
-    def info(self, place: "Place") -> pafs.FileInfo:
+    def info(self, place: Location) -> pafs.FileInfo:
         return self.call(READ, place, lambda: self.fs.get_file_info(place.path))
 
-    def entries(self, place: "Place", recursive: bool) -> list[pafs.FileInfo]:
+    def entries(self, place: Location, recursive: bool) -> list[pafs.FileInfo]:
         selector = pafs.FileSelector(place.path, allow_not_found=True, recursive=recursive)
         try:
             return list(self.call(READ, place, lambda: self.fs.get_file_info(selector)))
@@ -58,7 +55,7 @@ class Arrow(System):
             return []
 
     @contextlib.contextmanager
-    def open(self, place: "Place") -> Iterator[pa.NativeFile]:
+    def open(self, place: Location) -> Iterator[pa.NativeFile]:
         with self.call(READ, place, lambda: self.fs.open_input_file(place.path)) as remote:
 
             def fetch(start: int, end: int) -> bytes:
@@ -67,46 +64,46 @@ class Arrow(System):
             with ranged_file(self.call(READ, place, remote.size), fetch) as file:
                 yield file
 
-    def draft(self, place: "Place", staging: "Place | None") -> Draft:
+    def draft(self, place: Location, staging: Location | None) -> Draft:
         unique = uuid.uuid4().hex
         if staging is None and self.renames:
-            return _Staged(place, place.parent / f".{place.name[:40]}.{unique}.draft")
-        return _Staged(place, (staging or place.temporary_folder()) / f"spray-{unique}.draft")
+            return _Staged(self, place, place.parent / f".{place.name[:40]}.{unique}.draft")
+        return _Staged(self, place, (staging or Location(tempfile.gettempdir(), "TMPDIR")) / f"spray-{unique}.draft")
 
     @contextlib.contextmanager
-    def stream_to(self, place: "Place", named: "Place") -> Iterator[pa.NativeFile]:
+    def stream_to(self, place: Location, named: Location) -> Iterator[pa.NativeFile]:
         """Write straight to a file, which messages call `named`."""
         sink = self.call(WRITE, named, lambda: self.fs.open_output_stream(place.path, compression=None))
         with self.explained(WRITE, named, self.meaning_in_block), sink:
             yield sink
 
-    def move(self, place: "Place", to: "Place") -> None:
+    def move(self, place: Location, to: Location) -> None:
         self.call(WRITE, to, lambda: self.fs.move(place.path, to.path))
 
-    def upload(self, local: "Place", to: "Place") -> None:
+    def upload(self, local: Location, to: Location) -> None:
         def copy() -> None:
-            with local.open() as source, self.fs.open_output_stream(to.path, compression=None) as sink:
+            with Disk().open(local) as source, self.fs.open_output_stream(to.path, compression=None) as sink:
                 shutil.copyfileobj(source, sink, _COPY_BYTES)
 
-        is_new = not to.exists()
+        is_new = self.info(to).type == pafs.FileType.NotFound
         try:
             self.call(WRITE, to, copy)
         except BaseException:
             with tidying():  # Arrow cannot drop a stream: closing it publishes what it has
                 if is_new:
-                    to.remove()
+                    self.remove(to)
             raise
 
-    def make_folder(self, place: "Place") -> None:
+    def make_folder(self, place: Location) -> None:
         if self.fs.type_name not in _WITHOUT_FOLDERS:
             self.call(WRITE, place, lambda: self.fs.create_dir(place.path, recursive=True))
 
-    def remove(self, place: "Place") -> None:
+    def remove(self, place: Location) -> None:
         with contextlib.suppress(FileNotFoundError):
             self.call(DELETE, place, lambda: self.fs.delete_file(place.path))
 
-    def remove_folder(self, place: "Place") -> None:
-        if place.is_folder():
+    def remove_folder(self, place: Location) -> None:
+        if self.info(place).type == pafs.FileType.Directory:
             with contextlib.suppress(FileNotFoundError):
                 self.call(DELETE, place, lambda: self.fs.delete_dir(place.path))
 
@@ -134,15 +131,15 @@ class Disk(Arrow):
         super().__init__(pafs.LocalFileSystem())
 
     @contextlib.contextmanager
-    def open(self, place: "Place") -> Iterator[pa.NativeFile]:
+    def open(self, place: Location) -> Iterator[pa.NativeFile]:
         file = self.call(READ, place, lambda: self.fs.open_input_file(place.path))
         with self.explained(READ, place, self.meaning_in_block), file:
             yield file
 
-    def mapped(self, place: "Place") -> pa.Buffer:
+    def mapped(self, place: Location) -> pa.Buffer:
         return self.call(READ, place, lambda: pa.memory_map(place.path).read_buffer())
 
-    def flush(self, place: "Place") -> None:
+    def flush(self, place: Location) -> None:
         def sync() -> None:
             descriptor = os.open(place.path, os.O_RDONLY)
             try:
@@ -159,30 +156,24 @@ class Disk(Arrow):
 class _Staged(Draft):
     """It waits in a file: one that can be renamed into place, or else a local one that is uploaded."""
 
-    def __init__(self, place: "Place", staged: "Place") -> None:
-        super().__init__(place)
-        self._staged = staged
+    def __init__(self, system: Arrow, place: Location, staged: Location) -> None:
+        self._system, self._place, self._staged = system, place, staged
+        self._staging = system if system.renames else Disk()
 
     @contextlib.contextmanager
     def create(self) -> Iterator[pa.NativeFile]:
-        with self.discarded_on_error(), _arrow(self._staged).stream_to(self._staged, self.place) as sink:
+        with self.discarded_on_error(), self._staging.stream_to(self._staged, self._place) as sink:
             yield sink
 
     def secure(self) -> None:
-        self._staged.flush()
+        self._staging.flush(self._staged)
 
     def publish(self) -> None:
-        system = _arrow(self.place)
-        if system.renames:
-            system.move(self._staged, self.place)
+        if self._system.renames:
+            self._system.move(self._staged, self._place)
         else:
-            system.upload(self._staged, self.place)
+            self._system.upload(self._staged, self._place)
             self.discard()
 
     def discard(self) -> None:
-        self._staged.remove()
-
-
-def _arrow(place: "Place") -> Arrow:
-    assert isinstance(place.system, Arrow)
-    return place.system
+        self._staging.remove(self._staged)

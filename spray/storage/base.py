@@ -1,38 +1,55 @@
 """What every kind of storage offers."""
 
 import contextlib
+import posixpath
 import re
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, TypeVar
+from dataclasses import dataclass, replace
+from typing import Self
 
 import pyarrow as pa
 import pyarrow.fs as pafs
 
 from spray.errors import StorageDenied, StorageError, StorageUnavailable, printable
-from spray.storage.retries import retried, retry_seconds, tidying
+from spray.storage.retries import Answer, retried, retry_seconds, tidying
 
-if TYPE_CHECKING:
-    from spray.storage.places import Place
-
-Answer = TypeVar("Answer")
 #: What an error means: one of the storage errors, or `FileNotFoundError`; and its gist.
 Meaning = tuple[type[Exception], str]
 
 READ, WRITE, DELETE = "read", "write", "delete"
 _CURES: dict[type[Exception], str] = {
-    StorageError: "; mend that",
-    StorageDenied: "; check the address, the credentials and the permissions",
-    StorageUnavailable: "",
+    StorageError: "mend that",
+    StorageDenied: "check the address, the credentials and the permissions",
+    StorageUnavailable: "wait until it works",
 }
+
+
+@dataclass(frozen=True)
+class Location:
+    """A path within some storage, with forward slashes."""
+
+    path: str
+    #: What messages call it: as the user wrote it, less any credentials and options.
+    shown: str
+
+    def __str__(self) -> str:
+        return self.shown
+
+    def __truediv__(self, name: str) -> Self:
+        return replace(self, path=posixpath.join(self.path, name), shown=posixpath.join(self.shown, printable(name)))
+
+    @property
+    def name(self) -> str:
+        return posixpath.basename(self.path)
+
+    @property
+    def parent(self) -> Self:
+        return replace(self, path=posixpath.dirname(self.path), shown=posixpath.dirname(self.shown.rstrip("/")) or ".")
 
 
 class Draft:
     """A file that is written out of sight. It pickles, so a worker can write it and the driver publish it."""
-
-    def __init__(self, place: "Place") -> None:
-        #: Where it will be.
-        self.place = place
 
     def create(self) -> AbstractContextManager[pa.NativeFile]:
         raise NotImplementedError
@@ -72,39 +89,42 @@ class System:
         #: Read once, so that workers get the driver's.
         self.retry_seconds = retry_seconds()
 
-    def info(self, place: "Place") -> pafs.FileInfo:
+    def info(self, place: Location) -> pafs.FileInfo:
         raise NotImplementedError
 
-    def entries(self, place: "Place", recursive: bool) -> list[pafs.FileInfo]:
+    def entries(self, place: Location, recursive: bool) -> list[pafs.FileInfo]:
         raise NotImplementedError
 
-    def open(self, place: "Place") -> AbstractContextManager[pa.NativeFile]:
+    def open(self, place: Location) -> AbstractContextManager[pa.NativeFile]:
         raise NotImplementedError
 
-    def read(self, place: "Place") -> bytes:
+    def read(self, place: Location) -> bytes:
         with self.open(place) as file:
             return bytes(file.read())
 
-    def draft(self, place: "Place", staging: "Place | None") -> Draft:
+    def draft(self, place: Location, staging: Location | None) -> Draft:
         raise NotImplementedError
 
-    def make_folder(self, place: "Place") -> None:
+    def make_folder(self, place: Location) -> None:
         raise NotImplementedError
 
-    def remove(self, place: "Place") -> None:
+    def remove(self, place: Location) -> None:
         raise NotImplementedError
 
-    def remove_folder(self, place: "Place") -> None:
+    def remove_folder(self, place: Location) -> None:
         raise NotImplementedError
 
-    def abandon_uploads(self, place: "Place", rest: re.Pattern[str]) -> None:
+    def flush(self, place: Location) -> None:
+        """Only a disk needs it."""
+
+    def abandon_uploads(self, place: Location, rest: re.Pattern[str]) -> None:
         """Most kinds keep none."""
 
     def meaning(self, error: Exception) -> Meaning | None:
         """None for an error that is not the storage's to explain."""
         raise NotImplementedError
 
-    def call(self, verb: str, place: "Place", action: Callable[[], Answer]) -> Answer:
+    def call(self, verb: str, place: Location, action: Callable[[], Answer]) -> Answer:
         """Every call to storage goes through here. `action` must be safe to repeat."""
 
         def attempt() -> Answer:
@@ -115,7 +135,7 @@ class System:
 
     @contextlib.contextmanager
     def explained(
-        self, verb: str, place: "Place", meaning: Callable[[Exception], Meaning | None] | None = None
+        self, verb: str, place: Location, meaning: Callable[[Exception], Meaning | None] | None = None
     ) -> Iterator[None]:
         try:
             yield
@@ -127,4 +147,4 @@ class System:
                 raise FileNotFoundError(f"{place} is missing") from None
             kind = StorageDenied if kind is FileNotFoundError else kind
             gist = printable(gist.strip().partition("\n")[0][:300])
-            raise kind(f"cannot {verb} {place} ({gist}){_CURES[kind]}") from None
+            raise kind(f"cannot {verb} {place} ({gist})", _CURES[kind]) from None

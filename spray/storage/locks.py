@@ -53,9 +53,8 @@ def locked(folder: Place) -> Iterator[Callable[[], None]]:
             held.callback(lease.release)
             lease.take()
         except StorageDenied as error:
-            raise InputError(
-                f"{folder} cannot be written to: {error.message}, or give another {option('out')}"
-            ) from None
+            fault = f"{folder} cannot be written to: {error.fault}"
+            raise InputError(fault, f"{error.cure}, or give another {option('out')}") from None
         with retrying(guard=lease.check):  # a write that is tried again later must still be ours to make
             yield lease.check
 

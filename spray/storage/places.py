@@ -11,13 +11,12 @@ Every read and write of a user's data goes through a `Place`, under these rules:
 
 import contextlib
 import os
-import posixpath
 import re
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from typing import Protocol, TypeVar
+from typing import Protocol
 from urllib.parse import quote
 
 import pyarrow as pa
@@ -25,10 +24,8 @@ import pyarrow.fs as pafs
 
 from spray.errors import InputError, printable
 from spray.storage.arrow import Arrow, Disk
-from spray.storage.base import Draft, System
-from spray.storage.retries import side_by_side
-
-Answer = TypeVar("Answer")
+from spray.storage.base import Draft, Location, System
+from spray.storage.retries import Answer, side_by_side
 
 #: A `?` starts the options only if a name and `=` follow it. Any other is a glob's, or the key's own.
 _URI = re.compile(
@@ -49,13 +46,10 @@ class Writable(Protocol):
 
 
 @dataclass(frozen=True)
-class Place:
+class Place(Location):
     """A path in some storage. It pickles, so a worker can open what the driver names."""
 
     system: System = field(compare=False)
-    path: str
-    #: What messages call it: as the user wrote it, less any credentials and options.
-    shown: str
 
     @staticmethod
     def of(where: "str | os.PathLike[str] | Place") -> "Place":
@@ -66,35 +60,20 @@ class Place:
         if not text or "\0" in text or printable(text).count("\\ud") > text.count("\\ud"):
             raise InputError(f"'{printable(text)}' is not a usable path", "give a name in UTF-8")
         if not (uri := _URI.fullmatch(text)):
-            return Place(Disk(), os.path.abspath(os.path.expanduser(text)), printable(text))
+            return Place(os.path.abspath(os.path.expanduser(text)), printable(text), Disk())
         user = uri["credentials"]  # without a password it is no secret, and on Azure it is the container
         user = f"{user}@" if user and ":" not in user and uri["scheme"].lower() != "s3" else ""
         shown = printable(f"{uri['scheme']}://{user}{uri['host']}{uri['key']}".rstrip("/"))
         try:
-            system, path = _reached(**uri.groupdict(""))
+            system, path = _system_and_path(**uri.groupdict(""))
         except (pa.ArrowException, OSError, ImportError, ValueError) as error:
             reason = printable(_CREDENTIALS.sub("", str(error)))
             raise InputError(f"{shown}: cannot open this address ({reason})", "check it") from None
-        return Place(system, path.rstrip("/") or "/", shown)
+        return Place(path.rstrip("/") or "/", shown, system)
 
     @staticmethod
     def temporary_folder() -> "Place":
         return Place.of(tempfile.gettempdir())
-
-    def __str__(self) -> str:
-        return self.shown
-
-    def __truediv__(self, name: str) -> "Place":
-        return Place(self.system, posixpath.join(self.path, name), posixpath.join(self.shown, printable(name)))
-
-    @property
-    def name(self) -> str:
-        return posixpath.basename(self.path)
-
-    @property
-    def parent(self) -> "Place":
-        shown = posixpath.dirname(self.shown.rstrip("/")) or "."
-        return Place(self.system, posixpath.dirname(self.path), shown)
 
     @property
     def is_local(self) -> bool:
@@ -114,11 +93,9 @@ class Place:
     def beside(self, address: str) -> "Place":
         """The place at an address that was stored here. In the same bucket, it is reached as this one was."""
         place = Place.of(address)
-        is_same = self.shown.split("/")[:3] == place.shown.split("/")[:3] and _public_options(place) in (
-            "",
-            _public_options(self),
-        )
-        return Place(self.system, place.path, place.shown) if is_same and not self.is_local else place
+        in_same_bucket = self.shown.split("/")[:3] == place.shown.split("/")[:3]
+        is_same = in_same_bucket and _public_options(place) in ("", _public_options(self))
+        return Place(place.path, place.shown, self.system) if is_same and not self.is_local else place
 
     # Looking.
 
@@ -173,8 +150,7 @@ class Place:
 
     def flush(self) -> None:
         """See that a file, or a folder's list of names, would outlast a loss of power."""
-        if isinstance(self.system, Disk):
-            self.system.flush(self)
+        self.system.flush(self)
 
     def move(self, to: "Place") -> None:
         """Only where the system `renames`."""
@@ -207,7 +183,7 @@ def _public_options(place: Place) -> str:
     return "&".join(filter(_PUBLIC.match, place.system.options.split("&")))
 
 
-def _reached(scheme: str, credentials: str, host: str, key: str, options: str) -> tuple[System, str]:
+def _system_and_path(scheme: str, credentials: str, host: str, key: str, options: str) -> tuple[System, str]:
     if scheme.lower() == "s3":
         from spray.storage.s3 import S3  # botocore is slow to import
 

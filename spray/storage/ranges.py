@@ -18,7 +18,7 @@ class _Ranges:
 
     def __init__(self, size: int, fetch: Callable[[int, int], bytes]) -> None:
         self._size, self._fetch, self._at = size, fetch, 0
-        self._held_from, self._held = 0, b""
+        self._cached_from, self._cached = 0, b""
         self.failure: BaseException | None = None
 
     def tell(self) -> int:
@@ -29,7 +29,7 @@ class _Ranges:
         return self._at
 
     def close(self) -> None:
-        self.closed, self._held = True, b""
+        self.closed, self._cached = True, b""
 
     def read(self, count: int = -1) -> bytes | pa.Buffer:
         start, end = self._at, self._size if count < 0 else min(self._at + count, self._size)
@@ -44,10 +44,10 @@ class _Ranges:
         return data
 
     def _small(self, start: int, end: int) -> bytes:
-        if not self._held_from <= start < end <= self._held_from + len(self._held):
+        if not self._cached_from <= start < end <= self._cached_from + len(self._cached):
             first = max(min(start, self._size - _LEAST_BYTES), 0)
-            self._held_from, self._held = first, self._fetch(first, min(first + _LEAST_BYTES, self._size))
-        return self._held[start - self._held_from : end - self._held_from]
+            self._cached_from, self._cached = first, self._fetch(first, min(first + _LEAST_BYTES, self._size))
+        return self._cached[start - self._cached_from : end - self._cached_from]
 
     def _large(self, start: int, end: int) -> bytes | pa.Buffer:
         if end - start <= _MOST_BYTES:

@@ -28,15 +28,15 @@ _log = logging.getLogger("spray")
 
 
 @dataclasses.dataclass(frozen=True)
-class _Terms:
+class _Limits:
     deadline: float = math.inf
     stop: threading.Event = dataclasses.field(default_factory=threading.Event)
     #: Is called before a call is made again, and raises if it must not be.
     guard: Callable[[], None] | None = None
 
 
-_USUAL = _Terms()
-_terms = contextvars.ContextVar("terms", default=_USUAL)
+_USUAL = _Limits()
+_limits = contextvars.ContextVar("limits", default=_USUAL)
 
 
 def retry_seconds() -> float:
@@ -49,41 +49,40 @@ def retry_seconds() -> float:
 
 def retried(call: Callable[[], Answer], seconds: float) -> Answer:
     """Make a call, and again for so many seconds while it raises `StorageUnavailable`."""
-    terms, began, pause, has_told = _terms.get(), time.monotonic(), _FIRST_PAUSE, False
-    deadline = min(began + seconds, terms.deadline)
+    limits, began, pause, has_told = _limits.get(), time.monotonic(), _FIRST_PAUSE, False
+    deadline = min(began + seconds, limits.deadline)
     while True:
         try:
             return call()
         except StorageUnavailable as error:
             now = time.monotonic()
             if now - began > _NOTICE_SECONDS and now < deadline and not has_told:
-                _log.info("%s; trying again for up to %.0f s", error, deadline - now)
+                _log.info("%s; trying again for up to %.0f s", error.fault, deadline - now)
                 has_told = True
-            if now >= deadline or terms.stop.wait(min(pause * random.uniform(0.5, 1), deadline - now)):
-                raise StorageUnavailable(
-                    f"{error} after trying for {now - began:.0f} s", "wait until it works"
-                ) from None
+            if now >= deadline or limits.stop.wait(min(pause * random.uniform(0.5, 1), deadline - now)):
+                fault = f"{error.fault} after trying for {now - began:.0f} s"
+                raise type(error)(fault, error.cure) from None
         pause = min(2 * pause, _LONGEST_PAUSE)
-        if terms.guard:
+        if limits.guard:
             with retrying(guard=None):
-                terms.guard()
+                limits.guard()
 
 
 @contextlib.contextmanager
 def retrying(**changes: Any) -> Iterator[None]:
-    """Change the `_Terms` of this thread's calls."""
-    before = _terms.get()
-    _terms.set(dataclasses.replace(before, **changes))
+    """Change the `_Limits` of this thread's calls."""
+    before = _limits.get()
+    _limits.set(dataclasses.replace(before, **changes))
     try:
         yield
     finally:
-        _terms.set(before)
+        _limits.set(before)
 
 
 @contextlib.contextmanager
 def tidying() -> Iterator[None]:
     """For clearing up, which is tried briefly and never hides how the work itself ended."""
-    deadline = min(_terms.get().deadline, time.monotonic() + _TIDYING_SECONDS)
+    deadline = min(_limits.get().deadline, time.monotonic() + _TIDYING_SECONDS)
     try:
         with retrying(deadline=deadline):
             yield

@@ -20,7 +20,7 @@ from botocore.config import Config
 from urllib3.exceptions import HTTPError
 
 from spray.errors import StorageDenied, StorageError, StorageUnavailable, quoted
-from spray.storage.base import Meaning
+from spray.storage.base import DELETE, Location, Meaning, System
 
 _CONNECT_SECONDS, _SILENCE_SECONDS = 10, 20
 _SWITCHES = ("allow_bucket_creation", "allow_bucket_deletion", "allow_delayed_open", "tls_verify_certificates")
@@ -75,6 +75,42 @@ class Settings:
         )
 
 
+class Client(System):
+    """Makes the requests of one address."""
+
+    def __init__(self, options: str, credentials: str) -> None:
+        super().__init__(options)
+        self.settings = Settings.of(options, credentials)
+
+    def request(self, operation: str, place: Location, **arguments: Any) -> Any:
+        """One attempt at one of botocore's operations, on the place's bucket."""
+        return getattr(client_for(self.settings), operation)(Bucket=bucket_of(place), **arguments)
+
+    def on_object(self, operation: str, place: Location, **arguments: Any) -> Any:
+        return self.request(operation, place, Key=key_of(place), **arguments)
+
+    def meaning(self, error: Exception) -> Meaning | None:
+        return _meaning(error)
+
+    def abort(self, place: Location, upload: str, key: str | None = None) -> None:
+        def attempt() -> None:
+            try:
+                self.request("abort_multipart_upload", place, Key=key or key_of(place), UploadId=upload)
+            except Exception as error:
+                if code_of(error) != "NoSuchUpload":
+                    raise
+
+        self.call(DELETE, place, attempt)
+
+
+def bucket_of(place: Location) -> str:
+    return place.path.partition("/")[0]
+
+
+def key_of(place: Location) -> str:
+    return place.path.partition("/")[2]
+
+
 def client_for(settings: Settings) -> Any:
     """One for each process and environment."""
     environment = sorted(item for item in os.environ.items() if item[0].startswith(("AWS_", "HOME")))
@@ -115,7 +151,7 @@ def code_of(error: Exception) -> str | None:
     return error.response.get("Error", {}).get("Code") if isinstance(error, exceptions.ClientError) else None
 
 
-def meaning(error: Exception) -> Meaning | None:
+def _meaning(error: Exception) -> Meaning | None:
     if isinstance(error, exceptions.ClientError):
         status, code = error.response.get("ResponseMetadata", {}).get("HTTPStatusCode", 0), code_of(error)
         message = error.response.get("Error", {}).get("Message")

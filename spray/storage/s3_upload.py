@@ -8,18 +8,13 @@ import uuid
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future
-from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
 from spray.errors import StorageError
-from spray.storage.base import WRITE, Draft
+from spray.storage.base import WRITE, Draft, Location
 from spray.storage.retries import Requests
-from spray.storage.s3_client import code_of
-
-if TYPE_CHECKING:
-    from spray.storage.places import Place
-    from spray.storage.s3 import S3
+from spray.storage.s3_client import Client, code_of
 
 #: S3's least for a chunk, which it calls a part. A smaller file stays in memory, and is published by one request.
 _CHUNK_BYTES = 5 * 2**20
@@ -35,9 +30,8 @@ def chunk_bytes(number: int) -> int:
 
 
 class Upload(Draft):
-    def __init__(self, place: "Place", system: "S3") -> None:
-        super().__init__(place)
-        self._system, self._mark = system, uuid.uuid4().hex
+    def __init__(self, place: Location, system: Client) -> None:
+        self.place, self._system, self._mark = place, system, uuid.uuid4().hex
         #: Either the whole of a small file, or the upload and its chunks' tags.
         self._content = b""
         self._upload: str | None = None

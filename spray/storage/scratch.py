@@ -35,6 +35,7 @@ class Scratch:
 
 
 def _remove(path: str, descriptor: int, owner: int) -> None:
+    """The garbage collector may run this inside any other call, so it takes no lock."""
     if os.getpid() == owner:  # not a fork of it
         shutil.rmtree(path, ignore_errors=True)
     os.close(descriptor)

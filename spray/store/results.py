@@ -316,5 +316,5 @@ def claim(place: Place, identity: str, total: int, overwrite: bool) -> Iterator[
             if folder.begun and (isinstance(error, PastTheLimit) or not (folder.parts.rows or folder.partials.rows)):
                 folder.discard()
             elif folder.begun:  # something changed under a run that has work to keep
-                raise SprayError(f"{error}. The same command then resumes {place}") from None
+                raise SprayError(error.fault, f"{error.cure}. The same command then resumes {place}") from None
             raise

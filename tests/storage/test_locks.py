@@ -9,7 +9,7 @@ from spray.errors import InputError, SprayError
 from spray.storage import locks
 from spray.storage.locks import locked
 from spray.storage.places import Place
-from tests.store.faulty_s3 import SLOW_DOWN
+from tests.storage.faulty_s3 import SLOW_DOWN
 
 pytestmark = [pytest.mark.s3, pytest.mark.xdist_group("s3")]
 

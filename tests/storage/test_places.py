@@ -24,7 +24,7 @@ class Unrenaming(pafs.SubTreeFileSystem):
 def elsewhere(tmp_path, monkeypatch):
     """The folder that `cloud://bucket` stands for."""
     fs = Unrenaming(str(tmp_path), pafs.LocalFileSystem())
-    monkeypatch.setattr("spray.storage.places._reached", lambda host, key, **rest: (Arrow(fs), host + key))
+    monkeypatch.setattr("spray.storage.places._system_and_path", lambda host, key, **rest: (Arrow(fs), host + key))
     return tmp_path / "bucket"
 
 

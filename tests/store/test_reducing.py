@@ -10,8 +10,8 @@ from spray.planning import planner
 from spray.storage.arrow import Disk
 from tests.graphs import grid_edges
 from tests.running import listing, read_result, run_of, spray, write_edges
+from tests.storage.faulty_s3 import SLOW_DOWN
 from tests.store import reach_count
-from tests.store.faulty_s3 import SLOW_DOWN
 from tests.store.snapshots import finished_rows
 
 EXPECTED = [{"target": vertex, "sources": 49} for vertex in range(49)]

@@ -14,7 +14,7 @@ from spray.storage import ranges, s3_upload
 from spray.storage.places import Place
 from tests.graphs import grid_edges
 from tests.running import ROOT, Running, in_order, spray, wait_until, write_edges
-from tests.store.faulty_s3 import BROKEN, CUT_OFF, DENIED, SLOW_DOWN, UNANSWERED
+from tests.storage.faulty_s3 import BROKEN, CUT_OFF, DENIED, SLOW_DOWN, UNANSWERED
 from tests.store.snapshots import finished_rows, parts_of, run_in
 
 pytestmark = [pytest.mark.s3, pytest.mark.xdist_group("s3")]

@@ -15,7 +15,7 @@ from spray.cli.entry import run
 from spray.storage.base import System
 from tests.graphs import grid_edges
 from tests.running import in_order, spray, write_edges
-from tests.store.faulty_s3 import DENIED, SLOW_DOWN, UNANSWERED
+from tests.storage.faulty_s3 import DENIED, SLOW_DOWN, UNANSWERED
 from tests.store.snapshots import finished_rows, parts_of, rows_of, run_in
 
 pytestmark = [pytest.mark.s3, pytest.mark.xdist_group("s3"), pytest.mark.usefixtures("impatient", "small_batches")]

@@ -65,7 +65,13 @@ class _Queue(NamedTuple):
 
 
 def contract(
-    overlay: Overlay, queries: float, level: Array, leave: int, earned: int, report: Callable[[], None]
+    overlay: Overlay,
+    queries: float,
+    level: Array,
+    leave: int,
+    earned: int,
+    tolerance: float | None,
+    report: Callable[[], None],
 ) -> None:
     """Remove all but `leave` vertices, or fewer. `report` is called now and then.
 
@@ -75,7 +81,7 @@ def contract(
     size, arcs = len(overlay.removed), int(overlay.tally[LIVE_ARCS])
     cost, queued_at = np.zeros((2, size), np.int32)
     queue = _Queue(new_heap(size), level, cost, queued_at, np.array([-1, arcs, size - leave], np.int64))
-    space, allowance = new_witnesses(overlay), float(MOST_READ)
+    space, allowance = new_witnesses(overlay, tolerance), float(MOST_READ)
     budget, free = (each * max(arcs, earned) + 10 * _WORK_A_CALL for each in (_WORK_AN_ARC, _FREE_WORK_AN_ARC))
     stretch_began, core_before = 0, _core_cost(overlay)
     while space.work[READ] < budget:

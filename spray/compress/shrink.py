@@ -45,7 +45,7 @@ def shrink(
     if strength == "none":
         advance(1 - _ARRANGING)
     else:
-        removal = _Removal(strength, searches, max(size, graph.most_hops), graph.whole_arcs, threads, advance)
+        removal = _Removal(graph, strength, searches, threads, advance)
         arcs = removal.run(arcs, graph.pinned[nearby])
     hierarchy = arrange(arcs, nearby, threads)
     advance(_ARRANGING)
@@ -57,16 +57,11 @@ class _Removal:
     are numbered for good as it ends, and only the live ones go on to the next."""
 
     def __init__(
-        self,
-        strength: str,
-        searches: float,
-        most_hops: int,
-        earned: int,
-        threads: int,
-        advance: Callable[[float], None],
+        self, graph: Uncompressed, strength: str, searches: float, threads: int, advance: Callable[[float], None]
     ) -> None:
-        self.strength, self.searches, self.most_hops, self.threads = strength, searches, most_hops, threads
-        self.earned = earned
+        self.strength, self.searches, self.threads = strength, searches, threads
+        self.most_hops, self.earned = max(len(graph.pinned), graph.most_hops), graph.whole_arcs
+        self.tolerance = graph.tolerance
         self._tell, self._turn, self._stopped = advance, threading.Lock(), threading.Event()
         self._done: list[Shrunk] = []
 
@@ -140,7 +135,7 @@ class _Removal:
         if self.strength == "full":
             from spray.compress.contraction import contract
 
-            contract(overlay, self.searches, level, leave, self.earned, report)
+            contract(overlay, self.searches, level, leave, self.earned, self.tolerance, report)
         self._advance(share * (1 - told))
         return made_in(overlay)
 

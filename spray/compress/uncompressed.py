@@ -21,6 +21,8 @@ class Uncompressed(NamedTuple):
     #: The size of the graph that those were made in: more than any path's hops, and its arcs.
     most_hops: int = 0
     whole_arcs: int = 0
+    #: To keep every shortest path, and not just one: the share of its distance by which a path may be longer.
+    tolerance: float | None = None
 
 
 def uncompressed(shard: Shard, rounding: Rounding) -> Uncompressed:

@@ -2,7 +2,8 @@
 
 A path through the vertex needs no shortcut if a *witness* avoids the vertex and is no worse in
 distance, hops and parent. One short Dijkstra search from each neighbour looks for witnesses. Giving
-up early costs a needless shortcut, never a wrong answer.
+up early costs a needless shortcut, never a wrong answer. Where every shortest path is to be kept,
+a witness must be shorter, by more than a tolerance.
 """
 
 from typing import Any, NamedTuple
@@ -40,9 +41,10 @@ class Witnesses(NamedTuple):
     last_step: Array  # by goal: its lightest arc from anywhere else
     bridges: Array
     work: Array
+    tolerance: Array  # one number, or none if a witness may tie
 
 
-def new_witnesses(overlay: Overlay) -> Witnesses:
+def new_witnesses(overlay: Overlay, tolerance: float | None) -> Witnesses:
     size, dtype = len(overlay.removed), overlay.weight.dtype
     return Witnesses(
         distance=np.where(overlay.removed, _BARRED, UNREACHED[dtype.name]).astype(dtype),
@@ -55,6 +57,7 @@ def new_witnesses(overlay: Overlay) -> Witnesses:
         last_step=np.empty(MOST_BRIDGES, dtype),
         bridges=np.empty((MOST_BRIDGES, 2), np.uint32),
         work=np.array([0, 0, MOST_READ], np.int64),
+        tolerance=np.array([] if tolerance is None else [tolerance], dtype),
     )
 
 
@@ -84,6 +87,9 @@ def list_bridges(overlay: Overlay, space: Witnesses, vertex: int) -> int:
         tail, into = pool[entry, 0], pool[entry, 1]
         for goal in range(len(onward)):
             space.to_beat[goal], space.tie_to_beat[goal] = joined(overlay, into, onward[goal, 1])
+            if len(space.tolerance):
+                space.to_beat[goal] -= space.tolerance[0] * space.to_beat[goal]
+                space.tie_to_beat[goal] = -1
             if onward[goal, 0] == tail:
                 space.to_beat[goal] = _BARRED
         _search(overlay, space, tail, len(onward))

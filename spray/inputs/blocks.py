@@ -199,13 +199,13 @@ class Block:
             check_room(what, STRING_COPIES * _repeated_bytes(data), self.memory, "write shorter ids")
         return plain(data)
 
-    def held(self) -> "Block":
+    def loaded(self) -> "Block":
         """The same block, carrying its data."""
         return replace(self, columns=tuple(self.load()), stored=None)
 
     def slices(self) -> Iterator["Block"]:
         """Its rows in order, as blocks that carry their data, and are as small as can be read alone."""
-        yield self.held()
+        yield self.loaded()
 
     def converted(self, convert: Callable[[list[pa.Array]], list[pa.Array]]) -> "Block":
         """The same block, with its columns of text parsed by a function that pickles."""
@@ -226,7 +226,7 @@ Spread = Callable[[Callable[[Block], Any], list[Block]], Iterable[Any]]
 
 
 @dataclass
-class Table(ABC):
+class InputTable(ABC):
     """One file, or one object in memory."""
 
     name: str
@@ -249,7 +249,7 @@ class Table(ABC):
 
 
 @dataclass
-class StoredTable(Table):
+class StoredTable(InputTable):
     """A file whose groups of rows can be read one by one."""
 
     group_rows: list[int]
@@ -281,7 +281,7 @@ class StoredTable(Table):
 
 
 @dataclass
-class HeldTable(Table):
+class MemoryTable(InputTable):
     """Rows in memory. `fetch` gives the columns of these names."""
 
     fetch: Callable[[list[str]], Sequence[pa.Array | pa.ChunkedArray]]
@@ -299,8 +299,8 @@ class HeldTable(Table):
         return blocks
 
 
-def held_table(name: str, table: pa.Table) -> HeldTable:
-    return HeldTable(name, columns_of(table.schema), table.num_rows, lambda names: [table[n] for n in names])
+def memory_table(name: str, table: pa.Table) -> MemoryTable:
+    return MemoryTable(name, columns_of(table.schema), table.num_rows, lambda names: [table[n] for n in names])
 
 
 def columns_of(schema: pa.Schema) -> list[Column]:

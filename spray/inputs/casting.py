@@ -15,6 +15,8 @@ from spray.columns import from_bytes, to_arrow, to_numpy
 from spray.errors import quoted
 from spray.limits import MAX_DISTANCE
 
+#: What people and programs write for a missing number, in lower case.
+BLANKS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "-", "?"})
 SPREADSHEET_ERROR = r"#(N/A|NAME\?|(DIV/0|NULL|NUM|REF|VALUE)!)"
 
 #: From here on, a float of this many bits cannot tell one whole number from the next.

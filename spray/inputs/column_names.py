@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from spray.errors import InputError, option, quoted
-from spray.inputs.blocks import Column, Table
+from spray.inputs.blocks import Column, InputTable
 
 END_NAMES = (("src", "dst"), ("source", "target"), ("from", "to"), ("u", "v"), ("tail", "head"))
 #: As GMNS, AequilibraE, dodgr and Neo4j export them. These count only in a table with none of the above.
@@ -29,24 +29,25 @@ def folded(name: str) -> str:
     return name.strip().casefold()
 
 
-def find(table: Table, name: str) -> Column | None:
+def find(table: InputTable, name: str) -> Column | None:
     """The column of exactly this name, or else of this name in another letter case."""
     found = [column for column in table.columns if column.name == name]
-    found = found or [column for column in table.columns if folded(column.name) == folded(name)]
+    found = found or [column for column in table.columns if folded(name) in _known_as(column)]
     if len(found) > 1:
         raise InputError(f"{table.name}: {len(found)} columns are named {quoted(name)}", "rename all but one")
     return found[0] if found else None
 
 
-def find_any(table: Table, names: Iterable[str]) -> list[Column]:
+def find_any(table: InputTable, names: Iterable[str]) -> list[Column]:
     return [column for name in names if (column := find(table, name))]
 
 
-def find_pairs(table: Table, pairs: Iterable[tuple[str, str]]) -> list[list[Column]]:
-    return [found for pair in pairs if len(found := find_any(table, pair)) == 2]
+def find_groups(table: InputTable, groups: Iterable[tuple[str, ...]]) -> list[list[Column]]:
+    """The columns of each group of names that the table has in full."""
+    return [found for names in groups if len(found := find_any(table, names)) == len(names)]
 
 
-def require(table: Table, name: str, flag: str) -> Column:
+def require(table: InputTable, name: str, flag: str) -> Column:
     """The column that the user named with `flag`."""
     if column := find(table, name):
         return column
@@ -58,14 +59,14 @@ def require(table: Table, name: str, flag: str) -> Column:
     raise InputError(f"{table.name}: no column {quoted(name)} for {flag}.{hint} {listing(table)}")
 
 
-def listing(table: Table) -> str:
+def listing(table: InputTable) -> str:
     """A sentence that lists the columns."""
     if table.headerless:
         return f"It has no header, so its columns go by number: {_listed(table.columns)}"
     return f"Its columns are {_listed(table.columns)}" if table.columns else "It has no columns"
 
 
-def choose_ends(table: Table, src: str | None, dst: str | None) -> tuple[Column, Column]:
+def choose_ends(table: InputTable, src: str | None, dst: str | None) -> tuple[Column, Column]:
     """The columns of each edge's two ids."""
     given = [
         None if name is None else require(table, name, flag)
@@ -82,7 +83,7 @@ def choose_ends(table: Table, src: str | None, dst: str | None) -> tuple[Column,
         others = others or [pair[side] for pair in exported_ends(table) if pair[side] is not named]
         found = [[given[0] or other, given[1] or other] for other in others]
     else:
-        found = find_pairs(table, pairs) or exported_ends(table)
+        found = find_groups(table, pairs) or exported_ends(table)
     if table.headerless and len(table.columns) == 1:
         raise InputError(
             f"{table.name}: has one column, and an edge list needs two",
@@ -96,13 +97,14 @@ def choose_ends(table: Table, src: str | None, dst: str | None) -> tuple[Column,
     return found[0][0], found[0][1]
 
 
-def exported_ends(table: Table) -> list[list[Column]]:
+def exported_ends(table: InputTable) -> list[list[Column]]:
     """The pairs of columns that have one of the `EXPORTED_END_NAMES`."""
-    names = [
-        (end[1] if (end := _NEO4J_END.fullmatch(name)) else name) for name in (folded(c.name) for c in table.columns)
-    ]
-    found = (pair for pair in EXPORTED_END_NAMES if all(names.count(name) == 1 for name in pair))
-    return [[table.columns[names.index(name)] for name in pair] for pair in found]
+    return find_groups(table, EXPORTED_END_NAMES)
+
+
+def _known_as(column: Column) -> tuple[str, ...]:
+    end = _NEO4J_END.fullmatch(name := folded(column.name))
+    return (name, end[1]) if end else (name,)
 
 
 def id_space(column: Column) -> str | None:
@@ -111,7 +113,7 @@ def id_space(column: Column) -> str | None:
     return end[2] if end else None
 
 
-def choose_weight(table: Table, weight: str | None, taken: Sequence[Column]) -> Column | None:
+def choose_weight(table: InputTable, weight: str | None, taken: Sequence[Column]) -> Column | None:
     """The column of weights, or None if there is nothing that could be one. The `taken` have other roles."""
     if weight is not None:
         return require(table, weight, option("weight"))

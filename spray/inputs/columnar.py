@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from spray.errors import InputError
-from spray.inputs.blocks import STRING_COPIES, StoredTable, Table, columns_of, held_table, reading
+from spray.inputs.blocks import STRING_COPIES, InputTable, StoredTable, columns_of, memory_table, reading
 from spray.inputs.ipc_sizes import compressed_batches
 from spray.inputs.memory_limit import Expansion, check_room
 from spray.options import shown_size
@@ -65,7 +65,7 @@ class RecordBatches:
             return table if self.rows is None else table.slice(self.rows.start, len(self.rows))
 
 
-def open_parquet(place: Place, file: pa.NativeFile, expansion: Expansion) -> Table:
+def open_parquet(place: Place, file: pa.NativeFile, expansion: Expansion) -> InputTable:
     with reading(place, "Parquet"):
         parquet = pq.ParquetFile(file)
         metadata = parquet.metadata
@@ -78,7 +78,7 @@ def open_parquet(place: Place, file: pa.NativeFile, expansion: Expansion) -> Tab
     return StoredTable(str(place), columns, sum(sizes), sizes, select, memory=expansion.memory)
 
 
-def open_ipc(place: Place, file: pa.NativeFile, expansion: Expansion) -> Table:
+def open_ipc(place: Place, file: pa.NativeFile, expansion: Expansion) -> InputTable:
     def check(rows: int) -> None:
         what = f"{place} has a batch of {rows:,} rows"
         check_room(what, 2 * _ID_BYTES * rows, expansion.memory, "write it in smaller batches")
@@ -100,7 +100,7 @@ def is_columnar(start: bytes) -> bool:
     return any(magic.match(start) for magic in (PARQUET_MAGIC, IPC_FILE_MAGIC, IPC_STREAM_MAGIC))
 
 
-def parse_columnar(name: str, runs: Iterator[bytes], memory: int | None) -> Table:
+def parse_columnar(name: str, runs: Iterator[bytes], memory: int | None) -> InputTable:
     """The table in a stream of Parquet or Arrow, which cannot be read in blocks."""
 
     def check(needed: int) -> None:
@@ -124,7 +124,7 @@ def parse_columnar(name: str, runs: Iterator[bytes], memory: int | None) -> Tabl
             check(len(data) + sum(batch.full for batch in compressed_batches(file)))
             file.seek(0)
             table = _checked((pa.ipc.open_file if is_file else pa.ipc.open_stream)(file).read_all())
-    return replace(held_table(name, table), memory=memory)
+    return replace(memory_table(name, table), memory=memory)
 
 
 def _weigh_strings(

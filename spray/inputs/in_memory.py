@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from spray.columns import to_arrow
 from spray.errors import InputError, quoted
-from spray.inputs.blocks import Column, HeldTable, Table, held_table, reason
+from spray.inputs.blocks import Column, InputTable, MemoryTable, memory_table, reason
 from spray.limits import MAX_DECLARED_VERTICES
 
 #: What Arrow raises for Python values that make no column.
@@ -29,6 +29,11 @@ def is_matrix(value: object) -> bool:
 
 def is_stream(value: object) -> bool:
     return hasattr(type(value), "__arrow_c_stream__")
+
+
+def is_column(value: object) -> bool:
+    series = any(is_instance(value, module, "Series") for module in ("pandas", "polars"))
+    return series or isinstance(value, pa.Array | pa.ChunkedArray)
 
 
 def drained(source: Any) -> Any:
@@ -61,12 +66,12 @@ def copied(values: Any) -> Any:
     return values
 
 
-def open_stream(source: object, name: str) -> Table:
+def open_stream(source: object, name: str) -> InputTable:
     table = drained(source)
-    return held_table(name, table) if isinstance(table, pa.Table) else _open_frame(table, name)
+    return memory_table(name, table) if isinstance(table, pa.Table) else _open_frame(table, name)
 
 
-def _open_frame(frame: Any, name: str) -> Table:
+def _open_frame(frame: Any, name: str) -> InputTable:
     series = [(str(label), values, False) for label, values in frame.items()]
     series += [
         (str(label), frame.index.get_level_values(level), True)
@@ -88,7 +93,7 @@ def to_column(values: Any) -> pa.Array | pa.ChunkedArray:
         return pa.array(values, pa.uint64(), from_pandas=True)
 
 
-def open_columns(name: str, series: list[tuple[str, Any, bool]], rows: int) -> HeldTable:
+def open_columns(name: str, series: list[tuple[str, Any, bool]], rows: int) -> MemoryTable:
     """Each column's name, values and whether it is an index. One that Arrow cannot hold matters only if needed."""
     columns, arrays, faults = [], {}, {}
     for label, values, is_index in series:
@@ -109,10 +114,10 @@ def open_columns(name: str, series: list[tuple[str, Any, bool]], rows: int) -> H
                 )
         return [arrays[label] for label in labels]
 
-    return HeldTable(name, columns, rows, fetch)
+    return MemoryTable(name, columns, rows, fetch)
 
 
-def open_matrix(matrix: Any) -> Table:
+def open_matrix(matrix: Any) -> InputTable:
     """Each stored entry, zeros and repeats included, as an edge from its row to its column."""
     name = "the matrix"
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
@@ -128,7 +133,7 @@ def open_matrix(matrix: Any) -> Table:
     entries = matrix.tocoo()
     dtype = {"b": np.int64, "i": np.int64, "u": np.uint64, "f": np.float64}[entries.dtype.kind]
     columns = [to_arrow(entries.row), to_arrow(entries.col), to_arrow(entries.data.astype(dtype, copy=False))]
-    table = held_table(name, pa.Table.from_arrays(columns, ["src", "dst", "weight"]))
+    table = memory_table(name, pa.Table.from_arrays(columns, ["src", "dst", "weight"]))
     table.vertices = vertices
     return table
 

@@ -7,7 +7,7 @@ import os
 import posixpath
 import re
 import stat
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any, TypeGuard, cast
 
@@ -15,13 +15,13 @@ import numpy as np
 import pyarrow as pa
 
 from spray.columns import from_bytes, to_arrow
-from spray.errors import InputError, so_many
+from spray.errors import InputError, printable, so_many
 from spray.inputs import columnar, in_memory
-from spray.inputs.blocks import Column, Constant, Table, Wanted, is_number, reading
+from spray.inputs.blocks import Column, Constant, InputTable, Wanted, is_number, reading
 from spray.inputs.listing import PARQUET_SUFFIXES, Found, find_files, keys_in, suffix
 from spray.inputs.memory_limit import Expansion, check_vertices
 from spray.inputs.spool import Extent, Spool
-from spray.inputs.unpacking import packing, peek, runs_of, unpacked
+from spray.inputs.unpacking import READ_BYTES, packing, peek, runs_of, unpacked
 from spray.storage.places import Place
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
@@ -30,7 +30,7 @@ _REAL = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][+-]?[0-9]+)?")
 
 @dataclass(frozen=True)
 class Piped:
-    """All that came through a pipe, which cannot be read a second time."""
+    """All that came through a pipe or an open file, which cannot be read a second time."""
 
     name: str
     extents: list[Extent]
@@ -41,7 +41,7 @@ class Input:
     name: str
     address: str | None
     #: The tables that have rows; if none has, one that has columns; if none has, nothing.
-    tables: list[Table]
+    tables: list[InputTable]
     notices: list[str]
 
 
@@ -49,21 +49,34 @@ def is_path(source: object) -> TypeGuard[str | os.PathLike[str] | Place]:
     return isinstance(source, str | os.PathLike | Place)
 
 
-def settled(source: object) -> object:
-    """`source`, or if it can be read only once, what it held."""
+def read_once(source: object) -> object:
+    """`source`, or if it can be read only once, what it held: of a pipe, an open file, a stream or an iterator."""
     if is_path(source):
-        place = Place.of(source)
-        if place.is_local and _is_pipe(place.path):
-            with reading(place, "a pipe"), open(place.path, "rb") as pipe:
-                spool = Spool()
-                return Piped(str(place), [spool.keep(run) for run in runs_of(pipe.read)])
-        return source
-    return in_memory.drained(source) if in_memory.is_stream(source) else source
+        path = source.address if isinstance(source, Place) else os.path.expanduser(source)
+        if not _is_pipe(path):
+            return source
+        with reading(source, "a pipe"), open(path, "rb") as pipe:
+            return _piped(str(Place.of(source)), pipe)
+    if hasattr(source, "readline"):
+        name = printable(name) if isinstance(name := getattr(source, "name", None), str) else "the open file"
+        with reading(name, "a file", ValueError):
+            return _piped(name, source)
+    if in_memory.is_stream(source):
+        return source if in_memory.is_column(source) else in_memory.drained(source)
+    return list(source) if isinstance(source, Iterable) and not isinstance(source, Sized) else source
+
+
+def _piped(name: str, file: Any) -> Piped:
+    """Text that has been decoded already is marked as UTF-8."""
+    spool, extents = Spool(), list[Extent]()
+    while run := file.read(READ_BYTES):
+        extents.append(spool.keep(run.encode("utf-8" if extents else "utf-8-sig") if isinstance(run, str) else run))
+    return Piped(name, extents)
 
 
 def open_input(source: object, wanted: Wanted, name: str = "the table") -> Input:
     """`name` is what messages call a table in memory."""
-    source = settled(source)
+    source = read_once(source)
     notices: list[str] = []
     address = None
     if is_path(source):
@@ -104,7 +117,7 @@ def _few(notices: list[str]) -> list[str]:
 def _is_pipe(path: str) -> bool:
     try:
         mode = os.stat(path).st_mode
-    except OSError:
+    except (OSError, ValueError):
         return False
     return stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode)
 
@@ -122,7 +135,7 @@ def _find_all(places: list[Place], notices: list[str]) -> list[Found]:
     ]
 
 
-def _open_files(files: list[Found], wanted: Wanted, notices: list[str]) -> list[Table]:
+def _open_files(files: list[Found], wanted: Wanted, notices: list[str]) -> list[InputTable]:
     opener = _Opener(wanted)
     tables = [opener.open(found.place) for found in files]
     if len(files) > 1 and (blank := [table.name for table in tables if not table.columns]):
@@ -155,7 +168,7 @@ class _Opener:
     def __init__(self, wanted: Wanted) -> None:
         self._wanted, self._spool, self._expansion = wanted, Spool(), Expansion(wanted.memory)
 
-    def open(self, place: Place) -> Table:
+    def open(self, place: Place) -> InputTable:
         with reading(place, "a file"), place.open() as file:
             start = file.read(8)
             if columnar.PARQUET_MAGIC.match(start):
@@ -165,7 +178,7 @@ class _Opener:
             file.seek(0)
             return self.parse(str(place), runs_of(file.read), place)
 
-    def parse(self, name: str, runs: Iterator[bytes], place: Place | None = None) -> Table:
+    def parse(self, name: str, runs: Iterator[bytes], place: Place | None = None) -> InputTable:
         """The table in a stream of bytes. `place` is the file that holds just those, if one does."""
         from spray.inputs.text import chunks, decoding, formats
 

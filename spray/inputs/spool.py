@@ -16,11 +16,11 @@ from spray.storage.places import Place
 from spray.storage.scratch import Scratch
 
 #: What a spool keeps in memory before it starts a file.
-HELD_BYTES = 2**23
+MEMORY_BYTES = 2**23
 
 
 @dataclass(frozen=True)
-class Held:
+class InMemory:
     data: bytes
     place = None
 
@@ -69,19 +69,19 @@ class Spooled:
         return self.__dict__ | {"scratch": None}
 
 
-Extent = Held | InFile | Spooled
+Extent = InMemory | InFile | Spooled
 
 
 class Spool:
     def __init__(self) -> None:
-        self._held = 0
+        self._in_memory = 0
         self._scratch: Scratch | None = None
 
     def keep(self, data: bytes, place: Place | None = None, offset: int = 0) -> Extent:
         """What gives these bytes again. `place` and `offset` say where they lie already, if they do."""
-        if self._held + len(data) <= HELD_BYTES:
-            self._held += len(data)
-            return Held(data)
+        if self._in_memory + len(data) <= MEMORY_BYTES:
+            self._in_memory += len(data)
+            return InMemory(data)
         if place is not None:
             return InFile.of(place, offset, data)
         packed = pa.compress(data, "lz4", asbytes=True)

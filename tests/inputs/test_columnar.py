@@ -298,11 +298,12 @@ def test_a_small_job_imports_nothing_heavy(tmp_path):
 import sys
 from spray.inputs.edges.edge_lists import ReadOptions, open_edges
 from spray.inputs.tables.id_lists import read_ids
+from spray.inputs.tables.reader import Reading
 for path in {list(map(str, paths))}:
     edges = open_edges(path, ReadOptions(drop_invalid=True))
     edges.pieces[0].read(False)
     for spec in ("1,7,x", [1, 7], range(3)):
-        read_ids(spec, edges.id_type, "source").describe(0)
+        read_ids(spec, Reading(edges.id_type), "source").describe(0)
 print(sorted({{"pandas", "pyarrow.dataset", "pyarrow.csv", "scipy.sparse"}} & set(sys.modules)))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"

@@ -12,7 +12,9 @@ from hypothesis import strategies as st
 
 from spray.errors import InputError, printable
 from spray.inputs.edges.edge_lists import ReadOptions, open_edges
-from spray.inputs.tables.id_lists import read_coordinates, read_ids, read_pairs, read_partition
+from spray.inputs.tables.id_lists import read_ids, read_pairs
+from spray.inputs.tables.reader import Reading
+from spray.inputs.tables.vertex_tables import read_coordinates, read_partition
 
 TABLE = pa.table(
     {
@@ -78,8 +80,8 @@ def check_all_readers(path, strings):
     id_type = pa.large_string() if strings else pa.int64()
     for check in (
         lambda: check_edges(path, drop_invalid=strings),
-        lambda: check_listed(read_ids(path, id_type, "source")),
-        lambda: check_listed(*read_pairs(path, id_type)),
+        lambda: check_listed(read_ids(path, Reading(id_type), "source")),
+        lambda: check_listed(*read_pairs(path, Reading(id_type))),
         lambda: list(read_partition(path, id_type)),
         lambda: read_coordinates(path, id_type),
     ):

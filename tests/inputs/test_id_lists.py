@@ -7,20 +7,22 @@ import pyarrow.parquet as pq
 import pytest
 
 from spray.errors import InputError
-from spray.inputs.tables.id_lists import AllIds, RandomIds, read_coordinates, read_ids, read_pairs, read_partition
+from spray.inputs.tables.id_lists import AllIds, RandomIds, read_ids, read_pairs
+from spray.inputs.tables.reader import Reading
+from spray.inputs.tables.vertex_tables import read_coordinates, read_partition
 from tests.inputs.reading import DATA, needs_data, saved
 
 INTEGERS, STRINGS = pa.int64(), pa.large_string()
 
 
 def ids(spec, id_type=INTEGERS, role="source", graph=None):
-    found = read_ids(spec, id_type, role, None if graph is None else graph.__contains__).ids
+    found = read_ids(spec, Reading(id_type, graph and graph.__contains__), role).ids
     assert found.type == id_type
     return found.to_pylist()
 
 
 def pairs(spec, id_type=INTEGERS):
-    return list(zip(*(side.ids.to_pylist() for side in read_pairs(spec, id_type)), strict=True))
+    return list(zip(*(side.ids.to_pylist() for side in read_pairs(spec, Reading(id_type))), strict=True))
 
 
 def partition(spec, id_type=INTEGERS):
@@ -28,9 +30,9 @@ def partition(spec, id_type=INTEGERS):
 
 
 def test_keywords():
-    assert read_ids("all", INTEGERS, "source") == AllIds()
-    assert read_ids("random:5", INTEGERS, "source") == RandomIds(5, 0)
-    assert read_ids("random:5:9", STRINGS, "source") == RandomIds(5, 9)
+    assert read_ids("all", Reading(INTEGERS), "source") == AllIds()
+    assert read_ids("random:5", Reading(INTEGERS), "source") == RandomIds(5, 0)
+    assert read_ids("random:5:9", Reading(STRINGS), "source") == RandomIds(5, 9)
     assert ids(["all", "random:5", "a.csv"], STRINGS) == ["all", "random:5", "a.csv"]
 
 
@@ -127,10 +129,12 @@ def test_a_file_of_strings(tmp_path, content, graph, expected):
     assert ids(saved(tmp_path, content), STRINGS, graph=graph) == expected
 
 
-def test_a_bad_first_id_is_not_taken_for_a_header(tmp_path):
+def test_a_bad_first_id_is_not_taken_for_a_header(tmp_path, caplog):
     assert ids(saved(tmp_path, "12x\n4\n")) == ids(saved(tmp_path, "#N/A\n4\n")) == [None, 4]
     assert ids(saved(tmp_path, "abc\n")) == [None]
-    assert "'abc' is taken as a header" in read_ids(saved(tmp_path, "abc\n4\n"), INTEGERS, "source").notices[0]
+    with caplog.at_level("INFO", "spray"):
+        assert ids(saved(tmp_path, "abc\n4\n")) == [4]
+    assert "'abc' is taken as a header" in caplog.text
 
 
 @pytest.mark.parametrize("content", ["", "id\n", "id,name\n", "# none\n"])
@@ -140,13 +144,13 @@ def test_an_empty_file_is_an_empty_list(tmp_path, content):
 
 def test_describe_says_where_a_value_stood(tmp_path):
     path = saved(tmp_path, "id\n1\n\n4242\nx\x1b\n", "sources.csv")
-    listed = read_ids(path, INTEGERS, "source")
+    listed = read_ids(path, Reading(INTEGERS), "source")
     assert listed.describe(1) == f"4242 ({path}, line 4, column 'id')"
     assert listed.describe(2) == f"'x\\x1b' ({path}, line 5, column 'id')"
-    assert read_ids("1,4242", INTEGERS, "source").describe(1) == "4242"
+    assert read_ids("1,4242", Reading(INTEGERS), "source").describe(1) == "4242"
     for name in "ab":
         pq.write_table(pa.table({"id": [name, name]}), tmp_path / f"{name}.parquet")
-    listed = read_ids(str(tmp_path / "*.parquet"), STRINGS, "source")
+    listed = read_ids(str(tmp_path / "*.parquet"), Reading(STRINGS), "source")
     assert listed.describe(3) == f"'b' ({tmp_path}/b.parquet, row 1 (from 0), column 'id')"
 
 
@@ -167,7 +171,7 @@ def test_describe_says_where_a_value_stood(tmp_path):
 )
 def test_what_is_no_list_of_ids_is_refused(spec, id_type, word):
     with pytest.raises(InputError, match=word):
-        read_ids(spec, id_type, "source")
+        read_ids(spec, Reading(id_type), "source")
 
 
 def test_an_edge_list_is_not_taken_for_a_list_of_ids(tmp_path):
@@ -189,7 +193,7 @@ def test_pairs(tmp_path):
 @pytest.mark.parametrize("spec", [[(1, 2, 3)], ["ab"], [1, 2], 7, pa.table({"a": [1], "b": [2]})])
 def test_what_is_no_list_of_pairs_is_refused(spec):
     with pytest.raises(InputError, match="pair"):
-        read_pairs(spec, INTEGERS)
+        read_pairs(spec, Reading(INTEGERS))
 
 
 def test_partition(tmp_path):
@@ -205,7 +209,7 @@ def test_partition(tmp_path):
         ("id,shard\n1,0.5\n", "'0.5'"),
         ("id,shard\n1,\n", "missing"),
         ("id,shard\nx,1\n", "'x' cannot be an id"),
-        ("0\n1\n", "needs the columns 'id', 'shard'"),
+        ("0\n1\n", "cannot tell which column holds the vertex ids"),
     ],
 )
 def test_a_bad_partition_is_refused(tmp_path, content, word):
@@ -237,5 +241,5 @@ def test_a_bad_coordinate_is_refused(tmp_path):
 def test_real_files():
     for path in (DATA / "graphalytics").glob("*.v"):
         assert ids(str(path), role="vertex") == list(map(int, path.read_text().split()))
-    assert len(read_pairs(DATA / "karlsruhe-pairs.parquet", INTEGERS)[1].ids) == 100_000
+    assert len(read_pairs(DATA / "karlsruhe-pairs.parquet", Reading(INTEGERS))[1].ids) == 100_000
     assert read_coordinates(DATA / "karlsruhe-vertices.parquet", INTEGERS).geographic

@@ -19,6 +19,7 @@ from spray.inputs.blocks import Wanted
 from spray.inputs.edges.edge_lists import ReadOptions, open_edges
 from spray.inputs.opening import open_input
 from spray.inputs.tables.id_lists import read_ids
+from spray.inputs.tables.reader import Reading
 from tests.inputs.reading import DATA, needs_data, saved
 
 MEMORY = 4_000_000
@@ -29,7 +30,7 @@ ROWS = 1_000_000
 def small_scale(monkeypatch):
     monkeypatch.setattr(memory_limit, "_SLACK_BYTES", 0)
     monkeypatch.setattr(unpacking, "READ_BYTES", 2**16)
-    monkeypatch.setattr(spool, "HELD_BYTES", 2**16)
+    monkeypatch.setattr(spool, "MEMORY_BYTES", 2**16)
 
 
 def read(source, memory=MEMORY):
@@ -93,7 +94,7 @@ def test_files_that_expand_hugely_together(tmp_path):
 def test_other_files_are_held_to_the_memory_too(tmp_path):
     path = saved(tmp_path, gzip.compress(b"1\n" * ROWS))
     with memory_limit.reading_within(MEMORY), pytest.raises(InputError, match="expands"):
-        read_ids(path, pa.int64(), "source")
+        read_ids(path, Reading(pa.int64()), "source")
 
 
 def test_an_endless_line_is_refused_at_the_limit(tmp_path, monkeypatch):

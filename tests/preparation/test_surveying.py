@@ -17,7 +17,7 @@ from tests.inputs.reading import saved
 def test_workers_settle_the_types_of_a_text(tmp_path, monkeypatch):
     monkeypatch.setattr(surveying, "WORTH_WORKERS", 0)
     monkeypatch.setattr(unpacking, "READ_BYTES", 600)
-    monkeypatch.setattr(spool, "HELD_BYTES", 1000)
+    monkeypatch.setattr(spool, "MEMORY_BYTES", 1000)
     monkeypatch.setattr(blocks, "BLOCK_ROWS", 100)
     resources = Resources(RunOptions(workers=2))
 

@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from spray.errors import InputError, option, printable, quoted
 from spray.inputs import casting, column_names
-from spray.inputs.blocks import Column, Table, is_number
+from spray.inputs.blocks import Column, InputTable, is_number
 from spray.inputs.edges.directions import can_be_direction
 from spray.inputs.edges.read_options import ReadOptions
 
@@ -40,7 +40,7 @@ class Chosen(NamedTuple):
         return [column for _, column in self.flagged()]
 
 
-def choose(table: Table, options: ReadOptions, sums: tuple[str, ...]) -> Chosen:
+def choose(table: InputTable, options: ReadOptions, sums: tuple[str, ...]) -> Chosen:
     def named(name: str | None, flag: str) -> Column | None:
         return None if name is None else column_names.require(table, name, flag)
 
@@ -58,14 +58,14 @@ def choose(table: Table, options: ReadOptions, sums: tuple[str, ...]) -> Chosen:
     return Chosen(*ends, weight, reverse_weight, [column_names.require(table, n, option("sum")) for n in sums], oneway)
 
 
-def _choose_weight(table: Table, options: ReadOptions, taken: list[Column]) -> Column | None:
+def _choose_weight(table: InputTable, options: ReadOptions, taken: list[Column]) -> Column | None:
     name, declared = options.weight, table.declared
     if options.unweighted or (name is None and declared and declared.unweighted):
         return None
     return column_names.choose_weight(table, declared.weight if name is None and declared else name, taken)
 
 
-def check_alike(tables: list[Table], chosen: list[Chosen]) -> None:
+def check_alike(tables: list[InputTable], chosen: list[Chosen]) -> None:
     names = [[column_names.folded(column.name) for column in own.columns()] for own in chosen]
     for table, own in zip(tables, names, strict=True):
         if own != names[0]:
@@ -76,7 +76,7 @@ def check_alike(tables: list[Table], chosen: list[Chosen]) -> None:
             )
 
 
-def stored_types(tables: list[Table], chosen: list[Chosen], notices: list[str]) -> list[pa.DataType]:
+def stored_types(tables: list[InputTable], chosen: list[Chosen], notices: list[str]) -> list[pa.DataType]:
     """For each chosen column of ids or numbers, a type that holds its values in every file."""
     for table, own in zip(tables, chosen, strict=True):
         for flag, column in own.flagged() if table.rows else []:
@@ -92,7 +92,7 @@ def stored_types(tables: list[Table], chosen: list[Chosen], notices: list[str]) 
     return [id_type, id_type, *types]
 
 
-def _number_type(table: Table, columns: tuple[Column, ...], notices: list[str]) -> pa.DataType:
+def _number_type(table: InputTable, columns: tuple[Column, ...], notices: list[str]) -> pa.DataType:
     _check_one_unit(table, list(columns), "from file to file")
     if duration := next((column.type for column in columns if pa.types.is_duration(column.type)), None):
         notices.append(f"column {quoted(columns[0].name)} holds durations, read as {_UNITS[duration.unit]}")
@@ -100,7 +100,7 @@ def _number_type(table: Table, columns: tuple[Column, ...], notices: list[str]) 
     return pa.float64() if any(casting.is_fractional(column.type) for column in columns) else pa.int64()
 
 
-def _check_one_unit(table: Table, columns: list[Column], where: str) -> None:
+def _check_one_unit(table: InputTable, columns: list[Column], where: str) -> None:
     found = {column.type for column in columns} - {pa.null()}
     if len(found) > 1 and any(map(pa.types.is_duration, found)):
         raise InputError(
@@ -110,7 +110,7 @@ def _check_one_unit(table: Table, columns: list[Column], where: str) -> None:
         )
 
 
-def _check_type(table: Table, column: Column, flag: str) -> None:
+def _check_type(table: InputTable, column: Column, flag: str) -> None:
     if flag in (option("src"), option("dst")):
         fits, needed = casting.can_be_id(column.type), "ids must be whole numbers, strings or bytes"
     elif flag == option("oneway"):

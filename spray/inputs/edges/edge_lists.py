@@ -11,7 +11,7 @@ from spray.errors import HeaderUnclear, InputError, option, printable
 from spray.graph.fingerprint import digest, hash_list
 from spray.graph.ids import ID_TYPES
 from spray.inputs import casting, column_names
-from spray.inputs.blocks import Spread, Table
+from spray.inputs.blocks import InputTable, Spread
 from spray.inputs.edges import edge_columns, hints, python_graphs
 from spray.inputs.edges.edge_columns import Chosen
 from spray.inputs.edges.edge_rows import Conversion, Edges, Piece
@@ -43,7 +43,7 @@ class EdgeList:
     notices: list[str]
     pieces: list[Piece]
     #: Its tables and their chosen columns, for `hints` to look at the others.
-    tables: list[tuple[Table, Chosen]]
+    tables: list[tuple[InputTable, Chosen]]
 
     @property
     def src(self) -> str | None:
@@ -158,7 +158,7 @@ def _open(source: object, options: ReadOptions, memory: int | None) -> Input:
         raise
 
 
-def _settled(options: ReadOptions, tables: list[Table], chosen: Chosen) -> ReadOptions:
+def _settled(options: ReadOptions, tables: list[InputTable], chosen: Chosen) -> ReadOptions:
     names = {
         role: column.name if (column := getattr(chosen, role)) else None
         for role in ("src", "dst", "weight", "reverse_weight", "oneway")
@@ -174,7 +174,7 @@ def _settled(options: ReadOptions, tables: list[Table], chosen: Chosen) -> ReadO
     return replace(options, undirected=True in by_direction, **names)  # type: ignore[arg-type]
 
 
-def _choice_notices(table: Table, chosen: Chosen, options: ReadOptions) -> list[str]:
+def _choice_notices(table: InputTable, chosen: Chosen, options: ReadOptions) -> list[str]:
     notices = []
     if declared := table.declared:
         both_ways = declared.undirected and not options.says_direction

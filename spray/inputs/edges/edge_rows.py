@@ -89,11 +89,11 @@ class Piece:
 
     def shipped(self) -> "Piece":
         """The same piece carrying its data, for a worker that cannot see `place`."""
-        return self if self.place is None else replace(self, block=self.block.held())
+        return self if self.place is None else replace(self, block=self.block.loaded())
 
     def read(self, keep_negative: bool) -> Edges:
         """Read and check the rows. Those with a negative weight are kept, or left out and counted."""
-        conversion, block = self.conversion, self.block.held()
+        conversion, block = self.conversion, self.block.loaded()
         columns = block.load()
         src, dst = (casting.as_ids(column, conversion.id_type) for column in columns[:2])
         faults = [casting.null_mask(src), casting.null_mask(dst)]

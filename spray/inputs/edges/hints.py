@@ -16,7 +16,7 @@ from spray.columns import to_numpy
 from spray.errors import InputError, option, quoted, so_many
 from spray.graph.ids import hash_ids, mix
 from spray.inputs import casting, column_names
-from spray.inputs.blocks import Block, Column, Table
+from spray.inputs.blocks import Block, Column, InputTable
 from spray.inputs.column_names import folded
 from spray.inputs.edges import directions
 from spray.inputs.edges.edge_columns import Chosen
@@ -32,7 +32,7 @@ _NUMBER = re.compile(r"\s*[$€£]?[+-]?(\d[\d.,' ]*|\.\d+)([eE][+-]?\d+)?\s*([a
 _SAMPLE_ROWS = 1000
 
 
-def column_warnings(table: Table, chosen: Chosen, options: ReadOptions) -> Iterator[str]:
+def column_warnings(table: InputTable, chosen: Chosen, options: ReadOptions) -> Iterator[str]:
     """What a table's columns show. `options` are as the user gave them."""
     if table.declared:
         yield from table.declared.warnings
@@ -63,7 +63,7 @@ def column_warnings(table: Table, chosen: Chosen, options: ReadOptions) -> Itera
             )
 
 
-def likely_reverse_weight(table: Table, chosen: Chosen) -> Column | None:
+def likely_reverse_weight(table: InputTable, chosen: Chosen) -> Column | None:
     """A column named as pgRouting, osm2po or AequilibraE name the way back for the chosen weight."""
     if chosen.weight is None:
         return None
@@ -116,7 +116,7 @@ class Suspect:
         )
 
 
-def suspects(tables: list[tuple[Table, Chosen]], id_type: pa.DataType) -> Iterator[Suspect]:
+def suspects(tables: list[tuple[InputTable, Chosen]], id_type: pa.DataType) -> Iterator[Suspect]:
     conversion = Conversion(id_type, 0, False, {}, drop_invalid=True)
     for flag, column, cure in _direction_columns(*tables[0]):
         name, pieces = folded(column.name), []
@@ -128,7 +128,7 @@ def suspects(tables: list[tuple[Table, Chosen]], id_type: pa.DataType) -> Iterat
             yield Suspect(column.name, flag, cure, name in _VAGUE_NAMES, pieces)
 
 
-def _direction_columns(table: Table, chosen: Chosen) -> Iterator[tuple[str, Column, str]]:
+def _direction_columns(table: InputTable, chosen: Chosen) -> Iterator[tuple[str, Column, str]]:
     """Each column that is named as if it gave directions, with its flag and all that is needed to use it."""
     if back := likely_reverse_weight(table, chosen):
         yield option("reverse_weight"), back, f"{option('reverse_weight', back.name)}"
@@ -195,7 +195,7 @@ def _matching(column: pa.Array, pattern: str) -> Array:
     return to_numpy(pc.match_substring_regex(column, pattern, ignore_case=True)) & to_numpy(column.is_valid())
 
 
-def _blocks(table: Table, columns: list[Column]) -> list[Block]:
+def _blocks(table: InputTable, columns: list[Column]) -> list[Block]:
     """Nothing if one of the columns is a data frame's that Arrow cannot hold."""
     try:
         return table.blocks(columns)
@@ -203,17 +203,17 @@ def _blocks(table: Table, columns: list[Column]) -> list[Block]:
         return []
 
 
-def unused_columns(table: Table, chosen: Chosen) -> list[Column]:
+def unused_columns(table: InputTable, chosen: Chosen) -> list[Column]:
     used = chosen.columns()
     return [column for column in table.columns if column not in used and not column.incidental]
 
 
-def _named(table: Table, chosen: Chosen, names: Iterable[str]) -> list[Column]:
+def _named(table: InputTable, chosen: Chosen, names: Iterable[str]) -> list[Column]:
     unused = [column for column in table.columns if column not in chosen[:3]]
     return [column for name in names for column in unused if folded(column.name) == name]
 
 
-def _may_hold_weights(table: Table, column: Column) -> bool:
+def _may_hold_weights(table: InputTable, column: Column) -> bool:
     """Whether its name says so, or half of its first values are numbers, with or without a unit."""
     if _WEIGHT_WORD.search(folded(column.name)) and "district" not in folded(column.name):
         return True

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from spray.errors import InputError, quoted
 from spray.inputs import casting, in_memory
-from spray.inputs.blocks import Declared, HeldTable, Table, plain
+from spray.inputs.blocks import Declared, InputTable, MemoryTable, plain
 from spray.storage.places import Place
 
 #: By library: what turns its graph `g` into something that spray reads.
@@ -32,9 +32,9 @@ _CONVERSIONS = {
 }
 
 
-def as_table(source: Any) -> Table | None:
+def as_table(source: Any) -> InputTable | None:
     """The edges of a graph object; None for a file, an Arrow stream, a matrix or anything unknown."""
-    if isinstance(source, Table):
+    if isinstance(source, InputTable):
         return source
     if in_memory.is_stream(source) or in_memory.is_matrix(source):
         return None
@@ -48,7 +48,7 @@ def as_table(source: Any) -> Table | None:
     return None
 
 
-def open_dict(source: Mapping[Any, Any], name: str) -> Table:
+def open_dict(source: Mapping[Any, Any], name: str) -> InputTable:
     for label, values in source.items():
         is_column = hasattr(values, "__len__") and not isinstance(values, Mapping | str | bytes | set | frozenset)
         if not isinstance(label, str) or not is_column:
@@ -81,7 +81,7 @@ def _refuse_other_graphs(source: Any) -> None:
         )
 
 
-def _open_networkx(graph: Any) -> Table:
+def _open_networkx(graph: Any) -> InputTable:
     name = "the NetworkX graph"
     nodes = [_plain_node(node) for node in graph]
     try:
@@ -126,7 +126,7 @@ def _end_names() -> Iterator[tuple[str, str]]:
         names = f"_{names[0]}", f"_{names[1]}"
 
 
-def _open_list(edges: Sequence[Any]) -> Table:
+def _open_list(edges: Sequence[Any]) -> InputTable:
     name = "the list of edges"
     if not edges:
         raise InputError("the list is empty", "give at least one edge or path, or a table with columns and no rows")
@@ -161,6 +161,6 @@ def _attributes(records: Sequence[Mapping[Any, Any]]) -> dict[str, Any]:
     return {str(key): [record.get(key) for record in records] for key in keys}
 
 
-def _table(name: str, columns: Mapping[str, Any], rows: int) -> HeldTable:
+def _table(name: str, columns: Mapping[str, Any], rows: int) -> MemoryTable:
     series = [(label, in_memory.copied(values), False) for label, values in columns.items()]
     return in_memory.open_columns(name, series, rows)

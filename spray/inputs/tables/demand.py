@@ -1,73 +1,63 @@
 """Reads a demand table: pairs of ids, and how much travels between each."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.columns import to_arrow
-from spray.errors import InputError, quoted
-from spray.inputs import casting, column_names, in_memory
-from spray.inputs.blocks import Block, Column, Origin, Table
-from spray.inputs.opening import is_path
-from spray.inputs.tables.id_lists import Given, HasId, listed_ids, open_pairs, pair_columns, sequence_of
-from spray.inputs.tables.number_columns import NumberColumns, NumberRows, check_filled, number_columns
+from spray.errors import InputError
+from spray.inputs import casting
+from spray.inputs.arguments import Pairs
+from spray.inputs.blocks import Column, InputTable, Origin
+from spray.inputs.tables.cells import Cells, ListedIds, checked_numbers
+from spray.inputs.tables.id_lists import columns_of_rows, pair_role, sequence_of
+from spray.inputs.tables.reader import Reading, SideTable, is_table, open_table
+from spray.inputs.tables.roles import Role, named
+
+_ROW_FORMS = {3: "(source, target, demand)", 2: "(source, target)"}
 
 
-def read_demand(spec: Any, id_type: pa.DataType, has_id: HasId, named: Any, notices: list[str]) -> Iterator[NumberRows]:
-    """Blocks of sources, targets and amounts, none of them empty. `named` is the user's `--pair-columns`."""
-    reader = NumberColumns(id_type, 2, "demand", allows_negatives=False)
-    if is_path(spec) or in_memory.is_stream(spec) or isinstance(spec, Mapping):
-        opened = open_pairs(spec, id_type, has_id, named)
-        check_filled(opened)
-        blocks = reader.read(opened, [_choose(table, named, opened.notices) for table in opened.tables])
-        for ids, numbers in blocks:
-            yield NumberRows(ids, numbers or [np.ones(len(ids[0].ids), np.int64)])
-        notices += dict.fromkeys(opened.notices)
-    elif columns := _columns_of_rows(spec):
-        origin = Origin("the demand")
-        ids = [listed_ids([Given(sequence_of(side, "pairs"), origin)], id_type) for side in columns[:2]]
-        amounts = _amounts(columns[2]) if len(columns) == 3 else to_arrow(np.ones(len(ids[0].ids), np.int64))
-        block = Block(origin, len(amounts), ())
-        yield NumberRows(ids, [reader.numbers(block, 2, amounts, None, casting.is_fractional(amounts.type))])
+class DemandRows(NamedTuple):
+    sources: ListedIds
+    targets: ListedIds
+    #: 0 or more, and of the same type in every block.
+    amounts: Array
 
 
-def _choose(table: Table, named: Any, notices: list[str]) -> list[Column]:
-    """The source, the target, and any demand."""
-    if table.headerless and len(table.columns) == 3 and named is None:
-        return table.columns
-    ends = pair_columns(table, named)
-    if (demand := column_names.find(table, "demand")) and demand not in ends:
-        return [*ends, demand]
-    numbers = number_columns(table, ends)
-    if len(numbers) > 1:
-        raise InputError(
-            f"{table.name}: cannot tell which column holds the demand",
-            f"name it 'demand', or keep only that column of numbers. {column_names.listing(table)}",
-        )
-    if not numbers and any(column not in ends and not column.incidental for column in table.columns):
-        notices.append(f"{table.name} has no column of numbers besides the ids, so each row is a demand of 1")
-    return [*ends, *numbers]
+def read_demand(spec: Pairs, reading: Reading) -> Iterator[DemandRows]:
+    """Blocks of rows, none of them empty."""
+    if not (is_table(spec) or isinstance(spec, Mapping)):
+        yield from _listed(spec, reading)
+        return
+    demand = Role("demand", "numbers", [named("demand")], candidates=_numbers, takes="one or none", signed=False)
+    roles = [pair_role(reading), demand]
+    table = SideTable(open_table(spec, "the table of demand", roles, reading), roles, reading)
+    for file, (ends, amounts) in zip(table.files, table.columns, strict=True):
+        if not amounts and any(column not in ends and not column.incidental for column in file.columns):
+            table.notices.append(f"{file.name} has no column of numbers besides the ids, so each row is a demand of 1")
+    for _, (sources, targets), numbers, _ in table.rows():
+        yield DemandRows(sources, targets, numbers[0] if numbers else np.ones(len(sources.ids), np.int64))
 
 
-def _columns_of_rows(spec: Any) -> list[Any]:
-    """Of a list or an array of (source, target) or (source, target, demand)."""
-    if isinstance(spec, np.ndarray) and spec.ndim == 2 and spec.shape[1] in (2, 3):
-        return list(spec.T) if len(spec) else []
-    if isinstance(spec, bytes) or not isinstance(spec, Iterable) or getattr(spec, "shape", None) == ():
-        raise InputError(f"cannot read demand from this {type(spec).__name__}", "pass a file, a table or a list")
-    rows = list(spec)
-    for at, row in enumerate(rows):
-        if not isinstance(row, tuple | list | np.ndarray) or len(row) not in (2, 3) or len(row) != len(rows[0]):
-            raise InputError(
-                f"row {at} of the demand is {quoted(row)}",
-                "give every row as (source, target, demand), or every row as (source, target)",
-            )
-    return list(zip(*rows, strict=True))
+def _numbers(table: InputTable) -> list[Column]:
+    return [column for column in table.columns if column.numeric and not column.incidental]
 
 
-def _amounts(values: Any) -> pa.Array:
+def _listed(spec: object, reading: Reading) -> Iterator[DemandRows]:
+    """From a list or an array of rows."""
+    columns, where = columns_of_rows(spec, "demand", _ROW_FORMS), Origin("the demand").at
+    if len(columns[0]):
+        ends = [ListedIds.of([Cells(sequence_of(side, "pairs"), where)], reading.id_type) for side in columns[:2]]
+        given = _amounts(columns[2] if len(columns) == 3 else np.ones(len(columns[0]), np.int64))
+        floats = casting.is_fractional(given.type)
+        amounts, _ = checked_numbers(Cells(given, where), given, floats, "demand", reading.skip_missing, signed=False)
+        yield DemandRows(ends[0], ends[1], amounts)
+
+
+def _amounts(values: Array | Sequence[object]) -> pa.Array:
     amounts = np.asarray(values if isinstance(values, np.ndarray) or all(map(np.isscalar, values)) else [None])
     if amounts.dtype.kind == "O":
         amounts = np.array(amounts.tolist())

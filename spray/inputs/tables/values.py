@@ -1,57 +1,47 @@
 """Reads a table of values: ids, and columns of numbers that lie at them."""
 
-from collections.abc import Iterator
-from typing import Any
-
-import pyarrow as pa
+from dataclasses import replace
 
 from spray.errors import InputError, quoted
 from spray.inputs import column_names
-from spray.inputs.blocks import Column, Table
-from spray.inputs.tables.id_lists import HasId, id_column, open_ids
-from spray.inputs.tables.number_columns import NumberColumns, NumberRows, check_filled, number_columns
-from spray.inputs.tables.snapped import POINT_NAMES, snapped_ids
+from spray.inputs.arguments import TableSource
+from spray.inputs.blocks import Column, InputTable
+from spray.inputs.tables.id_lists import ROLE_NAMES, id_role, warn_of_other_ids
+from spray.inputs.tables.reader import Reading, SideTable, open_table
+from spray.inputs.tables.roles import POINT_NAMES, Role, named, snapped_ids
 
 
-def read_values(
-    spec: Any, id_type: pa.DataType, has_id: HasId, named: str | None, notices: list[str], warnings: list[str]
-) -> tuple[list[str], Iterator[NumberRows]]:
-    """The names of the columns of numbers, and the rows in blocks. `named` is the user's `--id-column`."""
-    opened = open_ids(spec, id_type, "vertex", has_id, named)
-    check_filled(opened)
-    chosen = [_choose(table, named, opened.notices, warnings) for table in opened.tables]
-
-    def blocks() -> Iterator[NumberRows]:
-        is_snapped = all(own[0] is snapped_ids(table) for table, own in zip(opened.tables, chosen, strict=True))
-        for rows in NumberColumns(id_type, 1, "value", allows_negatives=True).read(opened, chosen):
-            yield rows._replace(ids=[rows.ids[0].as_snapped()]) if is_snapped else rows
-        notices.extend(dict.fromkeys(opened.notices))
-
-    return [column.name for column in chosen[0][1:]], blocks()
-
-
-def _choose(table: Table, named: str | None, notices: list[str], warnings: list[str]) -> list[Column]:
-    if table.headerless:
+def open_values(spec: TableSource, reading: Reading) -> SideTable:
+    """Its roles are the ids, and then the values."""
+    ids = id_role("vertex", reading)
+    ids = replace(ids, names=[*ids.names, named(*ROLE_NAMES["target"])])
+    values = Role("values", "numbers", candidates=lambda file: [c for c in _others(file) if c.numeric], takes="all")
+    opened = open_table(spec, "the table of values", [ids, values], reading, one_column=True)
+    if file := next((file for file in opened.tables if file.headerless), None):
         raise InputError(
-            f"{table.name} has no header, and the result's columns are named after its own", "add one, such as id,jobs"
+            f"{file.name} has no header, and the result's columns are named after its own", "add one, such as id,jobs"
         )
-    names = [column.name for column in table.columns]
-    role = "vertex" if named or column_names.find_any(table, column_names.ID_NAMES) else "target"
-    ids = id_column(table, role, named, warnings)
-    others = [column for column in table.columns if column is not ids and not column.incidental]
-    if snapped_ids(table):
-        others = [column for column in others if column_names.folded(column.name) not in ("id", "vertex", *POINT_NAMES)]
-    values = [column for column in number_columns(table, [ids]) if column in others]
+    table = SideTable(opened, [ids, values], reading)
+    warn_of_other_ids(table, ids)
+    for file, (id_columns, columns) in zip(table.files, table.columns, strict=True):
+        _check(file, columns)
+        if unused := [quoted(column.name) for column in _others(file) if column not in id_columns + columns]:
+            table.notices.append(f"{file.name}: left out what is not a column of numbers: {', '.join(unused)}")
+    return table
+
+
+def _others(table: InputTable) -> list[Column]:
+    """The columns that are neither an index, nor written by `snap`."""
+    snapped = ("id", "vertex", *POINT_NAMES) if snapped_ids(table) else ()
+    return [c for c in table.columns if not c.incidental and column_names.folded(c.name) not in snapped]
+
+
+def _check(table: InputTable, values: list[Column]) -> None:
     if not values:
         raise InputError(
             f"{table.name} has no column of numbers besides the ids",
             f"add one, such as jobs. {column_names.listing(table)}",
         )
-    for column in values:
-        if column.name in ("source", "cutoff") or names.count(column.name) > 1:
-            raise InputError(
-                f"{table.name}: the result would have two columns named {quoted(column.name)}", "rename it"
-            )
-    if unused := [quoted(column.name) for column in others if column not in values]:
-        notices.append(f"{table.name}: left out what is not a column of numbers: {', '.join(unused)}")
-    return [ids, *values]
+    names = ["source", "cutoff", *(column.name for column in table.columns)]
+    if twice := [column.name for column in values if names.count(column.name) > 1]:
+        raise InputError(f"{table.name}: the result would have two columns named {quoted(twice[0])}", "rename it")

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spray.errors import InputError, option, quoted
-from spray.inputs.blocks import Column, Declared, Table, Wanted
+from spray.inputs.blocks import Column, Declared, InputTable, Wanted
 from spray.inputs.text import sniffing
 from spray.inputs.text.chunks import Text
 from spray.inputs.text.lines import SAMPLE_LINES, Lines, holds, matches, only
@@ -111,7 +111,7 @@ def delimiter_of(text: Text) -> str | None:
     return None
 
 
-def parse(text: Text, delimiter: str, wanted: Wanted) -> Table:
+def parse(text: Text, delimiter: str, wanted: Wanted) -> InputTable:
     layout = Attributed(text.name, delimiter, wanted.keep_ragged)
     seen = defaultdict[str, list[list[str]]](list)
 

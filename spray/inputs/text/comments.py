@@ -46,7 +46,7 @@ class Tagged:
 
 
 @dataclass
-class Tally:
+class TaggedLines:
     """Whether a file's lines of that look are rows, which they are if ids are text, and how many there are."""
 
     tagged: Tagged
@@ -55,7 +55,7 @@ class Tally:
     example: str = ""
 
     @staticmethod
-    def of(head: Lines, delimiter: str, wanted: Wanted) -> "Tally":
+    def of(head: Lines, delimiter: str, wanted: Wanted) -> "TaggedLines":
         is_plain = ~head.comments()
         plain = [split(line, delimiter) for line in head.sample(is_plain)]
         below = int(head.numbers[is_plain][0]) if plain and sniffing.names_columns(plain[0], wanted) else 0
@@ -63,8 +63,8 @@ class Tally:
         numeric = tuple(at for at in range(min(width, MAX_TEXT_COLUMNS)) if sniffing.holds_numbers(plain, at))
         tagged = Tagged(delimiter, width, numeric, below, wanted.names)
         if not wanted.has_flags:
-            return Tally(tagged, wanted.string_ids)
-        return Tally(tagged, 0 not in numeric and width > 1 and (bool(plain) or len(tagged.find(head)) > 1))
+            return TaggedLines(tagged, wanted.string_ids)
+        return TaggedLines(tagged, 0 not in numeric and width > 1 and (bool(plain) or len(tagged.find(head)) > 1))
 
     def see(self, lines: Lines) -> None:
         found = self.tagged.find(lines)

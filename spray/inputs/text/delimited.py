@@ -15,10 +15,10 @@ import pyarrow.compute as pc
 from spray.arrays import Array
 from spray.columns import from_bytes, to_numpy
 from spray.errors import InputError, option
-from spray.inputs.blocks import Column, HeldTable, Table, Wanted, is_index_name
+from spray.inputs.blocks import Column, InputTable, MemoryTable, Wanted, is_index_name
 from spray.inputs.text import sniffing
 from spray.inputs.text.chunks import Text
-from spray.inputs.text.comments import Tagged, Tally, tagged_among, uncommented
+from spray.inputs.text.comments import Tagged, TaggedLines, tagged_among, uncommented
 from spray.inputs.text.lines import SAMPLE_CHARACTERS, SAMPLE_LINES, Lines, lengths
 from spray.inputs.text.sniffing import Row
 from spray.inputs.text.splitting import NO_DELIMITER, SPACES, Splitter, split, without_padding
@@ -60,7 +60,7 @@ class Delimited:
         return self.splitter.fields(rows, positions)
 
 
-def parse(text: Text, wanted: Wanted) -> Table:
+def parse(text: Text, wanted: Wanted) -> InputTable:
     name, lines, delimiter, notices = text.name, _head(text), wanted.delimiter, list[str]()
     if declared := _EXCEL_DELIMITER.match(text.opening):
         delimiter, lines = delimiter or declared[1].decode(), lines.after(1)
@@ -69,9 +69,9 @@ def parse(text: Text, wanted: Wanted) -> Table:
     if not sample:
         return _empty(name)
     delimiter = delimiter or sniffing.choose_delimiter(sample, wanted)
-    tally = Tally.of(lines, delimiter, wanted)
-    if tally.are_rows:
-        is_data[tally.tagged.find(lines)] = True
+    marked = TaggedLines.of(lines, delimiter, wanted)
+    if marked.are_rows:
+        is_data[marked.tagged.find(lines)] = True
     rows = [split(line, delimiter) for line in lines.sample(is_data)]
     if not rows:
         return _empty(name)
@@ -92,16 +92,16 @@ def parse(text: Text, wanted: Wanted) -> Table:
                 header = ["", *header]
             repeated = lines.text(0) if _is_unlike_rows(header, rows, wanted) else None
     splitter = _splitter(name, header, rows, delimiter, wanted)
-    layout = Delimited(splitter, first_line, tally.tagged if tally.are_rows else None, repeated)
+    layout = Delimited(splitter, first_line, marked.tagged if marked.are_rows else None, repeated)
     copies: list[int] = []
 
     def watch(lines: Lines, _: Lines) -> None:
-        tally.see(lines)
+        marked.see(lines)
         below = lines.from_line(first_line)
         copies.extend([] if copies else below.numbers[layout.copies(below)][:1])
 
     parts = count_rows(text, layout, watch)
-    text.notices += tally.notices(name) + notices
+    text.notices += marked.notices(name) + notices
     text.notices += [f"{name}: the header is repeated at line {line}, and left out" for line in copies]
     count = sum(part.rows for part in parts)
     if header is None and wanted.one_column and count == 1:
@@ -112,8 +112,8 @@ def parse(text: Text, wanted: Wanted) -> Table:
     return table
 
 
-def _empty(name: str) -> Table:
-    return HeldTable(name, [], 0, lambda names: [], delimiter=NO_DELIMITER)
+def _empty(name: str) -> InputTable:
+    return MemoryTable(name, [], 0, lambda names: [], delimiter=NO_DELIMITER)
 
 
 def _head(text: Text) -> Lines:
@@ -158,10 +158,10 @@ def _is_unlike_rows(header: Row, rows: list[Row], wanted: Wanted) -> bool:
     return not any(map(sniffing.is_number, header)) and (has_numbers or (wanted.header is None and len(header) > 1))
 
 
-def _one_line_of_ids(name: str, row: Row, lines: Lines) -> Table:
+def _one_line_of_ids(name: str, row: Row, lines: Lines) -> InputTable:
     ids = from_bytes([field.encode() for field in row if field], pa.large_string())
     columns, numbers = [Column("1", ids.type, False)], np.full(len(ids), lines.numbers[0])
-    return HeldTable(name, columns, len(ids), lambda names: [ids], numbers, headerless=True, delimiter=",")
+    return MemoryTable(name, columns, len(ids), lambda names: [ids], numbers, headerless=True, delimiter=",")
 
 
 def _splitter(name: str, header: Row | None, rows: list[Row], delimiter: str, wanted: Wanted) -> Splitter:

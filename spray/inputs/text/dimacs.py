@@ -8,7 +8,7 @@ from typing import ClassVar
 import pyarrow as pa
 
 from spray.errors import InputError, quoted
-from spray.inputs.blocks import Table, Wanted
+from spray.inputs.blocks import InputTable, Wanted
 from spray.inputs.text.chunks import Text
 from spray.inputs.text.lines import Lines
 from spray.inputs.text.numbered import check_count, checked_ids, number_columns, vertices_up_to
@@ -65,7 +65,7 @@ def is_dimacs(text: Text) -> bool:
     return problem in ("sp", "aux", *_OTHER_PROBLEMS)
 
 
-def parse(text: Text, wanted: Wanted) -> Table:
+def parse(text: Text, wanted: Wanted) -> InputTable:
     lines = _without_comments(text.opening_lines)
     where, words = f"{text.name}, line {lines.numbers[0]}", lines.text(0).split()[1:]
     problem = " ".join(word for word in words if not word.isdigit())

@@ -1,17 +1,17 @@
 """Tells from a text's first lines which format it is in, and hands it to that format's reader."""
 
-from spray.inputs.blocks import Table, Wanted
+from spray.inputs.blocks import InputTable, Wanted
 from spray.inputs.text import adjacency, attributes, delimited, dimacs, headings, matrix_market, tntp, trips
 from spray.inputs.text.chunks import Text
 
 
-def parse_text(text: Text, wanted: Wanted) -> Table:
+def parse_text(text: Text, wanted: Wanted) -> InputTable:
     table = _parse(text, wanted)
     table.notices = text.notices
     return table
 
 
-def _parse(text: Text, wanted: Wanted) -> Table:
+def _parse(text: Text, wanted: Wanted) -> InputTable:
     if dimacs.is_dimacs(text):
         return dimacs.parse(text, wanted)
     if not wanted.undeclared:
@@ -23,7 +23,7 @@ def _parse(text: Text, wanted: Wanted) -> Table:
     return delimited.parse(text, wanted)
 
 
-def _parse_graph(text: Text, wanted: Wanted) -> Table:
+def _parse_graph(text: Text, wanted: Wanted) -> InputTable:
     if tntp.is_tntp(text):
         return tntp.parse(text, wanted)
     if matrix_market.is_matrix_market(text):

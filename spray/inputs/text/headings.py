@@ -3,7 +3,7 @@
 import re
 
 from spray.errors import option
-from spray.inputs.blocks import Declared, Table
+from spray.inputs.blocks import Declared, InputTable
 from spray.inputs.text.chunks import Text
 
 _KONECT = re.compile(rb"\s*%[ \t]*(sym|asym|bip)(?:[ \t]+([a-z]+))?[ \t,;]*\n")
@@ -14,7 +14,7 @@ _SNAP = re.compile(
 _VALUED = ("posweighted", "multiposweighted", "weighted", "multiweighted", "signed", "multisigned", "positive")
 
 
-def declared_by(text: Text, table: Table) -> Declared | None:
+def declared_by(text: Text, table: InputTable) -> Declared | None:
     if konect := _KONECT.match(text.opening):
         return _konect(text, table, konect[1].decode(), (konect[2] or b"").decode())
     if snap := _SNAP.match(text.opening):
@@ -22,11 +22,11 @@ def declared_by(text: Text, table: Table) -> Declared | None:
     return None
 
 
-def _ends(table: Table) -> tuple[str, str] | None:
+def _ends(table: InputTable) -> tuple[str, str] | None:
     return ("1", "2") if table.headerless and len(table.columns) > 1 else None
 
 
-def _konect(text: Text, table: Table, shape: str, kind: str) -> Declared:
+def _konect(text: Text, table: InputTable, shape: str, kind: str) -> Declared:
     name, warnings = text.name, []
     has_third = table.headerless and len(table.columns) > 2
     if shape == "bip":

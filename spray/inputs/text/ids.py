@@ -34,7 +34,7 @@ ANY_WAY, NO_WAY = ~Way(0), Way(0)
 
 
 @dataclass(frozen=True)
-class IdSpelling:
+class IdFormat:
     #: The ways that suit every id.
     ways: Way
     #: The pattern of a mark between thousands.

@@ -8,7 +8,7 @@ from typing import ClassVar
 import pyarrow as pa
 
 from spray.errors import InputError, option, quoted
-from spray.inputs.blocks import Declared, Table, Wanted
+from spray.inputs.blocks import Declared, InputTable, Wanted
 from spray.inputs.text.chunks import Text
 from spray.inputs.text.lines import Lines
 from spray.inputs.text.numbered import check_count, checked_ids, number_columns, vertices_up_to
@@ -59,7 +59,7 @@ def refuse_as_table(text: Text) -> None:
         raise InputError(f"{text.name} is a Matrix Market file, which holds a graph", "give a table here")
 
 
-def parse(text: Text, wanted: Wanted) -> Table:
+def parse(text: Text, wanted: Wanted) -> InputTable:
     name, opening = text.name, text.opening_lines
     is_pattern, undirected = _kind(f"{name}, line {opening.numbers[0]}", opening.text(0))
     lines = opening.where(~opening.comments())

@@ -41,7 +41,7 @@ class Setting(NamedTuple):
 
 
 @dataclass(frozen=True)
-class NumberSpelling:
+class NumberFormat:
     mark: str
     floats: bool
     #: Whether a missing value closes an arc, and so becomes -1.
@@ -132,7 +132,7 @@ def parse_coordinates(texts: pa.Array) -> pa.Array:
     """Floats, null where a value is not one. A lone point or comma is the decimal mark."""
     tidy = _tidied(texts)
     commas = holds(tidy, b",") and matches(tidy, r",\d*$").sum() > matches(tidy, r"\.\d*$").sum()
-    return NumberSpelling("," if commas else ".", floats=True).parse(texts)
+    return NumberFormat("," if commas else ".", floats=True).parse(texts)
 
 
 def _tidied(texts: pa.Array) -> pa.Array:

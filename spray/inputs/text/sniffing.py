@@ -5,8 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from spray.errors import InputError, option, quoted
+from spray.errors import HeaderUnclear, option, quoted
 from spray.inputs.blocks import Wanted
+from spray.inputs.casting import BLANKS
 from spray.inputs.column_names import folded
 from spray.inputs.text.splitting import NO_DELIMITER, SPACES, split, without_padding
 
@@ -18,7 +19,6 @@ _NUMBER = re.compile(
     r"[+\-\u2212]?(?:(?:[0-9]{1,3}(?:[., '\u2019\xa0\u202f][0-9]{3})+|[0-9]+)(?:[.,][0-9]*)?|[.,][0-9]+)"
     r"(?:[eE][+-]?[0-9]+)?|[+-]?(?i:inf|infinity)"
 )
-_MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "-", "?"})
 _HEADING = re.compile(
     r"([a-z ]*[_ .-])?(id|name|code|label|key|node|source|target|origin|destination)s?|id[_ .-][a-z_ ]+"
     r"|(node|vertex|user|osm|stop)id|city|station|airport|stop|place|user"
@@ -45,7 +45,7 @@ def usual_width(rows: Sequence[Row]) -> int:
 
 def holds_numbers(rows: Sequence[Row], position: int) -> bool:
     """Whether most of what is filled in of this column is numbers."""
-    fields = [row[position] for row in rows if position < len(row) and row[position].lower() not in _MISSING]
+    fields = [row[position] for row in rows if position < len(row) and row[position].lower() not in BLANKS]
     return 2 * sum(map(is_number, fields)) > len(fields)
 
 
@@ -99,7 +99,7 @@ def find_start(name: str, rows: list[Row], numbers: Sequence[int], wanted: Wante
         # Words over numbers show nothing where ids may be either.
         verdict = wanted.has_id is not None and not any(map(wanted.has_id, first))
     if verdict is None and wanted.has_flags:
-        raise InputError(
+        raise HeaderUnclear(
             f"{where}: cannot tell whether {quoted(', '.join(first))} is a header or an edge",
             f"say so with {option('header', True)} or {option('header', False)}",
         )
@@ -163,7 +163,7 @@ def _is_header(first: Row, rest: list[Row], named: bool) -> bool | None:
     if first[0] == "" and first[1:] == [str(at) for at in range(len(first) - 1)]:
         return True  # pandas, for an index and columns that have no names.
     over_numbers = [
-        not is_number(field) and field.lower() not in _MISSING and holds_numbers(rest, at)
+        not is_number(field) and field.lower() not in BLANKS and holds_numbers(rest, at)
         for at, field in enumerate(first)
     ]
     has_numbers = any(map(is_number, first))
@@ -183,7 +183,7 @@ def _start_of_list(where: str, titles: int, first: str, rest: list[str], named: 
     as_header = Start(titles, True, None if named else f"{where}: {quoted(first)} is taken as a header, not an id")
     as_id = Start(titles, False, f"{where}: {quoted(first)} is taken as an id; put a header 'id' above to say so")
     if not wanted.string_ids:
-        is_word = re.match(r"[^\W\d]", first) is not None and first.lower() not in _MISSING
+        is_word = re.match(r"[^\W\d]", first) is not None and first.lower() not in BLANKS
         return as_header if is_heading or (is_word and any(map(is_number, rest))) else Start(titles, False)
     if wanted.has_id and wanted.has_id(first):
         return as_id if named else Start(titles, False)

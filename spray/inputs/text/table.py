@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from spray.inputs import blocks
-from spray.inputs.blocks import Block, Column, Origin, Table
+from spray.inputs.blocks import Block, Column, InputTable, Origin
 from spray.inputs.text.chunks import Chunk, Text
 from spray.inputs.text.lines import Lines
 from spray.storage.places import Place
@@ -77,9 +77,9 @@ class TextBlock(Block):
     convert: Callable[[list[pa.Array]], list[pa.Array]] | None = field(default=None, kw_only=True)
 
     def load(self) -> list[pa.Array]:
-        return self.held().load()
+        return self.loaded().load()
 
-    def held(self) -> Block:
+    def loaded(self) -> Block:
         slices = list(self.slices())
         for each in reversed(slices):
             shift = each.origin.first_row - self.origin.first_row
@@ -104,7 +104,7 @@ class TextBlock(Block):
 
 
 @dataclass
-class TextTable(Table):
+class TextTable(InputTable):
     layout: Layout
     parts: list[Part]
     #: Of each column, by its name.

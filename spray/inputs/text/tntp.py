@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from spray.columns import from_bytes, to_arrow, to_numpy
 from spray.errors import InputError, option, quoted
 from spray.inputs import casting
-from spray.inputs.blocks import Declared, Table, Wanted
+from spray.inputs.blocks import Declared, InputTable, Wanted
 from spray.inputs.text.chunks import Text
 from spray.inputs.text.lines import Lines, filled, lengths, matches
 from spray.inputs.text.numbered import check_count, check_declared, number_columns, vertices_up_to
@@ -96,7 +96,7 @@ def without_notes(lines: Lines) -> Lines:
     return lines.where(~lines.matching(r"^[ \t]*[~#%<]", first=b" \t~#%<"))
 
 
-def parse(text: Text, wanted: Wanted) -> Table:
+def parse(text: Text, wanted: Wanted) -> InputTable:
     name, metadata = text.name, Metadata.of(text)
     rows = without_notes(text.opening_lines.from_line(min((line for line, _ in metadata.tags.values()), default=1)))
     above = text.opening_lines.sample(text.opening_lines.numbers < (rows.numbers[0] if len(rows) else text.length + 1))

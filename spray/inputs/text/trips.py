@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy
 from spray.errors import InputError, option, quoted
-from spray.inputs.blocks import Declared, HeldTable, Table, Wanted
+from spray.inputs.blocks import Declared, InputTable, MemoryTable, Wanted
 from spray.inputs.memory_limit import check_room
 from spray.inputs.text.chunks import Text
 from spray.inputs.text.lines import Lines, matches
@@ -35,7 +35,7 @@ def is_trips(text: Text) -> bool:
     return is_tntp(text) and not len(without_notes(text.opening_lines)) and "TOTAL OD FLOW" in Metadata.of(text).tags
 
 
-def parse(text: Text, wanted: Wanted) -> Table:
+def parse(text: Text, wanted: Wanted) -> InputTable:
     if wanted.has_flags:
         raise InputError(
             f"{text.name} is a TNTP trips file, not a network",
@@ -56,7 +56,7 @@ def parse(text: Text, wanted: Wanted) -> Table:
         numbers.append(line[~is_origin])
         origin = origins[-1:]
     data = {name: pa.chunked_array(own) for name, own in zip(_NAMES, zip(*runs, strict=True), strict=True)}
-    return HeldTable(
+    return MemoryTable(
         text.name,
         number_columns(_NAMES),
         len(data["demand"]),

@@ -1,6 +1,5 @@
 """Adds a table of values up by vertex, a block at a time."""
 
-import logging
 from typing import Any
 
 import numpy as np
@@ -8,9 +7,8 @@ import numpy as np
 from spray.arrays import Array
 from spray.errors import InputError, quoted
 from spray.graph.ids import find_ids, number_ids
-from spray.inputs.tables.values import read_values
+from spray.inputs.tables.values import open_values
 from spray.queries.base.lookup import Located, Lookup
-from spray.queries.base.repeats import locate_distinct
 
 _log = logging.getLogger("spray")
 
@@ -20,21 +18,17 @@ def values_at(lookup: Lookup, spec: Any, targets: Any) -> tuple[tuple[str, ...],
 
     With `targets`, only those vertices count.
     """
-    notices, warnings = list[str](), list[str]()
-    names, blocks = read_values(spec, lookup.id_type, lookup.has, lookup.id_column, notices, warnings)
-    for warning in warnings[:1]:
-        _log.warning("%s", warning)
+    table = open_values(spec, lookup.reading)
+    names = [column.name for column in table.columns[0][1]]
     totals: Array = np.empty((len(names), 0))
     located, skipped = lookup.ids([], "vertex"), 0
-    for (listed,), columns in blocks:
-        own, place = locate_distinct(lookup, listed, "vertex")
+    for _, (listed,), columns, _ in table.rows():
+        own, place = lookup.locate_distinct(listed, "vertex")
         sums: Array = np.stack([np.bincount(place, column, len(own)) for column in columns])
         if own.shard.min() < 0:
             skipped += int(np.count_nonzero(own.shard[place] < 0))
             own, sums = _kept(own, sums, own.shard >= 0)
         located, totals = _added(located, totals, own, sums) if len(located) else (own, sums)
-    for notice in notices:
-        _log.info("%s", notice)
     lookup.skip(skipped, "value")
     with np.errstate(over="ignore"):
         if not (is_finite := np.isfinite(np.abs(totals).sum(1))).all():

@@ -13,7 +13,9 @@ from spray.columns import from_bytes, to_numpy, whole
 from spray.errors import InputError, option, quoted, so_many
 from spray.graph.ids import ID_TYPES, distinct, number_ids, take
 from spray.inputs.edges.edge_lists import EdgeList
-from spray.inputs.tables.id_lists import AllIds, ListedIds, RandomIds, read_ids, read_pairs
+from spray.inputs.tables.cells import ListedIds
+from spray.inputs.tables.id_lists import AllIds, RandomIds, read_ids, read_pairs
+from spray.inputs.tables.reader import Reading
 from spray.store.manifest import Manifest
 
 _log = logging.getLogger("spray")
@@ -72,25 +74,19 @@ def no_through_vertices(spec: Any, id_type: pa.DataType, column: str | None) -> 
 
 
 def _vertex_list(spec: Any, id_type: pa.DataType, flag: str, column: str | None) -> pa.Array:
-    listed = read_ids(spec, id_type, "vertex", column=column)
+    listed = read_ids(spec, Reading(id_type, id_column=column), "vertex")
     if not isinstance(listed, ListedIds):
         raise InputError(f"{flag} needs a file or a list of ids")
-    if listed.ids.null_count:
-        wrong = listed.describe(int(np.argmin(to_numpy(listed.ids.is_valid()))))
-        raise InputError(
-            f"vertex {wrong} is not an id of the kind that the edges have", f"mend it, or remove it from {flag}"
-        )
-    _pass_on(listed)
-    return listed.ids
+    return listed.valid()
 
 
 class Lookup:
     def __init__(
         self, shards: Shards, skip_missing: bool, id_column: str | None = None, pair_columns: Any = None
     ) -> None:
-        self.id_column, self.pair_columns = id_column, pair_columns
         self.shards, self.manifest, self.skip_missing = shards, shards.manifest, skip_missing
         self.vertices, self.id_type = self.manifest.vertices, ID_TYPES[self.manifest.id_type]
+        self.reading = Reading(self.id_type, self.has, skip_missing, id_column, pair_columns)
         #: How many ids and pairs have been left out so far.
         self.skipped = 0
         #: By role: the ids that were listed, in their order and with repeats.
@@ -106,7 +102,7 @@ class Lookup:
 
     def pairs(self, spec: Any) -> tuple[Array, Located, Located]:
         """The rows of the pairs that are kept, their sources, and their targets."""
-        listed = read_pairs(spec, self.id_type, self.has, self.pair_columns)
+        listed = read_pairs(spec, self.reading)
         sources, targets = (self.locate(side, role) for side, role in zip(listed, ("source", "target"), strict=True))
         rows = np.flatnonzero((sources.shard >= 0) & (targets.shard >= 0))
         self.skip(len(sources) - len(rows), "pair")
@@ -114,7 +110,7 @@ class Lookup:
 
     def ids(self, spec: Any, role: str) -> Located:
         """Ascending, each once."""
-        asked = read_ids(spec, self.id_type, role, self.has, self.id_column)
+        asked = read_ids(spec, self.reading, role)
         if isinstance(asked, AllIds):
             asked = RandomIds(self.vertices, 0)
         if isinstance(asked, RandomIds):
@@ -128,11 +124,10 @@ class Lookup:
         return located.select(_first_of_each(located.ids))
 
     def locate(self, listed: ListedIds, role: str) -> Located:
-        _pass_on(listed)
         located = self.shards.locate(listed.ids)
         unknown = np.flatnonzero(located.shard < 0)
-        if listed.unsnapped is not None:
-            unknown = unknown[~listed.unsnapped[unknown]]
+        if len(unknown) and listed.may_be_blank:
+            unknown = unknown[~listed.blanks()[unknown]]
         if len(unknown) and not self.skip_missing:
             first = int(unknown[0])
             others = f", nor {'is' if len(unknown) == 2 else 'are'} {len(unknown) - 1:,} more" * (len(unknown) > 1)
@@ -143,16 +138,28 @@ class Lookup:
             )
         return located
 
+    def locate_distinct(self, listed: ListedIds, role: str) -> tuple[Located, Array]:
+        """For a long column of repeats: its distinct ids, ascending, and each row's place among them."""
+        ids, (place,) = number_ids([[listed.ids.drop_null()]], self.id_type)
+        if listed.ids.null_count:
+            valid, place = place, np.full(len(listed.ids), len(ids), np.uint32)
+            place[to_numpy(listed.ids.is_valid())] = valid
+            ids = pa.concat_arrays([ids, pa.nulls(1, ids.type)])
+        located = self.shards.locate(ids)
+        if located.shard.min() < 0 and not self.skip_missing:
+            self.locate(listed, role)  # refuses, and names the row
+        return located, place
+
     def _look_alike(self, id_: object) -> str | None:
-        """What to say if the graph has the same id in another spelling."""
+        """What to say if the graph has the same id written another way."""
         if not isinstance(id_, str):
             return None
-        spellings = {
+        variants = {
             "composes its accents (Unicode NFC)": [unicodedata.normalize("NFC", id_)],
             "keeps its accents apart (Unicode NFD)": [unicodedata.normalize("NFD", id_)],
             "differs in case": [id_.upper(), id_.lower(), id_.title()],
         }
-        for how, texts in spellings.items():
+        for how, texts in variants.items():
             for text in filter(self.has, texts):
                 return f"the graph has {quoted(text)}, which {how}; spell it that way"
         return None
@@ -169,10 +176,3 @@ class Lookup:
 def _first_of_each(ids: pa.Array) -> Array:
     """A row for each distinct id, in order of id."""
     return np.unique(number_ids([[ids]], ids.type)[1][0], return_index=True)[1]
-
-
-def _pass_on(listed: ListedIds) -> None:
-    for notice in listed.notices:
-        _log.info("%s", notice)
-    for warning in listed.warnings:
-        _log.warning("%s", warning)

@@ -6,7 +6,6 @@ order, so a batch's trips are one slice of each run. All but the first few runs 
 
 import bisect
 import functools
-import logging
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -21,10 +20,7 @@ from spray.graph.grouping import group_by
 from spray.graph.ids import number_ids, outward_type, take
 from spray.inputs.tables.demand import read_demand
 from spray.queries.base.lookup import Located, Lookup
-from spray.queries.base.repeats import locate_distinct
 from spray.storage.scratch import Scratch
-
-_log = logging.getLogger("spray")
 
 _MOST_HELD_BYTES = 2**26
 #: No flow is more than all the demand, so below this none overflows.
@@ -49,17 +45,11 @@ class Demand:
         self.counts = np.empty(0, np.int64)
         #: The sum of all the demand, near enough to choose types by.
         self.total, self.floats = 0.0, False
-        notices: list[str] = []
         skipped = 0
-        for (sources, targets), (amounts,) in read_demand(
-            spec, lookup.id_type, lookup.has, lookup.pair_columns, notices
-        ):
+        for sources, targets, amounts in read_demand(spec, lookup.reading):
             self.floats = amounts.dtype == np.float64
-            skipped += self._add(
-                locate_distinct(lookup, sources, "source"), locate_distinct(lookup, targets, "target"), amounts
-            )
-        for notice in notices:
-            _log.info("%s", notice)
+            ends = lookup.locate_distinct(sources, "source"), lookup.locate_distinct(targets, "target")
+            skipped += self._add(*ends, amounts)
         lookup.skip(skipped, "pair")
         if self.total >= (np.inf if self.floats else _MOST_INTEGER_DEMAND):
             limit = "the largest float" if self.floats else "2^62, the limit for integers"

@@ -65,8 +65,6 @@ def snap(
     if given.geographic and (outside := off_the_globe(places)).any():
         raise InputError(f"{table.where(int(outside.argmax()))}: the point {why_not_degrees(places)}")
     ids, positions = _placed(ids, positions_of(ids, given, name), name)
-    for notice in table.notices:
-        _log.info("%s", notice)
 
     from spray.tools.snap.finder import Finder
 

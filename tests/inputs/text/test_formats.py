@@ -12,11 +12,10 @@ import scipy.sparse
 
 from spray.errors import InputError
 from spray.inputs import unpacking
-from spray.inputs.blocks import Wanted
 from spray.inputs.edges.edge_lists import ReadOptions, open_edges
-from spray.inputs.opening import open_input
+from spray.inputs.tables.demand import read_demand
 from spray.inputs.tables.id_lists import read_ids, read_pairs
-from spray.inputs.text.column_types import parse_number_blocks
+from spray.inputs.tables.reader import Reading
 from tests.inputs.reading import notices, refusal, rows, same, saved
 
 
@@ -152,7 +151,7 @@ def test_a_matrix_that_is_not_square_is_warned_of(tmp_path):
 
 def test_a_matrix_is_no_list_of_ids(tmp_path):
     with pytest.raises(InputError, match="Matrix Market"):
-        read_ids(saved(tmp_path, BANNER + "3 3 1\n1 2 5\n"), pa.int64(), "source")
+        read_ids(saved(tmp_path, BANNER + "3 3 1\n1 2 5\n"), Reading(pa.int64()), "source")
 
 
 @pytest.mark.parametrize(
@@ -261,10 +260,8 @@ TRIPS += "\nOrigin 2\n\nOrigin 3\n  1 : 7.0;\n"
 
 
 def trips_of(path):
-    (table,) = open_input(path, Wanted(())).tables
-    blocks, _ = parse_number_blocks(table.blocks(table.columns), ["source", "target", "demand"], 2, False, [])
-    found = [row for block in blocks for row in zip(*(column.to_pylist() for column in block.load()), strict=True)]
-    return found, table.declared.warnings
+    blocks = read_demand(path, Reading(pa.int64()))
+    return [row for a, b, demand in blocks for row in zip(a.ids.to_pylist(), b.ids.to_pylist(), demand, strict=True)]
 
 
 @pytest.mark.parametrize(
@@ -278,20 +275,21 @@ def trips_of(path):
     ],
 )
 @pytest.mark.parametrize("size", [5, 1000])
-def test_trips(tmp_path, monkeypatch, content, size):
+def test_trips(tmp_path, monkeypatch, caplog, content, size):
     monkeypatch.setattr(unpacking, "READ_BYTES", size)
-    expected = [("1", "1", 0.0), ("1", "2", 1365.9), ("1", "3", 4.0), ("3", "1", 7.0)]
-    assert trips_of(saved(tmp_path, content)) == (expected, ())
+    assert trips_of(saved(tmp_path, content)) == [(1, 1, 0.0), (1, 2, 1365.9), (1, 3, 4.0), (3, 1, 7.0)]
+    assert not caplog.text
 
 
 def test_trips_are_pairs_with_their_lines(tmp_path):
-    sources, targets = read_pairs(saved(tmp_path, TRIPS), pa.int64())
+    sources, targets = read_pairs(saved(tmp_path, TRIPS), Reading(pa.int64()))
     assert Counter(sources.ids.to_pylist()) == {1: 3, 3: 1}
     assert "line 7" in targets.describe(2)
 
 
-def test_faulty_trips(tmp_path):
-    assert "add up to 1,369.9" in trips_of(saved(tmp_path, TRIPS.replace("7.0;", "0;")))[1][0]
+def test_faulty_trips(tmp_path, caplog):
+    trips_of(saved(tmp_path, TRIPS.replace("7.0;", "0;")))
+    assert "add up to 1,369.9" in caplog.text
     with pytest.raises(InputError, match=re.escape("line 7: '3 4;' is neither")):
         trips_of(saved(tmp_path, TRIPS.replace("3 : 4", "3 4")))
 
@@ -355,7 +353,9 @@ def test_damaged_text_is_read_or_refused(tmp_path, sample):
         rest = "" if attempt % 5 == 0 else sample[start + random.integers(4) :]
         path = saved(tmp_path, sample[:start] + "".join(random.choice(list(marks), random.integers(3))) + rest)
         try:
-            found = rows(path, drop_invalid=attempt % 2 == 0) if sample != TRIPS else read_pairs(path, pa.int64())
+            found = (
+                rows(path, drop_invalid=attempt % 2 == 0) if sample != TRIPS else read_pairs(path, Reading(pa.int64()))
+            )
         except InputError as error:
             assert str(path) in str(error)
         else:

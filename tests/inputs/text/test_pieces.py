@@ -22,7 +22,7 @@ FILLER = "1,2,3\n" * 400
 def cut(monkeypatch):
     def every(size):
         monkeypatch.setattr(unpacking, "READ_BYTES", size)
-        monkeypatch.setattr(spool, "HELD_BYTES", 0)
+        monkeypatch.setattr(spool, "MEMORY_BYTES", 0)
         monkeypatch.setattr(blocks, "BLOCK_ROWS", max(2, size // 2))
 
     every(1000)

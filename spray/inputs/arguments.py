@@ -1,0 +1,29 @@
+"""The types of what a caller may pass for a table, for ids and for pairs."""
+
+import os
+import uuid
+from collections.abc import Iterable, Mapping, Sequence
+from typing import IO, Protocol, TypeAlias
+
+import numpy as np
+
+from spray.arrays import Array
+
+
+class ArrowStream(Protocol):
+    """A table of PyArrow, pandas, Polars, DuckDB or any other library that offers an Arrow stream."""
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object: ...
+
+
+#: A file, a folder, a glob or a URI.
+PathName: TypeAlias = str | os.PathLike[str]
+#: A path, an open file, a table, or a dict of columns.
+TableSource: TypeAlias = PathName | IO[bytes] | IO[str] | ArrowStream | Mapping[str, Iterable[object]]
+Id: TypeAlias = int | str | bytes | np.integer | uuid.UUID
+#: One id, any collection of them, a table with a column of them, or text: "all", "random:100", "1,7,42" or "1..99".
+Ids: TypeAlias = Id | Iterable[Id] | Array | TableSource
+#: A table, or rows that start with a source and a target.
+Pairs: TypeAlias = TableSource | Iterable[Sequence[Id | float]] | Array
+#: A list of names, or one string with commas between them.
+ColumnNames: TypeAlias = str | Sequence[str]

@@ -1,0 +1,171 @@
+"""The one reader of side tables: ids, pairs, demand, values, zones, points, coordinates and partitions.
+
+It is told the roles that a table must fill (`roles.py`), and gives their columns a block of rows at a time.
+"""
+
+import functools
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from spray.arrays import Array
+from spray.errors import InputError, printable, quoted
+from spray.inputs import casting, column_names, in_memory
+from spray.inputs.arguments import ColumnNames
+from spray.inputs.blocks import Block, Column, InputTable, Origin, Wanted, is_number
+from spray.inputs.edges import python_graphs
+from spray.inputs.opening import Input, Piped, is_path, open_input
+from spray.inputs.tables.cells import Cells, ListedIds, checked_numbers
+from spray.inputs.tables.roles import Role, choose_columns, snapped_ids
+
+_log = logging.getLogger("spray")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What holds for all of a command's side tables."""
+
+    id_type: pa.DataType
+    #: Whether a string is an id of the graph. It settles whether a first line is a header.
+    has_id: Callable[[str], bool] | None = None
+    #: Whether blank numbers are skipped. None where the command has no such option.
+    skip_missing: bool | None = None
+    #: The user's options of these names.
+    id_column: str | None = None
+    pair_columns: ColumnNames | None = None
+
+
+class TableRows(NamedTuple):
+    """A block of rows: the columns of each kind, in the order of their roles."""
+
+    origin: Origin
+    ids: list[ListedIds]
+    #: Finite, and of the same type in every block. A blank that is skipped is 0, or NaN if it is a coordinate.
+    numbers: list[Array]
+    others: list[Cells]
+
+
+class _Parser(NamedTuple):
+    """For a column of numbers: whether they are floats, and what parses them where they are text."""
+
+    floats: bool
+    parse: Callable[[pa.Array], pa.Array] | None = None
+
+
+def is_table(spec: object) -> bool:
+    """Whether this is a file or a table, rather than a list or a column."""
+    return is_path(spec) or isinstance(spec, Piped) or (in_memory.is_stream(spec) and not in_memory.is_column(spec))
+
+
+def open_table(spec: object, name: str, roles: Sequence[Role], reading: Reading, one_column: bool = False) -> Input:
+    """A file, a table or a dict of columns. `name` is what messages call one that is in memory."""
+    if isinstance(spec, Mapping):
+        return Input(name, None, [python_graphs.open_dict(spec, name)], [])
+    strings, words = casting.is_text(reading.id_type), tuple(own for role in roles for own in role.header_words())
+    return open_input(spec, Wanted(words, one_column, strings, reading.has_id if strings else None), name)
+
+
+class SideTable:
+    """An open table whose columns have their roles. What it has to say is logged once its rows have been read."""
+
+    def __init__(self, opened: Input, roles: Sequence[Role], reading: Reading) -> None:
+        if not opened.tables and any(role.holds != "ids" for role in roles):
+            raise InputError(f"{opened.name} is empty: it has neither rows nor columns", "check how it was written")
+        self.name, self.files, self._roles, self._reading = opened.name, opened.tables, roles, reading
+        #: By file, and then by role.
+        self.columns = [choose_columns(table, roles) for table in self.files]
+        self.notices = list(opened.notices)
+        self.warnings = [said for table in self.files if table.declared for said in table.declared.warnings]
+        #: How many blank numbers have been skipped so far.
+        self.blanks = 0
+        for table, chosen in zip(self.files, self.columns, strict=True):
+            self._check(table, chosen)
+
+    def rows(self) -> Iterator[TableRows]:
+        """No block is empty."""
+        chosen = [self._with_roles(own) for own in self.columns]
+        blocks = [table.blocks([c for _, c in own]) for table, own in zip(self.files, chosen, strict=True)]
+        parsers = self._parsers(chosen, [block for own in blocks for block in own])
+        for table, own, own_blocks in zip(self.files, chosen, blocks, strict=True):
+            for block in own_blocks:
+                rows = TableRows(block.origin, [], [], [])
+                for at, ((role, column), values) in enumerate(zip(own, block.load(), strict=True)):
+                    name = None if table.headerless and role.holds == "ids" else column.name
+                    cells = Cells(values, functools.partial(block.origin.at, column=name))
+                    if at in parsers:
+                        rows.numbers.append(self._numbers(role, cells, parsers[at]))
+                    elif role.holds == "ids":
+                        is_snapped = role.takes_snapped and column is snapped_ids(table)
+                        rows.ids.append(ListedIds.of([cells], self._reading.id_type, is_snapped))
+                    else:
+                        rows.others.append(cells)
+                yield rows
+        for level, messages in ((logging.INFO, self.notices), (logging.WARNING, self.warnings)):
+            for message in dict.fromkeys(messages):
+                _log.log(level, "%s", message)
+
+    def ids(self) -> list[ListedIds]:
+        """The whole of each column of ids."""
+        blocks, width = [rows.ids for rows in self.rows()], len(self._roles[0].choices[0])
+        return [ListedIds.joined([own[at] for own in blocks], self._reading.id_type) for at in range(width)]
+
+    def _with_roles(self, chosen: list[list[Column]]) -> list[tuple[Role, Column]]:
+        return [(role, column) for role, columns in zip(self._roles, chosen, strict=True) for column in columns]
+
+    def _check(self, table: InputTable, chosen: list[list[Column]]) -> None:
+        both = [self._with_roles(some) for some in (chosen, self.columns[0])]
+        if len({tuple(role.holds == "numbers" and column_names.folded(c.name) for role, c in own) for own in both}) > 1:
+            own, due = ([quoted(column.name) for _, column in some] for some in both)
+            raise InputError(
+                f"{table.name} gives the columns {', '.join(own)}, but {self.files[0].name} gives {', '.join(due)}",
+                "write the files alike, or name only those that belong",
+            )
+        for role, column in self._with_roles(chosen) if table.rows else ():
+            is_text = column.type == pa.large_string()
+            kind = "strings" if is_text else f"{printable(column.type)} values"
+            fault = f"{table.name}, column {quoted(column.name)}: holds {kind}"
+            if role.holds == "ids" and not casting.can_be_id(column.type):
+                raise InputError(f"{fault}, but ids must be whole numbers, strings or bytes", "convert it")
+            is_parsed = is_text and (table.delimiter is not None or role.holds == "coordinates")
+            is_numeric = is_parsed or is_number(column.type) or column.type == pa.null()
+            if role.holds in ("numbers", "coordinates") and not is_numeric:
+                raise InputError(fault, "convert it to numbers")
+
+    def _parsers(self, chosen: list[list[tuple[Role, Column]]], blocks: list[Block]) -> dict[int, _Parser]:
+        """For the columns of numbers, by position."""
+        parsers, texts = {}, {}
+        for at, alike in enumerate(zip(*chosen, strict=True)):
+            (role, column), types = alike[0], [own.type for _, own in alike]
+            if role.holds == "coordinates":
+                parsers[at] = _Parser(True, _parse_coordinates)
+            elif role.holds == "numbers" and pa.large_string() in types:
+                texts[at] = column.name
+            elif role.holds == "numbers":
+                parsers[at] = _Parser(any(map(casting.is_fractional, types)))
+        if texts:
+            from spray.inputs.text.column_types import number_formats
+
+            semicolons = any(table.delimiter == ";" for table in self.files)
+            formats = number_formats(blocks, texts, semicolons, self.notices)
+            parsers |= {at: _Parser(own.floats, own.parse) for at, own in formats.items()}
+        return parsers
+
+    def _numbers(self, role: Role, cells: Cells, parser: _Parser) -> Array:
+        values: pa.Array = cells.values
+        parsed = parser.parse(values) if parser.parse and values.type == pa.large_string() else values
+        noun, skip_missing = role.noun.removesuffix("s"), self._reading.skip_missing
+        numbers, blanks = checked_numbers(cells, parsed, parser.floats, noun, skip_missing, role.signed)
+        self.blanks += len(blanks)
+        if len(blanks) and role.holds == "coordinates":
+            numbers[blanks] = np.nan
+        return numbers
+
+
+def _parse_coordinates(texts: pa.Array) -> pa.Array:
+    from spray.inputs.text.numbers import parse_coordinates
+
+    return parse_coordinates(texts)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from spray.errors import InputError
+from spray.errors import InputError, worded
 from spray.inputs.edges.edge_lists import ReadOptions, open_edges
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
@@ -32,7 +32,7 @@ def refusal(source, **options):
 
 
 def notices(source, **options):
-    return "\n".join(open_edges(source, ReadOptions(**options)).notices)
+    return worded("\n".join(open_edges(source, ReadOptions(**options)).notices), as_flags=False)
 
 
 def saved(folder, content, name="edges.csv"):

@@ -63,7 +63,7 @@ def refusal_within_memory(source, memory=MEMORY):
 )
 def test_declared_vertices(tmp_path, content):
     message = refusal_within_memory(saved(tmp_path, content))
-    assert re.search(r"line \d declares 100,000,000 vertices.*--memory", message)
+    assert re.search(r"line \d declares 100,000,000 vertices.*memory=", message)
 
 
 def test_the_shape_of_a_matrix():
@@ -82,7 +82,7 @@ PACKERS = {
 @pytest.mark.parametrize("line", [b"1,2,3\n", b"# nothing " * 50 + b"\n"], ids=["rows", "comments"])
 def test_text_that_expands_hugely(tmp_path, kind, line):
     path = saved(tmp_path, PACKERS[kind](line * (2**18 // len(line))) * 2000)
-    assert re.search("expands to .* times its size.*--memory", refusal_within_memory(path))
+    assert re.search("expands to .* times its size.*memory=", refusal_within_memory(path))
 
 
 def test_files_that_expand_hugely_together(tmp_path):
@@ -144,7 +144,7 @@ WRITERS = {
 @pytest.mark.parametrize("kind", WRITERS)
 def test_columns_that_expand_hugely(tmp_path, kind):
     WRITERS[kind](pa.table({"src": np.ones(ROWS, np.int64), "dst": np.zeros(ROWS, np.int64)}), tmp_path / "edges")
-    assert "--memory" in refusal_within_memory(tmp_path / "edges")
+    assert "memory=" in refusal_within_memory(tmp_path / "edges")
     assert sum(len(edges.edge) for edges in read(tmp_path / "edges", 100 * ROWS)) == ROWS
 
 
@@ -172,7 +172,7 @@ def test_a_group_too_large_for_the_memory_is_read_in_parts(tmp_path, monkeypatch
     assert len(pieces) == 8
     assert np.array_equal(np.concatenate([edges.src for edges in pieces]), src)
     assert np.array_equal(np.concatenate([edges.edge for edges in pieces]), np.arange(len(src)))
-    assert re.search("100,003 rows.*--memory", refusal_within_memory(tmp_path / "edges", 800_000))
+    assert re.search("100,003 rows.*memory=", refusal_within_memory(tmp_path / "edges", 800_000))
 
 
 @pytest.mark.parametrize("compression", ["uncompressed", "lz4", "zstd"])

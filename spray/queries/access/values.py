@@ -10,8 +10,6 @@ from spray.graph.ids import find_ids, number_ids
 from spray.inputs.tables.values import open_values
 from spray.queries.base.lookup import Located, Lookup
 
-_log = logging.getLogger("spray")
-
 
 def values_at(lookup: Lookup, spec: Any, targets: Any) -> tuple[tuple[str, ...], Located, Array]:
     """The columns' names, the vertices that have a value other than zero, ascending, and those as [column, vertex].

@@ -124,18 +124,18 @@ def test_values_mean_what_was_written(tmp_path, content, expected):
 @pytest.mark.parametrize(
     ("content", "words", "options", "expected"),
     [
-        ("src;dst;weight\n1;2;1.234\n", ["line 2", "'1.234'", "--decimal"], {"decimal": ","}, [(1, 2, 1234)]),
-        ("src\tdst\tweight\n1\t2\t1,234\n", ["'1,234'", "--decimal"], {"decimal": ","}, [(1, 2, 1.234)]),
-        ("al,bo\ncy,di\n", ["line 1", "--no-header"], {"header": False}, [("al", "bo", 1), ("cy", "di", 1)]),
-        ("u,v\nv,w\n", ["--header"], {"header": False}, [("u", "v", 1), ("v", "w", 1)]),
-        ("from,to,3\na,b,1\n", ["--header"], {"header": False}, [("from", "to", 3), ("a", "b", 1)]),
-        ("a,b,c\n1,2,3\n", ["--src", "'a', 'b', 'c'"], {"src": "b", "dst": "A", "weight": "c"}, [(2, 1, 3)]),
-        (",0,1\n0,5,6\n", ["--src"], {"src": "0", "dst": "1"}, [(5, 6, 1)]),
-        ("1 2 3 4\n", ["--weight", "no header", "'4'"], {"weight": "4"}, [(1, 2, 4)]),
+        ("src;dst;weight\n1;2;1.234\n", ["line 2", "'1.234'", "decimal="], {"decimal": ","}, [(1, 2, 1234)]),
+        ("src\tdst\tweight\n1\t2\t1,234\n", ["'1,234'", "decimal="], {"decimal": ","}, [(1, 2, 1.234)]),
+        ("al,bo\ncy,di\n", ["line 1", "header=False"], {"header": False}, [("al", "bo", 1), ("cy", "di", 1)]),
+        ("u,v\nv,w\n", ["header="], {"header": False}, [("u", "v", 1), ("v", "w", 1)]),
+        ("from,to,3\na,b,1\n", ["header="], {"header": False}, [("from", "to", 3), ("a", "b", 1)]),
+        ("a,b,c\n1,2,3\n", ["src=", "'a', 'b', 'c'"], {"src": "b", "dst": "A", "weight": "c"}, [(2, 1, 3)]),
+        (",0,1\n0,5,6\n", ["src="], {"src": "0", "dst": "1"}, [(5, 6, 1)]),
+        ("1 2 3 4\n", ["weight=", "no header", "'4'"], {"weight": "4"}, [(1, 2, 4)]),
         ("1 2 x\n2 1 y\n", ["line 1", "'x'"], {"unweighted": True}, [(1, 2, 1), (2, 1, 1)]),
-        ("0,5,6,1\n1,5,6,1\n2,5,6,1\n", ["--src"], {"src": "2", "dst": "3", "weight": "4"}, [(5, 6, 1)] * 3),
-        ("1:2\n2:3\n", ["--delimiter"], {"delimiter": ":"}, [(1, 2, 1), (2, 3, 1)]),
-        ("src,dst\nМосква,Тула\n".encode("cp1251"), ["line 2", "--encoding"], {"encoding": "cp1251"}, [("Москва", "Тула", 1)]),  # noqa: E501, RUF001
+        ("0,5,6,1\n1,5,6,1\n2,5,6,1\n", ["src="], {"src": "2", "dst": "3", "weight": "4"}, [(5, 6, 1)] * 3),
+        ("1:2\n2:3\n", ["delimiter="], {"delimiter": ":"}, [(1, 2, 1), (2, 3, 1)]),
+        ("src,dst\nМосква,Тула\n".encode("cp1251"), ["line 2", "encoding="], {"encoding": "cp1251"}, [("Москва", "Тула", 1)]),  # noqa: E501, RUF001
     ],
 )  # fmt: skip
 def test_an_unclear_file_names_the_flag_that_settles_it(tmp_path, content, words, options, expected):
@@ -151,7 +151,7 @@ def test_an_unclear_file_names_the_flag_that_settles_it(tmp_path, content, words
         (CLEAN + "\n# note\n4,5\n", ["line 7", "2 fields", "'4,5'"]),
         ("src,dst,weight\n1,2,0,5\n2,3,1,5\n", ["line 2", "4 fields"]),
         ("3 2\n1 2 5\n2 3 5\n", ["line 1", "2 fields"]),
-        (CLEAN + "4,5,\n", ["line 5", "column 'weight'", "missing", "--drop-invalid"]),
+        (CLEAN + "4,5,\n", ["line 5", "column 'weight'", "missing", "drop_invalid="]),
         (CLEAN + "4,5,12 km\n", ["line 5", "'12 km'"]),
         (CLEAN + "4,5,1e999\n", ["'1e999'"]),
         (CLEAN + "4,5,0x10\n", ["'0x10'"]),
@@ -164,7 +164,7 @@ def test_an_unclear_file_names_the_flag_that_settles_it(tmp_path, content, words
         (f"src,dst,weight\n1,2,{10**30}\n", [str(10**30), "limit"]),
         ("src,dst,weight,weight\n1,2,3,4\n", ["2 columns are named 'weight'"]),
         ("src,dst,weight\n1,2,\x1b[31m\n", ["\\x1b[31m"]),
-        ("src,dst\né,".encode() + b"\xe9\n", ["line 2", "--encoding"]),
+        ("src,dst\né,".encode() + b"\xe9\n", ["line 2", "encoding="]),
         ("", ["is empty"]),
         ("# nothing\n\n", ["is empty"]),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], ["gzip", "truncated"]),
@@ -205,7 +205,7 @@ def test_guesses_are_told(tmp_path):
     assert "Windows-1252" in notices(path)
     assert "no header" in notices(saved(tmp_path, BODY))
     assert "line 5, column 'src': 'x'" in notices(saved(tmp_path, CLEAN + "x,1,1\n"))
-    assert "--decimal" in notices(saved(tmp_path, "src,dst,weight\n1,2,950\n1,2,1.200\n"))
+    assert "decimal=" in notices(saved(tmp_path, "src,dst,weight\n1,2,950\n1,2,1.200\n"))
     assert "every weight is 1" in notices(saved(tmp_path, "src,dst,far\n1,2,5 km\n"))
     assert notices(saved(tmp_path, CLEAN)) == ""
 
@@ -226,7 +226,7 @@ def test_a_late_value_types_the_whole_column(tmp_path, monkeypatch):
 
 
 def test_a_column_that_starts_empty_is_not_overlooked(tmp_path):
-    assert "--weight" in refusal(saved(tmp_path, "src,dst,toll\n" + "1,2,\n" * 2000 + "1,2,3\n"))
+    assert "weight=" in refusal(saved(tmp_path, "src,dst,toll\n" + "1,2,\n" * 2000 + "1,2,3\n"))
 
 
 def test_a_folder_of_text_is_typed_as_one(tmp_path):

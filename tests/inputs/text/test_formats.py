@@ -200,8 +200,8 @@ def test_networkx_as_it_writes(tmp_path, delimiter, name):
 def test_networkx_attributes_are_chosen_as_columns_are(tmp_path):
     assert rows(saved(tmp_path, "1 2 {}\n2 3 {'colour': 'red'}\n")) == [(1, 2, 1), (2, 3, 1)]
     assert rows(saved(tmp_path, "1 2 {'osmid': 7, 'length': 4}\n")) == [(1, 2, 4)]
-    assert "--weight" in refusal(saved(tmp_path, "1 2 {'toll': 7}\n"))
-    assert "--undirected" in notices(saved(tmp_path, "1 2 {}\n"))
+    assert "weight=" in refusal(saved(tmp_path, "1 2 {'toll': 7}\n"))
+    assert "undirected=" in notices(saved(tmp_path, "1 2 {}\n"))
 
 
 def test_a_weight_that_networkx_gives_late_is_not_overlooked(tmp_path):

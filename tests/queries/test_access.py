@@ -113,13 +113,13 @@ def test_from_the_command_line(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [
-        ({"cutoff": []}, "needs a --cutoff"),
-        ({"cutoff": None}, "needs a --cutoff"),
+        ({"cutoff": []}, "needs a cutoff="),
+        ({"cutoff": None}, "needs a cutoff="),
         ({"cutoff": "5,-1"}, "0 or more"),
         ({"decay": "gaussian"}, "give one of none, linear, exponential"),
         ({"decay": "exponential"}, "go together"),
         ({"half_life": 3}, "go together"),
-        ({"decay": "exponential", "half_life": 0}, "--half-life is 0"),
+        ({"decay": "exponential", "half_life": 0}, "half_life is 0"),
         ({"values": {"id": [1]}}, "no column of numbers"),
         ({"values": {"id": [1], "cutoff": [2]}}, "two columns named 'cutoff'"),
         ({"values": {"id": [1, 2], "jobs": [2, None]}}, "row 1 .*'jobs': the value is missing"),

@@ -159,9 +159,9 @@ def test_reversed_arcs_carry_the_flow():
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [
-        ({}, "either --demand or --sources"),
-        ({"demand": [(1, 3)], "sources": "all"}, "either --demand or --sources"),
-        ({"demand": [(1, 3)], "targets": [3]}, "--targets goes with --sources"),
+        ({}, "either demand= or sources="),
+        ({"demand": [(1, 3)], "sources": "all"}, "either demand= or sources="),
+        ({"demand": [(1, 3)], "targets": [3]}, "targets goes with sources="),
         ({"demand": [(1, 3, 1), (1, 2, -1)]}, "row 1 .* is negative"),
         ({"demand": [(1, 3, float("nan"))]}, "NaN"),
         ({"demand": [(1, 3, float("inf"))]}, "infinite"),

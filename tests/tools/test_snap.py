@@ -165,7 +165,7 @@ def test_only_blanks_are_skipped_unasked(snap, tmp_path):
     ("points", "vertices", "flags", "message"),
     [
         ("lon,lat\n8,49\n", PLANE, (), "points has lon and lat, but vertices has x and y"),
-        ("a,b,c\n8,49,1\n", GLOBE, (), "needs the columns lon and lat"),
+        ("a,b,c\n8,49,1\n", GLOBE, (), "cannot tell which columns hold the coordinates"),
         ("x,y\n1,2\n3,\n", PLANE, (), "points, line 3, column 'y': the coordinate is missing"),
         ({"x": [0.0, np.nan], "y": [0, 0]}, PLANE, (), "row 1 (from 0), column 'x': the coordinate is NaN"),
         ("lon,lat\n35.7,139.7\n", GLOBE, (), "line 2: the point has a latitude beyond 90 degrees"),

@@ -16,10 +16,11 @@ import pyarrow as pa
 
 from spray.arrays import Array
 from spray.errors import InputError, option
-from spray.graph.grouping import frozen, group_by, keys_of
+from spray.graph.grouping import frozen, keys_of
 from spray.graph.ids import find_ids, number_ids, take
 from spray.graph.shuffle import ShuffleBlock
 from spray.kernels.compiler import kernel, wide
+from spray.kernels.prefetch import prefetch
 from spray.limits import MAX_SHARD_ARCS, MAX_SHARD_VERTICES
 
 
@@ -133,15 +134,19 @@ def build_shard(
 
 def with_arcs(ids: pa.Array, arcs: Spares, weight: Array, ghosts: Links, exits: Links, twins: Array) -> Shard:
     """The shard that takes the lightest of `arcs` between each two vertices, and leaves the others spare."""
-    first_in, order = group_by(arcs.head, len(ids))
-    _sort_long_lists(first_in, order, arcs.tail)
-    kept = order[: _keep_lightest(first_in, order, arcs.tail, frozen(weight), frozen(arcs.origin))]
-    is_spare = np.ones(len(weight), np.bool_)
-    is_spare[kept] = False
+    first_in, keys = np.zeros(len(ids) + 2, np.uint32), np.empty(len(weight), np.int64)
+    _group_by_head(frozen(arcs.tail), frozen(arcs.head), first_in, keys)
+    first_in, tail, is_spare = first_in[:-1], np.empty(len(keys), np.uint32), np.zeros(len(keys), np.bool_)
+    long = np.flatnonzero(np.diff(first_in) > _SHORT)
+    for start, end in zip(first_in[long].tolist(), first_in[long + 1].tolist(), strict=True):
+        keys[start:end].sort()
+    kept = keys[: _keep_lightest(first_in, keys, frozen(weight), frozen(arcs.origin), tail, is_spare)]
     left = np.flatnonzero(is_spare)
     sums, spare_sums = ({name: values[rows] for name, values in arcs.sums.items()} for rows in (kept, left))
     spares = Spares(arcs.tail[left], arcs.head[left], arcs.origin[left], spare_sums)
-    return Shard(ids, first_in, arcs.tail[kept], weight[kept], arcs.origin[kept], sums, ghosts, exits, twins, spares)
+    are_equal = len(weight) and weight.min() == weight.max()  # which spares an unweighted graph a slow gather
+    weight, origin = weight[: len(kept)] if are_equal else weight.take(kept), arcs.origin.take(kept)
+    return Shard(ids, first_in, tail[: len(kept)], weight, origin, sums, ghosts, exits, twins, spares)
 
 
 def check_size(vertices: int, arcs: int) -> None:
@@ -165,40 +170,43 @@ def _links(vertex: Array, shard: Array, own_number: int) -> Links:
 _SHORT = 32
 
 
-def _sort_long_lists(first_in: Array, order: Array, tail: Array) -> None:
-    lengths = np.diff(first_in)
-    long = lengths > _SHORT
-    if lists := int(np.count_nonzero(long)):
-        places = np.flatnonzero(np.repeat(long, lengths))
-        by_tail = group_by(tail[order[places]], len(lengths))[1]
-        list_of = np.repeat(np.arange(lists, dtype=np.uint32), lengths[long])
-        order[places] = order[places][by_tail[group_by(list_of[by_tail], lists)[1]]]
+@kernel
+def _group_by_head(tail: Array, head: Array, first_in: Array, keys: Array) -> None:
+    """Give each arc a key that holds its tail above its number. `first_in` has room for one more, as in `group_by`."""
+    for vertex in head:
+        first_in[vertex + 2] += 1
+    for vertex in range(2, len(first_in)):
+        first_in[vertex] += first_in[vertex - 1]
+    for arc in range(len(head)):
+        prefetch(keys, first_in[head[min(arc + 16, len(head) - 1)] + 1])
+        keys[first_in[head[arc] + 1]] = wide(tail[arc]) << 32 | arc
+        first_in[head[arc] + 1] += 1
 
 
 @kernel
-def _keep_lightest(first_in: Array, order: Array, tail: Array, weight: Array, origin: Array) -> int:
-    """Sort each vertex's arcs by tail, and move those that stay to the front of `order`. Count them."""
+def _keep_lightest(first_in: Array, keys: Array, weight: Array, origin: Array, tail: Array, is_spare: Array) -> int:
+    """Sort each vertex's keys, and put the numbers of the arcs that stay in their place. Count those."""
     kept = start = 0
     for head in range(len(first_in) - 1):
         end = wide(first_in[head + 1])
         for place in range(start + 1, end):
-            arc, hole = order[place], place
-            while hole > start and tail[order[hole - 1]] > tail[arc]:
-                order[hole] = order[hole - 1]
+            key, hole = keys[place], place
+            while hole > start and keys[hole - 1] > key:
+                keys[hole] = keys[hole - 1]
                 hole -= 1
-            order[hole] = arc
+            keys[hole] = key
         first_in[head] = kept
         for place in range(start, end):
-            arc = order[place]
-            if tail[arc] == head or weight[arc] == np.inf:
-                continue
-            if kept == first_in[head] or tail[order[kept - 1]] != tail[arc]:
-                order[kept] = arc
+            own_tail, arc = keys[place] >> 32, keys[place] & 0xFFFFFFFF
+            if own_tail == head or weight[arc] == np.inf:
+                is_spare[arc] = True
+            elif kept == first_in[head] or tail[kept - 1] != own_tail:
+                keys[kept], tail[kept] = arc, own_tail
                 kept += 1
             else:
-                held = order[kept - 1]
-                if weight[arc] < weight[held] or (weight[arc] == weight[held] and origin[arc] < origin[held]):
-                    order[kept - 1] = arc
+                held = keys[kept - 1]
+                wins = weight[arc] < weight[held] or (weight[arc] == weight[held] and origin[arc] < origin[held])
+                keys[kept - 1], is_spare[held if wins else arc] = arc if wins else held, True
         start = end
     first_in[len(first_in) - 1] = kept
     return kept

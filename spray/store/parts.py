@@ -4,13 +4,17 @@ import itertools
 import json
 import re
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from spray.columns import to_numpy
 from spray.storage.places import Writable
+from spray.store.encoder.encodings import WIDEST_DELTA
 from spray.store.encoder.metadata import leaf_of, path_of
 from spray.store.encoder.writer import covers, encode, entries_in, spelled_out
 
@@ -19,6 +23,8 @@ _GROUP_BYTES = 2**25
 _WITH_STATISTICS = ("source", "pair")
 #: PyArrow writes a part with fewer entries than this sooner than the encoder's kernels load.
 _WORTH_ENCODING = 2**17
+#: No page of PyArrow's has fewer entries, but a column's last.
+_FEWEST_IN_A_PAGE = 10_000
 
 
 class Part(NamedTuple):
@@ -53,28 +59,52 @@ def write_part(place: Writable, schema: pa.Schema, batches: Iterable[pa.RecordBa
 
 
 def write_with_pyarrow(sink: pa.NativeFile, schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> int:
-    """In the encodings that the encoder uses."""
-    leaves = {".".join(path_of(field)): leaf_of(field).type for field in schema}
-    integers = [path for path, type_ in leaves.items() if pa.types.is_integer(type_)]
-    texts = [path for path, type_ in leaves.items() if type_ in (pa.string(), pa.binary())]
+    """In the encodings that the encoder uses, and within its limits."""
+    groups = _row_groups(schema, batches)
+    first, second = next(groups), next(groups, None)
+    paths = {".".join(path_of(field)): field for field in schema}
+    packed = [path for path, field in paths.items() if second is None and _suits_deltas(first[field.name])]
     options = {
-        "column_encoding": dict.fromkeys(integers, "DELTA_BINARY_PACKED"),
-        "use_dictionary": texts,
-        "compression": {path: "none" if path in integers else "snappy" for path in leaves},
-        "write_statistics": [name for name in _WITH_STATISTICS if name in leaves],
+        "column_encoding": dict.fromkeys(packed, "DELTA_BINARY_PACKED"),
+        "use_dictionary": [
+            path for path, field in paths.items() if path not in packed and leaf_of(field).type != pa.float64()
+        ],
+        "dictionary_pagesize_limit": 2**30,  # so that a column never goes on without one
+        "compression": {path: "none" if path in packed else "snappy" for path in paths},
+        "write_statistics": [name for name in _WITH_STATISTICS if name in paths],
         "write_batch_size": 2**16,
     }
-    rows, waiting, size = 0, [], 0
+    rows = 0
     with pq.ParquetWriter(sink, schema, **options) as writer:
-        for batch in batches:
-            waiting.append(spelled_out(batch, schema))
-            rows, size = rows + batch.num_rows, size + waiting[-1].get_total_buffer_size()
-            if size >= _GROUP_BYTES:
-                writer.write_table(pa.Table.from_batches(waiting), row_group_size=2**23)
-                waiting, size = [], 0
-        if any(batch.num_rows for batch in waiting):
-            writer.write_table(pa.Table.from_batches(waiting), row_group_size=2**23)
+        for group in filter(None, itertools.chain([first, second or ()], groups)):
+            writer.write_table(group, row_group_size=2**23)
+            rows += len(group)
     return rows
+
+
+def _row_groups(schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
+    """At least one, of which the last may be empty."""
+    waiting, size = [], 0
+    for batch in batches:
+        waiting.append(spelled_out(batch, schema))
+        size += waiting[-1].get_total_buffer_size()
+        if size >= _GROUP_BYTES:
+            yield pa.Table.from_batches(waiting)
+            waiting, size = [], 0
+    yield pa.Table.from_batches(waiting, schema)
+
+
+def _suits_deltas(column: pa.ChunkedArray) -> bool:
+    """Whether it holds integers whose differences cannot be too wide, and no page of them can be without a value."""
+    values = pc.list_flatten(column) if pa.types.is_list(column.type) else column
+    if not pa.types.is_integer(values.type) or values.null_count == len(values):
+        return False
+    gaps = values.null_count
+    if values is not column:
+        gaps += len(column) - np.count_nonzero(to_numpy(pc.list_value_length(column).drop_null()))
+    bounds = pc.min_max(values)
+    least, greatest = bounds["min"].as_py(), bounds["max"].as_py()
+    return bool(gaps < _FEWEST_IN_A_PAGE and greatest - least < 2 ** (WIDEST_DELTA - 1) and greatest < 2**63)
 
 
 def for_pandas(schema: pa.Schema) -> pa.Schema:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from spray.arrays import Array
 from spray.columns import empty, to_arrow, to_numpy
 from spray.store.encoder.dictionary import Dictionary
-from spray.store.encoder.encodings import MINIBLOCK_SIZES, delta_packed, hybrid, plain_text
+from spray.store.encoder.encodings import MINIBLOCK_SIZES, WIDEST_DELTA, WIDEST_PLACE, delta_packed, hybrid, plain_text
 from spray.store.encoder.metadata import (
     ChunkFacts,
     Encoding,
@@ -21,7 +21,7 @@ from spray.store.encoder.metadata import (
 from spray.store.encoder.pages import Page
 
 #: A dictionary of up to so many bytes is always used, and one past the second size never.
-_SMALL_DICTIONARY, _LARGEST_DICTIONARY = 2**20, 2**28
+_SMALL_DICTIONARY, _LARGEST_DICTIONARY = 2**20, 2**30
 #: Longer strings are left out of the statistics, as PyArrow leaves them.
 _LONGEST_BOUND = 4096
 #: A chunk's first values are packed in each way, to choose one for all.
@@ -50,6 +50,10 @@ class Chunk:
         encodings = sorted(self._encodings)
         return self._pages, ChunkFacts(self.field, encodings, self.is_compressed, self._entries, *sizes, statistics)
 
+    def successor(self) -> "Chunk":
+        """The same column's, in the next row group."""
+        return type(self)(self.field, self.has_statistics)
+
     def _take(self, page: Page) -> None:
         raise NotImplementedError
 
@@ -69,7 +73,7 @@ class Chunk:
 
 class _Integers(Chunk):
     """Neighbouring rows hold neighbouring numbers. Their differences take less room than a dictionary or a general
-    compressor would leave, and a fraction of the time."""
+    compressor would leave, and a fraction of the time. A page whose differences are too wide is plain."""
 
     is_compressed = False
 
@@ -83,8 +87,15 @@ class _Integers(Chunk):
         if self.has_statistics and len(values):
             self._extremes += values.min(), values.max()
         if not self._miniblock:
-            self._miniblock = min(MINIBLOCK_SIZES, key=lambda size: len(delta_packed(values[:_SAMPLE], size)))
-        self._write_page(page.entries, Encoding.DELTA_BINARY_PACKED, page.levels, delta_packed(values, self._miniblock))
+            sample = values[:_SAMPLE]
+            self._miniblock = min(MINIBLOCK_SIZES, key=lambda size: len(delta_packed(sample, size)))
+            may_be_wide = int(np.abs(sample).max(initial=0)) >> WIDEST_DELTA - 1
+            # Large ids that repeat, as a source's does, would take 8 bytes a row in plain pages.
+            self.is_compressed = may_be_wide > 0 and 2 * _compressed(sample).size < sample.nbytes
+        if len(packed := delta_packed(values, self._miniblock)):
+            self._write_page(page.entries, Encoding.DELTA_BINARY_PACKED, page.levels, packed)
+        else:
+            self._write_page(page.entries, Encoding.PLAIN, page.levels, _plain(page.values))
 
     def _bounds(self) -> tuple[bytes, bytes]:
         return min(self._extremes).tobytes(), max(self._extremes).tobytes()
@@ -94,15 +105,22 @@ class _Floats(Chunk):
     """Plain, since Spark cannot read BYTE_STREAM_SPLIT in every version."""
 
     def _take(self, page: Page) -> None:
-        self._write_page(page.entries, Encoding.PLAIN, page.levels, to_numpy(page.values).view(np.uint8))
+        self._write_page(page.entries, Encoding.PLAIN, page.levels, _plain(page.values))
 
 
-class _Texts(Chunk):
-    """Its pages wait until the dictionary is known, which must stand before them."""
+class _Indexed(Chunk):
+    """Strings, and lists of unsigned ids. Its pages wait until the dictionary is known, which stands before them."""
 
     def __init__(self, field: pa.Field, has_statistics: bool) -> None:
         super().__init__(field, has_statistics)
         self._dictionary, self._waiting = Dictionary(), list[tuple[int, bytes]]()
+        #: The first row group decides for the whole file.
+        self._uses_dictionary = True if pa.types.is_list(field.type) else None
+
+    def successor(self) -> Chunk:
+        chunk = _Indexed(self.field, self.has_statistics)
+        chunk._uses_dictionary = self._uses_dictionary
+        return chunk
 
     def _take(self, page: Page) -> None:
         self._dictionary.add(page.values)
@@ -116,18 +134,20 @@ class _Texts(Chunk):
                 width = int(own.max(initial=1)).bit_length()
                 self._write_page(entries, Encoding.RLE_DICTIONARY, levels + bytes([width]), hybrid(own, width))
             else:
-                self._write_page(entries, Encoding.PLAIN, levels, plain_text(self._distinct.take(to_arrow(own))))
+                self._write_page(entries, Encoding.PLAIN, levels, _plain(self._distinct.take(to_arrow(own))))
         return super().finish()
 
     def _write_dictionary(self) -> bool:
         """Unless its strings repeat too seldom to pay for their numbers."""
         count = len(self._distinct)
-        if count == 0 or self._distinct.nbytes > _LARGEST_DICTIONARY:
+        if self._uses_dictionary is False or count > 2**WIDEST_PLACE or self._distinct.nbytes > _LARGEST_DICTIONARY:
+            self._uses_dictionary = False
             return False
-        raw = plain_text(self._distinct)
+        raw = _plain(self._distinct)
         data = _compressed(raw)
-        saved = data.size * (self._values / count - 1)
-        if len(raw) > _SMALL_DICTIONARY and saved < self._values * count.bit_length() / 8:
+        pays = data.size * (self._values / max(count, 1) - 1) >= self._values * count.bit_length() / 8
+        self._uses_dictionary = self._uses_dictionary or len(raw) <= _SMALL_DICTIONARY or pays
+        if not self._uses_dictionary:
             return False
         header = dictionary_page_header(count, len(raw), data.size)
         self._pages.append(_joined(header, data))
@@ -143,8 +163,13 @@ class _Texts(Chunk):
 
 def new_chunk(field: pa.Field, has_statistics: bool) -> Chunk:
     leaf = leaf_of(field).type
-    kind = _Integers if pa.types.is_integer(leaf) else _Floats if pa.types.is_floating(leaf) else _Texts
-    return kind(field, has_statistics)
+    if leaf == pa.int64() or field.type == pa.uint64():
+        return _Integers(field, has_statistics)
+    return (_Floats if pa.types.is_floating(leaf) else _Indexed)(field, has_statistics)
+
+
+def _plain(values: pa.Array) -> Array:
+    return plain_text(values) if values.type == pa.large_binary() else to_numpy(values).view(np.uint8)
 
 
 def _compressed(data: Array) -> pa.Buffer:

@@ -1,4 +1,4 @@
-"""Numbers the strings of one column chunk, in the order of their first use."""
+"""Numbers the ids of one column chunk, in the order of their first use."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ class Dictionary:
         self._pages: list[tuple[int, Array]] = []
 
     def add(self, values: pa.Array) -> None:
-        """Take a page's values: strings, or a dictionary array of them."""
+        """Take a page's values: ids, or a dictionary array of them."""
         if not pa.types.is_dictionary(values.type):
             values = pc.dictionary_encode(values)
         if not self._numberings or not self._numberings[-1].serves(values.dictionary):
@@ -28,7 +28,7 @@ class Dictionary:
         self._pages.append((len(self._numberings) - 1, self._numberings[-1].number(to_numpy(values.indices))))
 
     def finish(self) -> tuple[pa.Array, list[Array]]:
-        """The distinct strings, as large binary values, and each page's places among them."""
+        """The distinct ids (strings as large binary values), and each page's places among them."""
         used = [numbering.used() for numbering in self._numberings]
         if len(used) == 1:
             return used[0], [numbers for _, numbers in self._pages]
@@ -51,7 +51,8 @@ class _Numbering:
         return numbers
 
     def used(self) -> pa.Array:
-        return self._ids.take(to_arrow(self._used[: self._count])).cast(pa.large_binary())
+        used = self._ids.take(to_arrow(self._used[: self._count]))
+        return used if pa.types.is_integer(used.type) else used.cast(pa.large_binary())
 
 
 def _memory_of(ids: pa.Array) -> tuple[Any, ...]:

@@ -16,6 +16,8 @@ from spray.store.encoder.thrift import varint
 #: How many differences may share one width. Few suit those that vary in size; many save on headers.
 MINIBLOCK_SIZES = (64, 32)
 _MINIBLOCKS_A_BLOCK = 4
+#: In bits: the widest differences, and places in a dictionary, that every reader gets right.
+WIDEST_DELTA, WIDEST_PLACE = 28, 24
 #: A loop of a fixed length is compiled to straight vector code.
 _STEP = 32
 #: A word that is being filled holds up to seven bits already, and must not fill up.
@@ -28,14 +30,17 @@ _u64: Any = np.uint64
 
 
 def delta_packed(values: Array, miniblock: int) -> Array:
-    """DELTA_BINARY_PACKED, of 64-bit integers. Differences wrap round, as the format says."""
-    out = empty(9 * len(values) + _SLACK, np.uint8)
+    """DELTA_BINARY_PACKED, of 64-bit integers; or no bytes, if there is none or their differences are too wide.
+
+    Differences wrap round, as the format says.
+    """
+    out = empty(4 * len(values) + _SLACK, np.uint8)
     deltas = np.empty(_MINIBLOCKS_A_BLOCK * miniblock, np.int64)
-    return out[: _delta_pack(frozen(values.view(np.int64)), deltas, out)]
+    return out[: _delta_pack(frozen(values.view(np.int64)), deltas, out) if len(values) else 0]
 
 
 def hybrid(values: Array, width: int) -> Array:
-    """The hybrid of runs and bit packing, of unsigned numbers of `width` bits."""
+    """The hybrid of runs and bit packing, of unsigned numbers of `width` bits, which is at most 28."""
     out = empty((width // 8 + 2) * len(values) + _SLACK, np.uint8)
     return out[: _hybrid(frozen(values), width, out)]
 
@@ -66,12 +71,14 @@ def _delta_pack(values: Array, deltas: Array, out: Array) -> int:
     at = _put_varint(out, wide(0), _u64(block))
     at = _put_varint(out, at, _u64(_MINIBLOCKS_A_BLOCK))
     at = _put_varint(out, at, _u64(len(values)))
-    at = _put_varint(out, at, _zigzag(values[0] if len(values) else 0))
+    at = _put_varint(out, at, _zigzag(values[0]))
     for start in range(1, len(values), block):
         count, least, most = min(block, len(values) - start), wide(2**63 - 1), wide(-(2**63))
         for step in range(count):
             delta = wide(_u64(values[_u64(start + step)]) - _u64(values[_u64(start + step - 1)]))
             deltas[_u64(step)], least, most = delta, min(least, delta), max(most, delta)
+        if (_u64(most) - _u64(least)) >> _u64(WIDEST_DELTA):
+            return 0
         for step in range(count, block):
             deltas[_u64(step)] = least
         widths = _put_varint(out, at, _zigzag(least))
@@ -149,16 +156,9 @@ def _pack(values: Array, count: int, width: int, out: Array, at: int) -> int:
         for step in range(0, count, 4):
             unit = _joined(values, step, shift) | _joined(values, step + 2, shift) << (shift + shift)
             state = _put_bits(out, state, unit, 4 * width)
-    elif 2 * width <= _WIDEST_UNIT:
+    else:
         for step in range(0, count, 2):
             state = _put_bits(out, state, _joined(values, step, shift), 2 * width)
-    elif width <= _WIDEST_UNIT:
-        for step in range(count):
-            state = _put_bits(out, state, _u64(values[step]), width)
-    else:
-        for step in range(count):
-            state = _put_bits(out, state, _u64(values[step]) & _u64(2**32 - 1), wide(32))
-            state = _put_bits(out, state, _u64(values[step]) >> _u64(32), width - 32)
     return state[0]
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from spray.arrays import Array
 from spray.columns import list_offsets, validity
@@ -18,8 +19,8 @@ from spray.store.encoder.metadata import leaf_of
 
 #: A page ends with the row that takes it to this many entries.
 PAGE_ENTRIES = 2**17
-#: Only a list longer than this runs on over several pages, since a page's size must fit 31 bits.
-LONGEST_PAGE = 2**24
+#: Only a list larger than this runs on over several pages, since a page's size must fit 31 bits.
+LARGEST_PAGE_BYTES = 3 * 2**29
 #: Up to so many rows or nulls, levels are written as runs without being listed first.
 _FEW_RUNS = 16
 
@@ -57,7 +58,8 @@ def _list_pages(field: pa.Field, rows: pa.Array) -> Iterator[Page]:
     spans = np.maximum(lengths, 1)
     starts, of_empty_list = np.cumsum(spans) - spans, int(field.nullable)
     of_value = of_empty_list + 1 + leaf_of(field).nullable
-    if len(rows) <= _FEW_RUNS and lengths.all() and len(elements) <= LONGEST_PAGE:  # whole trees
+    longest_page = _most_in_a_page(elements)
+    if len(rows) <= _FEW_RUNS and lengths.all() and len(elements) <= longest_page:  # whole trees
         levels = _sized(runs(len(elements), 1, starts.tolist(), 0)) + _definition(elements, of_value)
         yield Page(len(elements), levels, _present(elements))
         return
@@ -69,12 +71,19 @@ def _list_pages(field: pa.Field, rows: pa.Array) -> Iterator[Page]:
         definition = np.insert(definition, np.cumsum(lengths)[bare], is_list[bare] * of_empty_list)
 
     values, taken = _present(elements), 0
-    for start in range(0, len(definition), LONGEST_PAGE):
-        own = slice(start, start + LONGEST_PAGE)
+    for start in range(0, len(definition), longest_page):
+        own = slice(start, start + longest_page)
         count = int(np.count_nonzero(definition[own] == of_value))
         levels = _encoded(repetition[own], 1) + _encoded(definition[own], of_value)
         yield Page(len(definition[own]), levels, values[taken : taken + count])
         taken += count
+
+
+def _most_in_a_page(values: pa.Array) -> int:
+    if pa.types.is_primitive(values.type) or len(values) <= PAGE_ENTRIES:
+        return LARGEST_PAGE_BYTES // 8
+    strings = values.dictionary if pa.types.is_dictionary(values.type) else values
+    return max(1, LARGEST_PAGE_BYTES // (4 + (pc.max(pc.binary_length(strings)).as_py() or 0)))
 
 
 def _present(values: pa.Array) -> pa.Array:

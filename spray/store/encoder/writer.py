@@ -43,15 +43,14 @@ def encode(
     """Write the file, and count its rows. Where `schema` has strings, a batch may have dictionary arrays of them."""
     sink.write(metadata.MAGIC)
     written, total, row_groups, stream = len(metadata.MAGIC), 0, [], _joined(schema, batches)
-    while True:
-        chunks = [new_chunk(field, field.name in with_statistics) for field in schema]
-        if not (rows := _fill(chunks, stream)):
-            break
+    chunks = [new_chunk(field, field.name in with_statistics) for field in schema]
+    while rows := _fill(chunks, stream):
         pages, facts = zip(*(chunk.finish() for chunk in chunks), strict=True)
         row_groups.append(metadata.row_group(rows, written, list(facts)))
         for page in itertools.chain(*pages):
             sink.write(page.data)
         written, total = written + sum(own.size for own in facts), total + rows
+        chunks = [chunk.successor() for chunk in chunks]
     sink.write(metadata.footer(schema, total, row_groups))
     return total
 

@@ -1,12 +1,13 @@
-"""What the encoder writes, three independent readers read back as it went in."""
+"""What the encoder or PyArrow writes for us, four independent readers read back as it went in."""
 
 import duckdb
+import fastparquet
 import numpy as np
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from spray.storage.places import Place
@@ -22,7 +23,6 @@ WORDS = ["", "a", "NA", "Zürich", "東京", "x" * 15, "y" * 16, "z" * 17, "long
 @pytest.fixture
 def small_pages(monkeypatch):
     monkeypatch.setattr(pages, "PAGE_ENTRIES", 600)
-    monkeypatch.setattr(pages, "LONGEST_PAGE", 900)
     monkeypatch.setattr(writer, "GROUP_ENTRIES", 2000)
     monkeypatch.setattr(writer, "_FEW_ENTRIES", 50)
     monkeypatch.setattr(chunks, "_SMALL_DICTIONARY", 500)
@@ -34,13 +34,32 @@ def encoded(path, schema, batches):
     return path
 
 
-def assert_reads_back(path, table):
+def by_pyarrow(path, schema, batches):
+    with pa.OSFile(str(path), "wb") as sink:
+        assert write_with_pyarrow(sink, schema, batches) == sum(map(len, batches))
+    return path
+
+
+def by_fastparquet(path, schema):
+    def python(cell):
+        return [python(each) for each in cell] if isinstance(cell, list) else getattr(cell, "item", lambda: cell)()
+
+    with open(path, "rb") as file:
+        frame = fastparquet.ParquetFile(file).to_pandas()
+    columns = {name: frame[name].map(python) if frame[name].dtype == object else frame[name] for name in frame}
+    return pa.table([pa.array(columns[field.name], field.type, from_pandas=True) for field in schema], schema=schema)
+
+
+def assert_reads_back(path, table, has_long_lists=False):
     with duckdb.connect(config={"threads": 1}) as connection:
         by_duckdb = pa.table(connection.read_parquet(str(path)).arrow())
-    by_pyarrow = pq.read_table(path)
-    assert by_pyarrow.schema.equals(table.schema)
-    for found in (by_pyarrow, by_duckdb, pl.read_parquet(path).to_arrow()):
+    by_arrow = pq.read_table(path)
+    assert by_arrow.schema.equals(table.schema)
+    for found in (by_arrow, by_duckdb, pl.read_parquet(path).to_arrow()):
         assert found.cast(table.schema).equals(table)
+    if not has_long_lists:
+        found = by_fastparquet(path, table.schema)
+        assert [name for name in table.schema.names if not found[name].equals(table[name])] == []
 
 
 def numbers(rng, count):
@@ -80,13 +99,26 @@ def cut(rng, table):
     return [whole[start:end] for start, end in zip([0, *ends], [*ends, len(table)], strict=True)]
 
 
-@settings(max_examples=60, deadline=None, derandomize=True, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(seed=st.integers(0, 2**32), count=st.sampled_from(SIZES))
-def test_any_table_reads_back(tmp_path, small_pages, seed, count):
+@settings(
+    max_examples=50,
+    deadline=None,
+    derandomize=True,
+    phases=[Phase.generate],
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
+@given(
+    seed=st.integers(0, 2**32),
+    count=st.sampled_from(SIZES),
+    write=st.sampled_from([encoded, encoded, by_pyarrow]),
+    has_long_lists=st.sampled_from([False, False, False, True]),
+)
+def test_any_table_reads_back(tmp_path, small_pages, monkeypatch, seed, count, write, has_long_lists):
+    """A list is long if no page can hold it."""
+    monkeypatch.setattr(pages, "LARGEST_PAGE_BYTES", 8 * 900 if has_long_lists else 2**30)
     rng, types = np.random.default_rng(seed), [*LEAVES, *map(pa.list_, LEAVES)]
     fields = [pa.field(f"{type_} {nullable}", type_, nullable) for type_ in types for nullable in (False, True)]
     table = pa.table([column(rng, field, count) for field in fields], schema=pa.schema(fields))
-    assert_reads_back(encoded(tmp_path / "part.parquet", table.schema, cut(rng, table)), table)
+    assert_reads_back(write(tmp_path / "part.parquet", table.schema, cut(rng, table)), table, has_long_lists)
 
 
 @pytest.mark.parametrize("count", [0, 1, 600, 601])
@@ -99,10 +131,31 @@ def test_columns_of_nothing_read_back(tmp_path, small_pages, count):
     assert_reads_back(encoded(tmp_path / "part.parquet", table.schema, table.to_batches()), table)
 
 
-def test_differences_of_every_width_read_back(tmp_path):
+@pytest.mark.parametrize("write", [encoded, by_pyarrow])
+@pytest.mark.parametrize("shape", [np.cumsum, np.array])
+def test_differences_of_every_width_read_back(tmp_path, write, shape):
     rng = np.random.default_rng(0)
-    table = pa.table({str(width): np.cumsum(rng.integers(0, 2**width, 300, np.uint64)) for width in range(65)})
-    assert_reads_back(encoded(tmp_path / "part.parquet", table.schema, table.to_batches()), table)
+    table = pa.table({str(width): shape(rng.integers(0, 2**width, 300, np.uint64)) for width in range(65)})
+    assert_reads_back(write(tmp_path / "part.parquet", table.schema, table.to_batches()), table)
+
+
+@pytest.mark.parametrize("write", [encoded, by_pyarrow])
+@pytest.mark.parametrize("step", [1, -1])
+def test_columns_that_change_half_way_read_back(tmp_path, small_pages, write, step):
+    half = np.arange(21_000)
+    halves = [
+        pa.table({"id": ["one"] * len(half), "number": pa.nulls(len(half), pa.int64()), "wide": half}),
+        pa.table({"id": [f"{at:060d}" for at in half], "number": half, "wide": half**4 % 2**40}),
+    ]
+    table = pa.concat_tables(halves[::step])
+    assert_reads_back(write(tmp_path / "part.parquet", table.schema, table.to_batches()), table)
+
+
+def test_large_ids_that_repeat_take_little_room(tmp_path):
+    table = pa.table({"source": np.repeat(np.random.default_rng(0).integers(0, 2**40, 100), 500)})
+    path = encoded(tmp_path / "part.parquet", table.schema, table.to_batches())
+    assert_reads_back(path, table)
+    assert path.stat().st_size < len(table) / 2
 
 
 def test_strings_may_come_as_places_in_several_lists(tmp_path, small_pages):
@@ -169,8 +222,7 @@ def trees(sources, targets, name, distance_type):
 def test_a_part_is_described_as_pyarrow_describes_it_and_is_no_larger(tmp_path, shape):
     table, ours, theirs = trees(*shape), tmp_path / "ours.parquet", tmp_path / "theirs.parquet"
     assert write_part(Place.of(ours), table.schema, table.to_batches()) == len(table)
-    with pa.OSFile(str(theirs), "wb") as sink:
-        write_with_pyarrow(sink, table.schema, table.to_batches())
+    by_pyarrow(theirs, table.schema, table.to_batches())
     assert_reads_back(ours, table)
     one, other = pq.read_metadata(ours), pq.read_metadata(theirs)
     assert one.created_by.startswith("spray")

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from spray.errors import InputError, option, quoted
 from spray.inputs.blocks import Declared, InputTable, Wanted
+from spray.inputs.casting import whole_number
 from spray.inputs.text.chunks import Text
 from spray.inputs.text.lines import Lines
 from spray.inputs.text.numbered import check_count, checked_ids, number_columns, vertices_up_to
@@ -63,7 +64,9 @@ def parse(text: Text, wanted: Wanted) -> InputTable:
     name, opening = text.name, text.opening_lines
     is_pattern, undirected = _kind(f"{name}, line {opening.numbers[0]}", opening.text(0))
     lines = opening.where(~opening.comments())
-    sizes = _sizes(name, opening, lines)
+    is_unclear = opening.matching(r"^[%#]+\s*\d+\s+\d+\s+\d+\s*$", first=b"%#").any()
+    count = sum(int((~own.comments()).sum()) for _, own in text.records(quotes=False)) if is_unclear else 0
+    sizes = _sizes(name, opening, lines, count)
     where = f"{name}, line {lines.numbers[0]}"
     vertices = vertices_up_to(where, max(sizes[:2]), wanted) if sizes else None
     width = usual_width([split(line, SPACES) for line in lines.after(bool(sizes)).sample()])
@@ -110,17 +113,26 @@ def _kind(where: str, banner: str) -> tuple[bool, bool]:
     raise InputError(f"{where}: {quoted(banner)} is {fault}")
 
 
-def _sizes(name: str, opening: Lines, lines: Lines) -> tuple[int, ...]:
-    """The rows, columns and entries. Nothing if that line has been made a comment, as for an edge list."""
-    first = _SIZES.fullmatch(lines.text(0)) if len(lines) else None
-    if len(lines) and not (first and first[1] == first[2]):
-        above = opening.sample(opening.numbers < lines.numbers[0])
-        if any(_SIZES.fullmatch(line.lstrip("%#")) for line in above):
-            return ()
-    if first is None:
+def _sizes(name: str, opening: Lines, lines: Lines, count: int) -> tuple[int, ...]:
+    """The rows, columns and entries. Nothing if that line has been made a comment, as for an edge list.
+
+    An entry and a comment can both look like it, so what settles it is the `count` of lines that are no comments.
+    """
+    first = _three_numbers(lines.text(0)) if len(lines) else ()
+    above = opening.sample(opening.numbers < lines.numbers[0]) if len(lines) else []
+    commented = [sizes for line in above if (sizes := _three_numbers(line.lstrip("%#")))]
+    if first:
+        ends = (pair for line in lines.after(1).sample() for pair in zip(line.split(), first[:2], strict=False))
+        fits = first[2] == count - 1 and all((whole_number(end) or 0) <= most for end, most in ends)
+        return first if fits or not any(count in sizes[::2] for sizes in commented) else ()
+    if not commented:
         raise InputError(
             f"{name}, line {(lines if len(lines) else opening).numbers[0]}: a Matrix Market file needs a line of "
             "three sizes (rows, columns, entries) above its entries",
             "add it, or remove the first line",
         )
-    return tuple(map(int, first.groups()))
+    return ()
+
+
+def _three_numbers(line: str) -> tuple[int, ...]:
+    return tuple(map(int, found.groups())) if (found := _SIZES.fullmatch(line)) else ()

@@ -1,4 +1,4 @@
-"""TNTP trips files: `Origin 1`, and then entries such as `2 : 1365.9;`, any number of them a line."""
+"""TNTP trips files: `Origin 1`, and then entries such as `2 : 1365.9;` or `2 , 1365.9;`, any number of them a line."""
 
 import math
 import re
@@ -13,15 +13,17 @@ from spray.errors import InputError, option, quoted
 from spray.inputs.blocks import Declared, InputTable, MemoryTable, Wanted
 from spray.inputs.memory_limit import check_room
 from spray.inputs.text.chunks import Text
-from spray.inputs.text.lines import Lines, matches
+from spray.inputs.text.lines import Lines, holds, matches
 from spray.inputs.text.numbered import number_columns
 from spray.inputs.text.numbers import parse_coordinates
 from spray.inputs.text.splitting import SPACES
 from spray.inputs.text.tntp import Metadata, is_tntp, without_notes
 
 _START = re.compile(rb"(?:[ \t]*+(?:[~#%<][^\n]*+)?\n)*+[ \t]*origin[ \t:]*[0-9]+", re.IGNORECASE)
-_FIRST_ENTRY = re.compile(rb"(?i)(?:[\s;]+origin[ \t:]*[0-9]+)*+[\s;]+[0-9]+[ \t]*:")
-_LINE = r"^[\s;]*(((?i:origin)[ \t:]*\d+|\d+[ \t]*:[ \t]*[^\s;:]+)[\s;]+)*$"
+_FIRST_ENTRY = re.compile(rb"(?i)(?:[\s;]+origin[ \t:]*[0-9]+)*+[\s;]+[0-9]+[ \t]*[:,]")
+_LINE = r"^[\s;]*(((?i:origin)[ \t:]*\d+|\d+[ \t]*[:,][ \t]*[^\s;:]+)[\s;]+)*$"
+#: An entry's first comma stands for its colon, if it has none. Any other is part of the number.
+_ENTRY = r"(\d+)[ \t]*[:,][ \t]*([^\s;:]+)"
 _NAMES = ["source", "target", "demand"]
 #: The entries are held as strings, with their lines, and twice while they are joined.
 _BYTES_A_CHARACTER = 6
@@ -77,6 +79,8 @@ def _tokens(name: str, lines: Lines) -> tuple[pa.Array, pa.Array, Array]:
             "such as '2 : 1365.9;'",
             "correct it",
         )
+    if holds(texts, b","):
+        texts = pc.replace_substring_regex(texts, _ENTRY, r"\1 \2")
     spaced = pc.replace_substring_regex(texts, r"(?i)origin", "o ")
     words = pc.ascii_split_whitespace(pc.replace_substring(pc.replace_substring(spaced, ":", " "), ";", " "))
     tokens = words.flatten()

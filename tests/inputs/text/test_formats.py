@@ -253,6 +253,20 @@ def test_a_comment_with_a_time_makes_no_adjacency_list(tmp_path):
     assert rows(saved(tmp_path, "# flights\n# GMT throughout\n1 2 5\n2 3 4\n")) == [(1, 2, 5), (2, 3, 4)]
 
 
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        ("% 2024 1 5\n3 4 2\n1 2 5\n2 3 7\n", [(1, 2, 5), (2, 3, 7)]),
+        ("% 3 3 3\n3 4 2\n1 2 5\n2 3 7\n", [(1, 2, 5), (2, 3, 7)]),
+        ("% 3 3 2\n1 1 5\n2 3 7\n", [(1, 1, 5), (2, 3, 7)]),
+        ("% 3 3 2\n1 2 1\n2 3 7\n", [(1, 2, 1), (2, 3, 7)]),
+        ("2 2 2\n1 2 5\n1 2 7\n", [(1, 2, 5), (1, 2, 7)]),
+    ],
+)
+def test_the_count_of_entries_tells_the_line_of_sizes_and_repeats_stay_apart(tmp_path, lines, expected):
+    assert rows(saved(tmp_path, BANNER + lines)) == expected
+
+
 TRIPS = (
     "<NUMBER OF ZONES> 3\n<TOTAL OD FLOW> 1376.9\n<END OF METADATA>\n\nOrigin \t1\n  1 : 0.0;  2 : 1365.9;\n3 : 4;\n"
 )
@@ -272,6 +286,10 @@ def trips_of(path):
         TRIPS.replace(";", "").replace(" : ", "\t:\t"),
         TRIPS.replace("Origin 3\n", "~ the last\nORIGIN3 ").replace("\n", "\r\n"),
         TRIPS.partition("\n\n")[2],
+        TRIPS.replace(" : ", " , ").replace(";", " ;"),
+        TRIPS.replace(" : ", ",").partition("\n\n")[2],
+        TRIPS.replace("1365.9", "1365,9").replace(".0", ",0"),
+        TRIPS.replace(" : ", ", ").replace("1365.9", "1,365.9"),
     ],
 )
 @pytest.mark.parametrize("size", [5, 1000])
@@ -304,6 +322,7 @@ def test_faulty_trips(tmp_path, caplog):
         (NETWORK.replace("NODE> 3", "NODE> three"), "line 3: <FIRST THRU NODE> is 'three'"),
         (TRIPS, "is a TNTP trips file"),
         (BANNER + "3 3 2\n1 2 5\n", "line 2: declares 2 rows, but 1 follow"),
+        (BANNER + "% 2024 1 5\n3 4 2\n1 2 5\n", "line 3: declares 2 rows, but 1 follow"),
         (BANNER + "3 3 1\n0 2 5\n", "line 3: the vertex '0' is not between 1 and 3"),
         (BANNER + "3 3 1\n1 2\n", "line 3: has 2 fields"),
         (BANNER + "1 2\n", "line 2: a Matrix Market file needs a line of three sizes"),

@@ -159,7 +159,7 @@ def parse_cutoff(cutoff: Any, floats: bool, unit: str | None = None) -> int | fl
                 f"{option('cutoff')} is the duration {quoted(cutoff)}, but the weights are plain numbers",
                 "give a number in their unit, or make them a column of durations",
             )
-        return nanoseconds // _NANOSECONDS[unit]
+        return (float if floats else int)(nanoseconds / _NANOSECONDS[unit])
     try:
         exact = Decimal(str(cutoff))
     except InvalidOperation:

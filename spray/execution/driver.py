@@ -16,7 +16,7 @@ import pyarrow as pa
 from spray.execution.backends.base import LOSSES, Backend, WorkerLost, note_loss, persist
 from spray.execution.output import PartWriter, Written, batch_rows
 from spray.execution.replica import Replica
-from spray.queries.base.query import Batch, Plan
+from spray.queries.base.query import Plan
 from spray.store.prepared import Prepared
 from spray.store.results import ResultFolder
 
@@ -121,7 +121,7 @@ class Driver:
             self._changed.wait_for(lambda: self._waiting or not self._unfinished, _POLL_SECONDS)
 
     def _finish(self, replica: Replica, taken: _Assignment, writer: PartWriter | None) -> Iterator[Event]:
-        events = self._attempt(replica, taken.span, self.query.batch(taken.span), writer)
+        events = self._attempt(replica, taken.span, writer)
         for event in itertools.islice(events, taken.events_out, None):
             taken.events_out += 1
             yield event
@@ -129,13 +129,14 @@ class Driver:
             self._unfinished -= 1
             self._changed.notify_all()
 
-    def _attempt(self, replica: Replica, span: range, batch: Batch, writer: PartWriter | None) -> Iterator[Event]:
-        finished = Finished(span, self.query.search(self.plan, replica, batch))
+    def _attempt(self, replica: Replica, span: range, writer: PartWriter | None) -> Iterator[Event]:
+        task = self.query.task_type
+        finished = Finished(span, task.direct(self.plan, replica, task.batch_of(self.query, span)))
         if writer is None:
-            yield from batch_rows(replica, self.plan, batch)
+            yield from batch_rows(replica, self.plan)
         else:
-            finished.parts = writer.write(batch, span)
-            for counts in replica.ask_all("take_counts"):
+            finished.parts = writer.write(span)
+            for counts in replica.ask_all(task.take_counts):
                 finished.counts.update(counts)
         yield finished
 

@@ -18,7 +18,7 @@ from spray.planning.costs import is_trivial
 from spray.planning.planner import make_plan
 from spray.preparation.describing import describe_reading
 from spray.progress import report, tracking
-from spray.queries.base.query import Plan, Query
+from spray.queries.base.query import Plan, Query, ReducingQuery
 from spray.storage.places import Place
 from spray.store.parts import Part, for_pandas, write_part
 from spray.store.results import ResultFolder, Written, claim
@@ -41,7 +41,9 @@ class Job:
             driver = self._start(plan, [range(self.query.total)])
             with contextlib.closing(self._run(driver, None)) as events:
                 rows = (event for event in events if isinstance(event, pa.RecordBatch) and event.num_rows)
-                yield from self.query.reduce(plan, self.schema, rows, {}) if self.query.reduces else rows
+                yield from (
+                    self.query.reduce(plan, self.schema, rows, {}) if isinstance(self.query, ReducingQuery) else rows
+                )
 
     def write(self, place: Place, overwrite: bool) -> None:
         identity = digest(self._content, self.query.fingerprint)
@@ -60,7 +62,7 @@ class Job:
         run, counts = self._describe(plan), Counter[str]()
         if folder.resumed:
             _log.info("resuming, with %s there already", so_many(folder.resumed, "part"))
-        batches = folder.partials if self.query.reduces and folder.parts.missing() else folder.parts
+        batches = folder.partials if isinstance(self.query, ReducingQuery) and folder.parts.missing() else folder.parts
         if not folder.parts.missing():  # the figures of its reduction cannot be had again
             run = (folder.earlier or {}) | run
         driver = self._start(plan, batches.missing())  # first, since a cluster may have no room for it
@@ -81,6 +83,7 @@ class Job:
 
     def _reduce(self, plan: Plan, folder: ResultFolder, run: dict[str, Any]) -> None:
         """Make the result's one part of the partial rows, and add the query's figures to `run`."""
+        assert isinstance(self.query, ReducingQuery)
         figures: dict[str, Any] = {}
         reduced = self.query.reduce(plan, self.schema, folder.partial_rows(), figures)
         part = Part(0, self.query.total, 0, 1)
@@ -97,7 +100,7 @@ class Job:
             raise SprayError("the edges have changed since this query was made", "load the graph again")
         if query.searches_paths:
             graph.need_hierarchies(query.searches(len(manifest.shards)), query.cutoff)
-        schema = query.partial_schema(manifest) if query.reduces else self.schema
+        schema = query.partial_schema(manifest) if isinstance(query, ReducingQuery) else self.schema
         plan = make_plan(graph.manifest, query, schema, self.solver, graph.resources.budget, writes)
         if self.solver == "auto" and not is_trivial(manifest, query.searches(plan.shards)):
             _log.info("solver: %s, as %s", plan.solver, plan.why_solver)

@@ -1,6 +1,7 @@
 """Takes a batch's rows out of a replica: to the driver, or into the parts of a result."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pyarrow as pa
 
@@ -9,7 +10,7 @@ from spray.execution.backends.local import InProcess
 from spray.execution.replica import Replica
 from spray.execution.transfer import all_share
 from spray.execution.worker import Worker
-from spray.queries.base.query import Batch, Plan
+from spray.queries.base.query import MergingTask, Plan, ReducingQuery
 from spray.storage.base import Draft
 from spray.storage.retries import tidying
 from spray.store.parts import Part, write_part
@@ -19,10 +20,12 @@ from spray.store.results import ResultFolder, Written
 _PULL_BYTES = 2**24
 
 
-def batch_rows(replica: Replica, plan: Plan, batch: Batch) -> Iterator[pa.RecordBatch]:
-    if plan.query.merges(plan):
-        return plan.query.merge(plan, replica, batch)
-    return replica.pull(1 if isinstance(replica.backend, InProcess) else _PULL_BYTES)
+def batch_rows(replica: Replica, plan: Plan) -> Iterator[pa.RecordBatch]:
+    if not plan.merges:
+        yield from replica.pull(1 if isinstance(replica.backend, InProcess) else _PULL_BYTES)
+        return
+    while (pieces := replica.ask_all(MergingTask[Any].next_piece))[0] is not None:
+        yield from replica.ask(MergingTask[Any].merged, {0: pieces})[0]
 
 
 class PartWriter:
@@ -30,16 +33,16 @@ class PartWriter:
 
     def __init__(self, replica: Replica, plan: Plan, folder: ResultFolder) -> None:
         self.replica, self.plan, self.folder = replica, plan, folder
-        self.parts = folder.partials if plan.query.reduces else folder.parts
-        can_write = not plan.query.merges(plan) and all_share(replica.backend, replica.workers, folder.drafts)
+        self.parts = folder.partials if isinstance(plan.query, ReducingQuery) else folder.parts
+        can_write = not plan.merges and all_share(replica.backend, replica.workers, folder.drafts)
         self.writers = replica.workers if can_write else ()
 
-    def write(self, batch: Batch, span: range) -> list[Written]:
+    def write(self, span: range) -> list[Written]:
         replica, folder, pieces = self.replica, self.folder, len(self.writers) or 1
         parts = [Part(span.start, span.stop, at, pieces) for at in range(pieces)]
         drafts = [self.parts.place(part).draft(folder.drafts) for part in parts]
         if not self.writers:
-            rows = write_part(drafts[0], self.plan.schema, batch_rows(replica, self.plan, batch))
+            rows = write_part(drafts[0], self.plan.schema, batch_rows(replica, self.plan))
             return [Written(parts[0], folder.keep(drafts[0]), rows)]
         calls = {
             worker: ("perform", _write, replica.key, parts[at], drafts[at]) for at, worker in enumerate(self.writers)

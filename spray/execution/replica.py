@@ -3,8 +3,8 @@
 import contextlib
 import threading
 import weakref
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Concatenate
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +15,7 @@ from spray.execution.transfer import all_see, deliver
 from spray.execution.worker import Holdings
 from spray.graph.ids import ID_TYPES, distinct, draw_ids
 from spray.queries.base.lookup import Located
-from spray.queries.base.query import Plan
+from spray.queries.base.query import AnyTask, Arguments, Given, Plan, Reply, Task
 from spray.store.manifest import HierarchyFacts
 from spray.store.prepared import Prepared
 
@@ -79,7 +79,10 @@ class Replica:
     def begin(self, key: str, plan: Plan) -> None:
         """Make the workers ready for a job's batches."""
         self.key = key
-        given, shared = self._by_worker({at: plan.query.shard_input(at) for at in self.shards}), plan.for_workers()
+        given, shared = (
+            self._by_worker({at: plan.query.task_type.input_for(plan.query, at) for at in self.shards}),
+            plan.for_workers(),
+        )
         with self.reserved():
             self.hold(plan.query.searches_paths, self.manifest.top if plan.uses_top else None)
             self.backend.run({worker: ("begin", key, shared, own) for worker, own in given.items()})
@@ -87,23 +90,28 @@ class Replica:
     def end(self) -> None:
         self._everywhere("end", self.key)
 
-    def ask(self, step: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
-        calls = {worker: ("step", self.key, step, own) for worker, own in self._by_worker(arguments).items()}
+    def ask(self, step: Callable[[AnyTask, Given], Reply], given: Mapping[int, Given]) -> dict[int, Reply]:
+        return self._step(step.__name__, {shard: (own,) for shard, own in given.items()})
+
+    def ask_all(
+        self, step: Callable[Concatenate[AnyTask, Arguments], Reply], *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> list[Reply]:
+        return list(self._step(step.__name__, dict.fromkeys(self.shards, args)).values())
+
+    def ask_workers(self, step: Callable[[list[AnyTask], Given], None], given: Given) -> None:
+        self._everywhere("step_together", self.key, step, given)
+
+    def _step(self, name: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
+        calls = {worker: ("step", self.key, name, own) for worker, own in self._by_worker(arguments).items()}
         replies = {shard: reply for own in self.backend.run(calls).values() for shard, reply in own.items()}
         return dict(sorted(replies.items()))
-
-    def ask_all(self, step: str, *arguments: Any) -> list[Any]:
-        return list(self.ask(step, dict.fromkeys(self.shards, arguments)).values())
-
-    def ask_workers(self, step: str, *arguments: Any) -> None:
-        self._everywhere(step, self.key, *arguments)
 
     def pull(self, least_bytes: int) -> Iterator[pa.RecordBatch]:
         """The batch's rows, from one shard of each worker at a time, in an order that never varies."""
         for start in range(0, len(self.shards), len(self.workers)):
             giving = list(self.shards[start : start + len(self.workers)])
             while giving:
-                replies = self.ask("next_rows", dict.fromkeys(giving, (least_bytes,)))
+                replies = self.ask(Task.next_rows, dict.fromkeys(giving, least_bytes))
                 giving = [shard for shard, rows in replies.items() if rows]
                 for rows in replies.values():
                     yield from rows

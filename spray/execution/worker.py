@@ -17,11 +17,8 @@ from spray.execution.backends.base import WorkerLost
 from spray.execution.transfer import FileTransfer
 from spray.graph.ids import draw_ids
 from spray.graph.shard import Shard
-from spray.queries.base.query import Plan
-from spray.queries.base.search_task import SearchTask, Task
+from spray.queries.base.query import Plan, Task
 from spray.search.index import Index, SpareLabels
-from spray.search.shard_search import ShardSearch, search_top
-from spray.search.top import Climbed, TopSearch
 from spray.storage.places import Place, Writable
 from spray.store.array_files import Stored
 from spray.store.manifest import HierarchyFacts
@@ -45,7 +42,6 @@ class Worker(FileTransfer):
         self._indexes: dict[int, tuple[Stored, Index]] = {}
         self._spare_labels: dict[int, SpareLabels] = {}
         self._top: tuple[HierarchyFacts, Top] | None = None
-        self._top_searches: dict[str, TopSearch] = {}
         self._jobs: dict[str, dict[int, Task]] = {}
 
     def perform(self, task: Callable[..., Any], *arguments: Any) -> Any:
@@ -70,6 +66,8 @@ class Worker(FileTransfer):
                 self._indexes[number] = facts.file, Index(number, self.shard(number), hierarchy, self._spare_labels)
         if top and not self._holds(top):
             self._top = top, top_of(self.read(folder, top.file), top.core_vertices)
+        for index in self.indexes():
+            index.top = self._top[1] if self._top else None
 
     def _holds(self, top: HierarchyFacts) -> bool:
         return self._top is not None and self._top[0] == top
@@ -111,17 +109,10 @@ class Worker(FileTransfer):
         if not given.keys() <= self._shards.keys():
             raise WorkerLost("a worker was replaced")
         held = {at: self._indexes[at][1] if plan.query.searches_paths else self.shard(at) for at in given}
-        self._jobs[key] = {at: plan.query.task(plan, held[at], own) for at, own in given.items()}
-        if plan.uses_top:
-            assert self._top is not None
-            like = next(iter(self._searches(key).values()))
-            self._top_searches[key] = TopSearch(
-                self._top[1], plan.types, plan.solver, like.limits, like.turned, like.is_cut_off
-            )
+        self._jobs[key] = {at: plan.query.task_type(plan, held[at], own) for at, own in given.items()}
 
-    def search_top(self, key: str, climbs: list[Climbed]) -> None:
-        searches = self._searches(key)
-        search_top(self._top_searches[key], searches, climbs)
+    def step_together(self, key: str, step: Callable[[list[Any], Any], None], given: Any) -> None:
+        step(list(self._tasks(key).values()), given)
 
     def step(self, key: str, name: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
         tasks = self._tasks(key)
@@ -133,12 +124,8 @@ class Worker(FileTransfer):
         return write_part(place, tasks[0].plan.schema, (rows for task in tasks for rows in task.rows_to_write()))
 
     def end(self, key: str) -> None:
-        self._top_searches.pop(key, None)
         for task in self._jobs.pop(key, {}).values():
             task.close()
-
-    def _searches(self, key: str) -> dict[int, ShardSearch]:
-        return {at: task.search for at, task in self._tasks(key).items() if isinstance(task, SearchTask)}
 
     def _tasks(self, key: str) -> dict[int, Task]:
         if key not in self._jobs:

@@ -37,7 +37,7 @@ def make_plan(manifest: Manifest, query: Query, schema: pa.Schema, solver: str, 
         types = LabelTypes("int64", None, 0, 1)
         return Plan(query, schema, shards, "ptrie", types, 0, False, workers, workers, 1, "Jarník-Prim runs on it")
 
-    if not query.uses_solver:
+    if not query.needs.solver:
         manifest, solver = dataclasses.replace(manifest, top=None), "dijkstra"
     try:
         return _search_plan(manifest, query, schema, solver, budget, writes)
@@ -56,7 +56,7 @@ def _search_plan(
     solver, why = _choose_solver(core, searches) if solver == "auto" else (solver, "as asked")
     is_large = core.vertices > max(_CACHED_CORE, manifest.vertices / 10)
     is_alone = searches <= 1 and manifest.vertices > _SMALL
-    one_lane = query.needs_one_lane or is_alone or (is_large and not uses_lanes(solver))
+    one_lane = query.needs.one_lane or is_alone or (is_large and not uses_lanes(solver))
     types, replica_size, needed = _fit(manifest, query, solver, budget, (1,) if one_lane else (LANES, 1))
     targets = manifest.vertices if query.targets is None else len(query.targets)
     plan = Plan(query, schema, shards, solver, types, targets, manifest.top is not None, why_solver=why)
@@ -129,12 +129,12 @@ def _label_types(manifest: Manifest, query: Query, lanes: int) -> LabelTypes:
         distance = (
             "int32" if min(manifest.weight_bound, longest("distance_bounds")) < UNREACHED["int32"] - 1 else "int64"
         )
-    if not query.needs_ties:
+    if not query.needs.ties:
         return LabelTypes(distance, None, 0, lanes)
     slot_bits = max(shard.most_arcs_in for shard in manifest.shards).bit_length()
     # Twice, since an offer is a label plus one more arc.
     most_hops = 2 * int(longest("hop_bounds")) + 2
-    traced = query.needs_traced_ties
+    traced = query.needs.traced
     if traced or most_hops << slot_bits >= 2**31:
         return LabelTypes(distance, "int64", 32, lanes, traced)
     return LabelTypes(distance, "int32", slot_bits, lanes)

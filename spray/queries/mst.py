@@ -7,19 +7,24 @@ the answer.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
 
 from spray.arrays import Array
-from spray.columns import to_arrow, to_numpy
-from spray.graph.ids import ID_TYPES, number_ids, outward_type, pieces, take
+from spray.columns import to_arrow
+from spray.graph.ids import number_ids, take
+from spray.graph.ids import pieces as pieces_of
 from spray.graph.origin import edge_of, is_turned
 from spray.graph.shard import Shard
-from spray.queries.base.lookup import Lookup, Shards
-from spray.queries.base.query import Batch, Plan, Query, required, result_types
-from spray.queries.base.search_task import Task
+from spray.queries.base.lookup import Lookup
+from spray.queries.base.query import (
+    MergingTask,
+    Query,
+    Task,
+)
+from spray.rows.schema import required, result_types
 from spray.solvers.prim import spanning_forest
 from spray.store.manifest import Manifest
 
@@ -48,38 +53,40 @@ class Mst(Query):
         id_, number = result_types(manifest)
         return pa.schema(required(src=id_, dst=id_, weight=number, edge=pa.int64()))
 
-    def task(self, plan: Plan, index: Shard, given: None) -> Task:
-        return _Forest(plan, index)
-
-    def merges(self, plan: Plan) -> bool:
-        return plan.shards > 1
-
-    def merge(self, plan: Plan, shards: Shards, batch: Batch) -> Iterator[pa.RecordBatch]:
-        forests = []
-        while some := [rows for own in shards.ask_all("next_rows") for rows in own]:
-            forests += some
-        edges = pa.Table.from_batches(forests)
-        id_type = next(type_ for type_ in ID_TYPES.values() if outward_type(type_) == edges["src"].type)
-        ends = [[chunk.cast(id_type) for chunk in edges[name].chunks] for name in ("src", "dst")]
-        ids, (src, dst) = number_ids(ends, id_type)
-        weight, edge = to_numpy(edges["weight"]), to_numpy(edges["edge"])
-        return _forest(plan, ids, src, dst, weight, edge)
+    @property
+    def task_type(self) -> type[Task]:
+        return _ForestTask
 
 
-class _Forest(Task):
-    def __init__(self, plan: Plan, shard: Shard) -> None:
-        super().__init__(plan)
-        self.shard = shard
+class _Edges(NamedTuple):
+    ids: pa.Array
+    src: Array  # places among the ids
+    dst: Array
+    weight: Array
+    edge: Array
 
-    def rows(self) -> Iterator[pa.RecordBatch]:
-        shard, heads, turned = self.shard, self.shard.heads(), is_turned(self.shard.origin)
+    def forest(self) -> "_Edges":
+        kept = spanning_forest(len(self.ids), *self[1:])
+        return _Edges(self.ids, *(column[kept] for column in self[1:]))
+
+
+class _ForestTask(MergingTask[_Edges]):
+    index: Shard
+
+    def pieces(self) -> Iterator[_Edges]:
+        shard, heads, turned = self.index, self.index.heads(), is_turned(self.index.origin)
         tails = shard.tail - shard.is_twin[shard.tail]
         src, dst = np.where(turned, heads, tails), np.where(turned, tails, heads)
-        yield from _forest(self.plan, shard.ids, src, dst, shard.weight, edge_of(shard.origin))
+        yield _Edges(shard.ids, src, dst, shard.weight, edge_of(shard.origin)).forest()
+
+    def merge(self, pieces: list[_Edges]) -> Iterator[pa.RecordBatch]:
+        ids, src, dst, weight, edge = pieces[0] if len(pieces) == 1 else _joined(pieces).forest()
+        for rows in pieces_of(len(edge)):
+            ends = {"src": take(ids, src[rows]), "dst": take(ids, dst[rows])}
+            yield self.plan.rows({**ends, "weight": to_arrow(weight[rows]), "edge": to_arrow(edge[rows])})
 
 
-def _forest(plan: Plan, ids: pa.Array, src: Array, dst: Array, weight: Array, edge: Array) -> Iterator[pa.RecordBatch]:
-    kept = spanning_forest(len(ids), src, dst, weight, edge)
-    for rows in (kept[piece] for piece in pieces(len(kept))):
-        ends = {"src": take(ids, src[rows]), "dst": take(ids, dst[rows])}
-        yield plan.rows({**ends, "weight": to_arrow(weight[rows]), "edge": to_arrow(edge[rows])})
+def _joined(forests: list[_Edges]) -> _Edges:
+    ids, places = number_ids([[own.ids] for own in forests], forests[0].ids.type)
+    columns = [(at[own.src], at[own.dst], own.weight, own.edge) for own, at in zip(forests, places, strict=True)]
+    return _Edges(ids, *map(np.concatenate, zip(*columns, strict=True)))

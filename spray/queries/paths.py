@@ -1,20 +1,36 @@
 """Each source's shortest-path tree: the main job."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import numpy as np
 import pyarrow as pa
 
 from spray import options
 from spray.arrays import Array
-from spray.queries.base.lookup import Located, Lookup, Shards
-from spray.queries.base.query import ON_DRIVER, Batch, Plan, id_table, required, result_types
+from spray.columns import to_lists
+from spray.queries.base.lookup import Located, Lookup
+from spray.queries.base.query import (
+    ON_DRIVER,
+    MergingTask,
+    Plan,
+    Task,
+)
 from spray.queries.base.trees import TREE_FLAGS, TreeRows, Trees
-from spray.rows.lists import Weaver
+from spray.rows.chunks import Labelled, by_sources
+from spray.rows.lists import Interleaver
+from spray.rows.schema import id_table, label_fields, required, result_types
+from spray.rows.transposer import Transposer
 from spray.search.index import Index
 from spray.store.manifest import Manifest
+
+#: The most that a batch of lists holds, unless one source's are larger. Each batch reads all the group's labels.
+_LIST_BYTES = 2**27
+#: Shards whose lists are merged cannot each go by their own string ids, and take them to be this long.
+_USUAL_ID_BYTES = 64
 
 _LAYOUT = options.Flag(
     "--layout", "rows, or arrays: one row a source, of lists over the targets.", "HOW", default="rows"
@@ -47,7 +63,7 @@ class Paths(Trees):
         return super().lists() | ({} if self.listed is None else {"targets": id_table(target=self.listed.ids)})
 
     def schema(self, manifest: Manifest) -> pa.Schema:
-        id_, values = result_types(manifest)[0], self.label_fields(manifest)
+        id_, values = result_types(manifest)[0], label_fields(manifest, self.columns, self.sums, self.lists_unreached)
         if self.layout == "arrays":
             return pa.schema(required(source=id_, **{each.name: pa.list_(each.type) for each in values}))
         return pa.schema([*required(source=id_, target=id_), *values])
@@ -56,15 +72,44 @@ class Paths(Trees):
         targets = manifest.vertices if self.targets is None else len(self.targets)
         return len(self.sources) * targets * 8 * (len(self.schema(manifest)) - (self.layout == "arrays"))
 
-    def task(self, plan: Plan, index: Index, given: Array | None) -> TreeRows:
-        return TreeRows(plan, index, given)
+    @property
+    def task_type(self) -> type[Task]:
+        return _TreeLists if self.layout == "arrays" else TreeRows
 
-    def merges(self, plan: Plan) -> bool:
-        return plan.shards > 1 and self.layout == "arrays"
 
-    def merge(self, plan: Plan, shards: Shards, batch: Batch) -> Iterator[pa.RecordBatch]:
-        assert self.listed is not None
-        weaver = Weaver(self.listed.shard, plan.shards)
-        while lists := [rows[0] for rows in shards.ask_all("next_rows") if rows]:
-            columns = {name: weaver.weave([own[name] for own in lists]) for name in plan.schema.names[1:]}
-            yield plan.rows({"source": lists[0]["source"], **columns})
+class _TreeLists(TreeRows, MergingTask[pa.RecordBatch]):
+    """Copies each tree out as one row of lists. A shard's own are over its own targets."""
+
+    @classmethod
+    def input_for(cls, query: Paths, shard: int) -> tuple[Array | None, Array]:
+        assert query.listed is not None
+        return super().input_for(query, shard), query.listed.shard
+
+    def __init__(self, plan: Plan, index: Index, given: tuple[Array | None, Array]) -> None:
+        targets, self._owners = given
+        super().__init__(plan, index, targets)
+
+    def lay_out(self, rows: Transposer, values: dict[str, pa.Array]) -> dict[str, pa.Array]:
+        offsets = np.append(0, np.cumsum(rows.counts))
+        return {"source": self.batch.sources.ids[rows.slots]} | {
+            name: to_lists(offsets, own) for name, own in values.items()
+        }
+
+    def cut(self, group: Labelled) -> Iterator[Labelled]:
+        ids, size = self.index.shard.ids, 8 * (len(self.plan.schema) - 1)
+        if "parent" in self.query.columns and not pa.types.is_integer(ids.type):
+            size += _USUAL_ID_BYTES if self.plan.merges else ids.nbytes // max(len(ids), 1)
+        return by_sources(group, max(1, _LIST_BYTES // max(size, 8) // self.plan.targets))
+
+    def pieces(self) -> Iterator[pa.RecordBatch]:
+        return self.rows()
+
+    def merge(self, pieces: list[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        lists = {
+            name: self._interleaver.interleave([own[name] for own in pieces]) for name in self.plan.schema.names[1:]
+        }
+        yield self.plan.rows({"source": pieces[0]["source"], **lists})
+
+    @functools.cached_property
+    def _interleaver(self) -> Interleaver:
+        return Interleaver(self._owners, self.plan.shards)

@@ -1,4 +1,4 @@
-"""Cuts a group's labels into pieces whose rows fit the cache, or gathers several groups' few labels into one."""
+"""Cuts a group's labels into chunks whose rows fit the cache, or gathers several groups' few labels into one."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -31,21 +31,17 @@ def by_targets(group: Labelled, step: int) -> Iterator[Labelled]:
 
 
 def by_sources(group: Labelled, most: int) -> Iterator[Labelled]:
-    """In as few pieces as may be, of about equal size."""
+    """In as few chunks as may be, of about equal size."""
     count = len(group.slots)
     step = -(-count // -(-count // most))
     return (group._replace(slots=group.slots[start : start + step]) for start in range(0, count, step))
 
 
-def in_groups(labels: Labels, sources: int, targets: Array, most_rows: int) -> Iterator[Labelled]:
+def of_groups(labels: Labels, slots: range, targets: Array) -> Labelled:
     """`labels` has a row for each of `targets`, group after group."""
-    lanes, size = len(labels.lanes), len(targets)
-    step = lanes * max(1, most_rows // max(lanes * size, 1))
-    for start in range(0, sources, step):
-        slots = range(sources)[start : start + step]
-        groups, first = -(-len(slots) // lanes), start // lanes * size
-        rows = np.arange(first, first + groups * size, dtype=np.uint32)
-        yield Labelled(slots, labels, [], rows, np.tile(targets, groups), [at * size for at in range(groups + 1)])
+    groups, size = -(-len(slots) // len(labels.lanes)), len(targets)
+    rows = np.arange(groups * size, dtype=np.uint32)
+    return Labelled(slots, labels, [], rows, np.tile(targets, groups), [at * size for at in range(groups + 1)])
 
 
 def kept(group: Labelled) -> Labelled:

@@ -30,7 +30,8 @@ def id_column(ids: pa.Array, codes: Array, valid: Array | None = None) -> pa.Arr
     offsets, data = text_buffers(ids)
     codes, ends = frozen(codes), empty(len(codes) + 1, np.int32)
     size = _measure(offsets, codes, ends)
-    _check_size(size)
+    if size >= 2**31:
+        raise too_long()
     out = empty(size + STRIDE, np.uint8)
     _gather(offsets, data, codes, ends, out)
     buffers = [to_arrow(codes, valid).buffers()[0], pa.py_buffer(ends), pa.py_buffer(out)]
@@ -44,15 +45,15 @@ def id_places(ids: pa.Array, codes: Array, valid: Array | None = None) -> pa.Arr
 
 def repeated(column: pa.Array, copies: int) -> pa.Array:
     """A column of ids, so many times over."""
-    _check_size(column.nbytes * copies)
+    if column.nbytes * copies >= 2**31:
+        raise too_long()
     return pa.concat_arrays([column.cast(outward_type(column.type))] * copies)
 
 
-def _check_size(size: int) -> None:
-    if size >= 2**31:
-        raise SprayError(
-            "the ids in one batch of rows pass 2 GB", f"use shorter ids, or {option('layout', choice='rows')}"
-        )
+def too_long() -> SprayError:
+    return SprayError(
+        "the ids in one batch of rows pass 2 GB", f"use shorter ids, or {option('layout', choice='rows')}"
+    )
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Weaves the shards' lists, each over its own targets, into lists over all the targets."""
+"""Interleaves the shards' lists, each over its own targets, into lists over all the targets."""
 
 import numpy as np
 import pyarrow as pa
@@ -12,26 +12,28 @@ from spray.kernels.compiler import kernel
 _STRETCH = 2**17
 
 
-class Weaver:
+class Interleaver:
     def __init__(self, owner: Array, shards: int) -> None:
         """`owner` holds each target's shard."""
         first, order = group_by(owner, shards)
         self._targets, self._places = len(owner), np.split(order, first[1:-1])
 
-    def weave(self, columns: list[pa.Array]) -> pa.Array:
+    def interleave(self, columns: list[pa.Array]) -> pa.Array:
         """`columns` has one from each shard, all for the same sources."""
         sources, flat = len(columns[0]), [column.flatten() for column in columns]
         if pa.types.is_primitive(type_ := flat[0].type):
             has_nulls = any(own.null_count for own in flat)
-            valid = self._woven(sources, [validity(own) for own in flat]) if has_nulls else None
-            values = to_arrow(self._woven(sources, [to_numpy(own).view(np.int64) for own in flat]), valid).view(type_)
+            valid = self._scattered(sources, [validity(own) for own in flat]) if has_nulls else None
+            values = to_arrow(self._scattered(sources, [to_numpy(own).view(np.int64) for own in flat]), valid).view(
+                type_
+            )
         else:
             ends = np.cumsum([len(own) for own in flat])
-            order = self._woven(sources, np.split(np.arange(ends[-1]), ends[:-1]))
+            order = self._scattered(sources, np.split(np.arange(ends[-1]), ends[:-1]))
             values = pa.concat_arrays(flat).take(to_arrow(order))
         return to_lists(np.arange(sources + 1) * self._targets, values)
 
-    def _woven(self, sources: int, flat: list[Array]) -> Array:
+    def _scattered(self, sources: int, flat: list[Array]) -> Array:
         out = empty(sources * self._targets, flat[0].dtype).reshape(sources, self._targets)
         shares = [frozen(own).reshape(sources, len(places)) for own, places in zip(flat, self._places, strict=True)]
         step = 1 + _STRETCH // max(self._targets, 1)

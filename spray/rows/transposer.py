@@ -50,7 +50,7 @@ class _Slots(NamedTuple):
     is_valid: Array  # by row of the result, to be filled
 
 
-class Rows:
+class Transposer:
     """The rows that some labels give, in order of source and then of target. Its methods make their columns."""
 
     def __init__(self, labelled: Labelled, limits: Array, lists_unreached: bool) -> None:

@@ -1,12 +1,13 @@
 """A shard as a worker holds it: the stored arrays, and the tables that queries derive from them once."""
 
 import functools
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from spray.arrays import Array
-from spray.compress.hierarchy import Adjacency, Hierarchy
+from spray.compress.hierarchy import Hierarchy
+from spray.compress.top import Top
 from spray.graph.grouping import frozen
 from spray.graph.ids import codes_of
 from spray.graph.shard import Shard
@@ -15,16 +16,51 @@ from spray.kernels.labels import UNREACHED, Arcs, Labels, LabelTypes
 SpareLabels: TypeAlias = tuple[LabelTypes, Labels]
 
 
-class Index:
+class HierarchyIndex:
+    """A hierarchy, whose arcs it lays out for the labels of the latest job."""
+
+    def __init__(self, hierarchy: Hierarchy) -> None:
+        self.hierarchy = hierarchy
+        self._arcs: dict[tuple[Any, ...], Arcs] = {}
+
+    def arcs(self, side: Literal["forward", "backward"], types: LabelTypes, by_other_end: bool = False) -> Arcs:
+        """One side's arcs, ready to extend labels of these types."""
+        key = (side, by_other_end, types.distance, types.tie, types.slot_bits, types.traced)
+        if key not in self._arcs:
+            self._arcs = {other: arcs for other, arcs in self._arcs.items() if other[2:] == key[2:]}
+            hierarchy = self.hierarchy
+            some = hierarchy.forward if side == "forward" else hierarchy.backward
+            first, other, arc = some.turned(hierarchy.core) if by_other_end else some
+            weight, tie = hierarchy.weight[arc], None
+            if types.distance == "int32":  # an arc that is too heavy to fit is on no shortest path
+                weight = np.minimum(weight, UNREACHED["int32"], out=weight).astype(np.int32)
+            if types.tie is not None:
+                tie = hierarchy.hops[arc].astype(types.tie)
+                tie <<= types.slot_bits
+                tie += self.slots(arc, types.traced)
+            self._arcs[key] = Arcs(frozen(first), frozen(other), frozen(weight), None if tie is None else frozen(tie))
+        return self._arcs[key]
+
+    def slots(self, arc: Array, traced: bool) -> Array:
+        """Of the labels that some arcs give."""
+        raise NotImplementedError
+
+    @functools.cached_property
+    def removed_ranks(self) -> Array:
+        return frozen(np.arange(self.hierarchy.core, self.hierarchy.size, dtype=np.uint32))
+
+
+class Index(HierarchyIndex):
     def __init__(self, number: int, shard: Shard, hierarchy: Hierarchy, spares: dict[int, SpareLabels]) -> None:
         """`spares` holds the last job's labels by shard. It outlives an index, since new weights need the same."""
-        self.number, self.shard, self.hierarchy = number, shard, hierarchy
-        self._arcs: dict[tuple[Any, ...], Arcs] = {}
-        self._parents: dict[bool, tuple[Array, Array]] = {}
-        self._sums: dict[str, Array] = {}
+        super().__init__(hierarchy)
+        self.number, self.shard, self._spares = number, shard, spares
+        #: The top graph, if the worker holds it.
+        self.top: Top | None = None
         #: The core's components, along the arcs and against them, once some pairs have needed them.
         self.components: dict[bool, Any] = {}
-        self._spares = spares
+        self._parents: dict[bool, tuple[Array, Array]] = {}
+        self._sums: dict[str, Array] = {}
 
     def starts(self, sources: Array) -> tuple[Array, Array]:
         """The ranks at which searches from some vertices start, twins included, and whose each one is."""
@@ -32,30 +68,8 @@ class Index:
         rows = np.repeat(np.arange(len(sources)), 1 + (leaving != sources))
         return self.hierarchy.rank[np.where(np.diff(rows, prepend=-1) == 0, leaving[rows], sources[rows])], rows
 
-    def arcs(self, side: str, types: LabelTypes) -> Arcs:
-        """The "forward", "backward" or "downward" arcs, ready to extend labels of these types."""
-        key = (side, types.distance, types.tie, types.slot_bits, types.traced)
-        if key not in self._arcs:
-            self._arcs = {other: arcs for other, arcs in self._arcs.items() if other[1:] == key[1:]}
-            first, other, arc = self._adjacency(side)
-            weight = self.hierarchy.weight[arc]
-            if types.distance == "int32":  # an arc that is too heavy to fit is on no shortest path
-                weight = np.minimum(weight, UNREACHED["int32"], out=weight).astype(np.int32)
-            tie = None if types.tie is None else frozen(self._ties(arc, types))
-            self._arcs[key] = Arcs(frozen(first), frozen(other), frozen(weight), tie)
-        return self._arcs[key]
-
-    def _adjacency(self, side: str) -> Adjacency:
-        if side == "downward":  # the down arcs by tail
-            return self.hierarchy.backward.turned(self.hierarchy.core)
-        return self.hierarchy.forward if side == "forward" else self.hierarchy.backward
-
-    def _ties(self, arc: Array, types: LabelTypes) -> Array:
-        hierarchy = self.hierarchy
-        tie = hierarchy.hops[arc].astype(types.tie)
-        tie <<= types.slot_bits
-        tie += arc if types.traced else self._slots[hierarchy.last[arc]]
-        return tie
+    def slots(self, arc: Array, traced: bool) -> Array:
+        return arc if traced else self._slots[self.hierarchy.last[arc]]
 
     @functools.cached_property
     def _slots(self) -> Array:
@@ -108,10 +122,6 @@ class Index:
         link = np.full(self.hierarchy.size, -1, np.int32)
         link[self.hierarchy.rank[self.shard.ghosts.vertex]] = np.arange(len(self.shard.ghosts.vertex))
         return link
-
-    @functools.cached_property
-    def removed_ranks(self) -> Array:
-        return frozen(np.arange(self.hierarchy.core, self.hierarchy.size, dtype=np.uint32))
 
     @functools.cached_property
     def heads(self) -> Array:

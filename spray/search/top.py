@@ -5,21 +5,22 @@ A worker carries on from those: it climbs the top, solves what is left of it, an
 vertices that its own shards need.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from spray.arrays import Array
-from spray.compress.hierarchy import Adjacency
-from spray.compress.sweep import begin_at, descend, forget, list_needed, rise, sweep
+from spray.compress.sweep import begin_at, climb, forget, rise, sweep
 from spray.compress.top import Top
-from spray.graph.grouping import frozen
-from spray.kernels.bits import is_marked, mark, new_marks
+from spray.graph.grouping import frozen, keys_of
+from spray.kernels.bits import is_marked, mark
 from spray.kernels.compiler import kernel, wide
-from spray.kernels.labels import UNREACHED, Arcs, Labels, LabelTypes, rows_of, write_label
+from spray.kernels.labels import Arcs, Labels, write_label
 from spray.kernels.lanes import blank, load, store, within
-from spray.search.exchange import blanked
-from spray.solvers.table import SOLVERS, solve_core
+from spray.search.hierarchy_search import HierarchySearch, Settings
+from spray.search.index import HierarchyIndex
+from spray.search.shard_search import ShardSearch, Starts
 
 
 class Climbed(NamedTuple):
@@ -40,68 +41,84 @@ class CoreRows(NamedTuple):
     ranks: Array
 
 
-class TopSearch:
-    def __init__(self, top: Top, types: LabelTypes, solver: str, limits: Array, turned: bool, cut_off: bool) -> None:
-        """A search that is `cut_off` visits only what lies within the `limits`."""
-        self.top, self.types, self.limits = top, types, limits
-        hierarchy = top.hierarchy
-        self.core, self.size = hierarchy.core, hierarchy.size
-        up, down = (hierarchy.backward, hierarchy.forward) if turned else (hierarchy.forward, hierarchy.backward)
-        self.up, self.down = self._arcs(up), self._arcs(down)
-        self.downward = self._arcs(down.turned(self.core)) if cut_off else None
-        self.labels, self.marks = types.allocate(self.size), new_marks(self.size)
-        blanked(rows_of(self.labels, 0, self.core))
-        self.fresh, self._scratch = np.zeros(self.core, np.uint32), np.empty((3, self.core + 1), np.uint32)
-        self._space = SOLVERS[solver].new_workspace(self.core) if self.core else None
-        self._found = types.allocate(0)
+def climb_to_core(search: ShardSearch) -> Climbed:
+    """Climb from all of a shard's sources, packed into as few groups as hold them."""
+    lanes, labels, starts = search.types.lanes, search.labels, search.starts
+    slots, packed = np.unique(keys_of(starts.first).astype(np.int64) * lanes + starts.lanes, return_inverse=True)
+    groups, nothing = -(-len(slots) // lanes), np.empty(0, np.int64)
+    starts, found = (
+        Starts.of(starts.ranks, packed, groups, lanes),
+        [Climbed(nothing, nothing, search.limits[:0], nothing)],
+    )
+    for group in range(groups):
+        search.climb(starts, group, search.fresh)
+        ranks = np.flatnonzero(search.fresh)
+        distance = labels.distance[ranks]
+        row, lane = np.nonzero(distance <= search.limits)
+        tie = np.zeros_like(row) if labels.tie is None else labels.tie[ranks[row], lane]
+        found.append(Climbed(slots[group * lanes + lane], ranks[row], distance[row, lane], tie))
+    return Climbed._make(map(np.concatenate, zip(*found, strict=True)))
 
-    def search(
-        self, climbs: list[Climbed], groups: int, wanted: dict[int, Array], counts: Array
-    ) -> dict[int, CoreRows]:
-        """`climbs` has every shard's, and `wanted` the core ranks that each of this worker's shards needs."""
-        ranks = frozen(np.concatenate([self.top.ranks_of(shard)[own] for shard, own in wanted.items()]))
-        if len(self._found.distance) < groups * len(ranks):
-            self._found = self.types.allocate(groups * len(ranks))
-        climbed = _joined(climbs, self.top)
-        goals, swept = self._needed_by(ranks)
-        lanes, nobody = self.types.lanes, np.zeros(self.size, np.bool_)
-        listed = np.empty(1, np.uint32)
+
+class _TopIndex(HierarchyIndex):
+    def __init__(self, top: Top) -> None:
+        super().__init__(top.hierarchy)
+        self.top = top
+
+    def slots(self, arc: Array, traced: bool) -> Array:
+        """Those that the shards' own arcs would give."""
+        return (self.top.arc if traced else self.top.slot)[arc]
+
+
+class TopSearch(HierarchySearch):
+    def __init__(self, top: Top, settings: Settings) -> None:
+        super().__init__(_TopIndex(top), settings, settings.types.allocate(top.hierarchy.size))
+        self.top, self._cores = top, self.types.allocate(0)
+
+    def label_cores(self, searches: list[ShardSearch], climbs: list[Climbed]) -> list[CoreRows]:
+        """Give the cores of one worker's `searches` their labels for the batch. `climbs` has every shard's."""
+        groups, wanted, lanes = searches[0].groups, list(map(_wanted_of_core, searches)), self.types.lanes
+        ranks = [self.top.ranks_of(search.index.number)[own] for search, own in zip(searches, wanted, strict=True)]
+        kept, starts = frozen(np.concatenate(ranks)), np.cumsum([0, *map(len, ranks)]).tolist()
+        if len(self._cores.distance) < groups * len(kept):
+            self._cores = self.types.allocate(groups * len(kept))
+        climbed, aim, nobody = _joined(climbs, self.top), self.aim_at(kept), np.zeros(self.size, np.bool_)
         bounds = np.searchsorted(climbed.slot, np.arange(groups + 1) * lanes).tolist()
         climbed = Climbed._make(map(frozen, climbed._replace(slot=climbed.slot % lanes)))
-        for group in range(groups if len(ranks) else 0):
+        for group in range(groups if len(kept) else 0):
             own = bounds[group], bounds[group + 1]
             _climb_on(self.labels, self.marks, self.core, self.up, self.limits, climbed, *own, self.fresh)
-            if len(goals):
-                state = self.marks[None], self.fresh[None], self.limits[None].copy()
-                solve_core(self._space, self.up, self.labels, *state, goals, self._scratch, counts)
-            if self.downward:
-                descend(self.labels, self.marks, self.downward, self.limits, nobody, listed)
+            self.solve(aim)
+            if is_swept := self.settings.cutoff is None:
+                sweep(self.labels, self.marks, self.down, aim.ranks)
             else:
-                sweep(self.labels, self.marks, self.down, swept)
-            _keep(self.labels, self.marks, not self.downward, ranks, self._found, group * len(ranks))
-        starts = np.cumsum([0, *map(len, wanted.values())]).tolist()
-        return {
-            shard: CoreRows(self._found, start, len(ranks), frozen(own, np.uint32))
-            for (shard, own), start in zip(wanted.items(), starts, strict=False)
-        }
+                self.descend(nobody)
+            _keep(self.labels, self.marks, is_swept, kept, self._cores, group * len(kept))
+        found = [CoreRows(self._cores, start, len(kept), own) for start, own in zip(starts, wanted, strict=False)]
+        for search, rows in zip(searches, found, strict=True):
+            search.fetch_core = functools.partial(_fetch_core, search.labels, search.marks, search.limits, rows)
+        return found
 
-    def _arcs(self, some: Adjacency) -> Arcs:
-        """Their ties are those that the shards' own arcs would give."""
-        top, types, weight, tie = self.top, self.types, self.top.hierarchy.weight[some.arc], None
-        if types.distance == "int32":  # an arc that is too heavy to fit is on no shortest path
-            weight = np.minimum(weight, UNREACHED["int32"]).astype(np.int32)
-        if types.tie is not None:
-            tie = top.hierarchy.hops[some.arc].astype(types.tie) << types.slot_bits
-            tie = frozen(tie + (top.arc if types.traced else top.slot)[some.arc], np.dtype(types.tie))
-        return Arcs(frozen(some.first), frozen(some.other), frozen(weight), tie)
 
-    def _needed_by(self, ranks: Array) -> tuple[Array, Array]:
-        """The goals in the top's core, and the ranks to sweep."""
-        lanes = frozen(np.full(len(ranks), 2**self.types.lanes - 1), np.uint32)
-        needed, needs = np.empty((self.size, 2), np.uint32), np.zeros(self.size, np.uint32)
-        needed = needed[: list_needed(self.down, self.core, ranks, lanes, new_marks(self.size), needs, needed)][::-1]
-        in_core = int(np.count_nonzero(needed[:, 0] < self.core))
-        return needed[:in_core].copy(), frozen(needed[in_core:, 0].copy())
+def label_groups(search: ShardSearch, core: CoreRows, groups: range, ranks: Array) -> Labels:
+    """Settle and sweep some groups, which must have one aim, and keep the labels of `ranks`, group after group.
+
+    Every shard takes every group, and has few of a matrix's targets. So in many shards, calls for each group would
+    cost as much as the work.
+    """
+    assert search.aims
+    found = search.types.allocate(len(groups) * len(ranks))
+    state = search.labels, search.marks, search.core, search.up, search.down, search.limits, search.fresh
+    _label_groups(*state, search.starts, core, search.aims[0].ranks, groups.start, groups.stop, ranks, found)
+    return found
+
+
+def _wanted_of_core(search: ShardSearch) -> Array:
+    """The ranks whose labels the batch needs. A walk back may pass through any."""
+    aims = search.aims
+    if aims and all(aim is aims[0] for aim in aims) and not search.types.traced:
+        return frozen(aims[0].goals[:, 0], np.uint32)
+    return frozen(np.arange(search.core), np.uint32)
 
 
 def _joined(climbs: list[Climbed], top: Top) -> Climbed:
@@ -113,7 +130,7 @@ def _joined(climbs: list[Climbed], top: Top) -> Climbed:
 
 
 @kernel
-def fetch_core(labels: Labels, marks: Array, limits: Array, rows: CoreRows, group: int) -> None:
+def _fetch_core(labels: Labels, marks: Array, limits: Array, rows: CoreRows, group: int) -> None:
     """Give a shard's core the labels that the top found for a group."""
     for at in range(len(rows.ranks)):
         row = load(rows.labels, rows.start + group * rows.stride + at)
@@ -146,3 +163,29 @@ def _climb_on(
 def _keep(labels: Labels, marks: Array, is_swept: bool, ranks: Array, found: Labels, start: int) -> None:
     for at in range(len(ranks)):
         store(found, start + at, load(labels, ranks[at]) if is_swept or is_marked(marks, ranks[at]) else blank(labels))
+
+
+@kernel
+def _label_groups(
+    labels: Labels,
+    marks: Array,
+    core: int,
+    up: Arcs,
+    down: Arcs,
+    limits: Array,
+    fresh: Array,
+    starts: Starts,
+    core_rows: CoreRows,
+    swept: Array,
+    first_group: int,
+    end_group: int,
+    ranks: Array,
+    found: Labels,
+) -> None:
+    for group in range(first_group, end_group):
+        start, end = starts.first[group], starts.first[group + 1]
+        climb(labels, marks, core, up, limits, starts.ranks[start:end], starts.lanes[start:end], fresh)
+        _fetch_core(labels, marks, limits, core_rows, group)
+        sweep(labels, marks, down, swept)
+        for at in range(len(ranks)):
+            store(found, (group - first_group) * len(ranks) + at, load(labels, ranks[at]))

@@ -6,9 +6,10 @@ import numpy as np
 import pyarrow as pa
 
 from spray import options
-from spray.columns import to_arrow, to_numpy
-from spray.queries.base.query import Query, required, result_types
+from spray.columns import to_arrow
+from spray.queries.base.query import MergingTask, Query
 from spray.queries.base.search_task import TreeTask
+from spray.rows.schema import required, result_types
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,22 +24,18 @@ class Farthest(Query):
         id_, number = result_types(manifest)
         return pa.schema(required(source=id_, distance=number))
 
-    def task(self, plan, index, given):
-        return _Greatest(plan, index, given)
-
-    def merges(self, plan):
-        return plan.shards > 1
-
-    def merge(self, plan, shards, batch):
-        pieces = [to_numpy(rows[0]["distance"]) for rows in shards.ask_all("next_rows")]
-        yield plan.rows({"source": batch.sources.ids, "distance": to_arrow(np.maximum.reduce(pieces))})
+    @property
+    def task_type(self):
+        return _Greatest
 
 
-class _Greatest(TreeTask):
-    def rows(self):
+class _Greatest(TreeTask, MergingTask):
+    def pieces(self):
         greatest = []
-        for group in range(self.search.groups):
-            labelled = self.label(group)
-            distances = self.search.labels.distance[self.ranks if labelled is None else labelled]
-            greatest.append(distances.max(0, initial=0, where=distances <= self.search.limits)[: self.width(group)])
-        yield self.plan.rows({"source": self.batch.sources.ids, "distance": to_arrow(np.concatenate(greatest))})
+        for group in range(self.groups):
+            distances = self.search.labels.distance[self.label(group)]
+            greatest.append(distances.max(0, initial=0, where=distances <= self.limits)[: self.width(group)])
+        yield np.concatenate(greatest)
+
+    def merge(self, pieces):
+        yield self.plan.rows({"source": self.batch.sources.ids, "distance": to_arrow(np.maximum.reduce(pieces))})

@@ -32,7 +32,7 @@ def job(request, tmp_path, monkeypatch):
 
 def fail_once(monkeypatch, step, count, error):
     """Raise the error after some calls of a step of the tasks have had their effect."""
-    ask, calls = Replica.ask, itertools.count(1)
+    ask, calls = Replica._step, itertools.count(1)
 
     def failing(replica, name, arguments):
         replies = ask(replica, name, arguments)
@@ -40,7 +40,7 @@ def fail_once(monkeypatch, step, count, error):
             raise error
         return replies
 
-    monkeypatch.setattr(Replica, "ask", failing)
+    monkeypatch.setattr(Replica, "_step", failing)
 
 
 def test_it_resumes_under_another_plan(job, tmp_path, monkeypatch):

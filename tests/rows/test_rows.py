@@ -69,10 +69,9 @@ def graph(request, arcs):
 @pytest.mark.parametrize(("step", "cutoff"), [(1, None), (1, 2 * 10**6), (29, None), (29, 4 * 10**6)])
 def test_every_column_is_right_in_every_form(graph, arcs, tmp_path, monkeypatch, chunk_rows, step, cutoff):
     monkeypatch.setattr("spray.queries.base.trees.CHUNK_ROWS", chunk_rows)
-    monkeypatch.setattr("spray.queries.base.trees._LIST_BYTES", 64 * chunk_rows)
-    monkeypatch.setattr("spray.queries.base.target_sweep._LARGE_SHARD", chunk_rows // 2**7)
-    monkeypatch.setattr("spray.queries.base.target_sweep._SMALL_SHARE", 1)
-    monkeypatch.setattr("spray.queries.base.search_task._KEPT_ROWS", chunk_rows // 2**7)
+    monkeypatch.setattr("spray.queries.paths._LIST_BYTES", 64 * chunk_rows)
+    monkeypatch.setattr("spray.search.target_sweep._LARGE_SHARD", chunk_rows // 2**7)
+    monkeypatch.setattr("spray.search.target_sweep._SMALL_SHARE", 1)
     monkeypatch.setattr("spray.rows.ids._FEW_ROWS", 100)
     monkeypatch.setattr("spray.store.parts._WORTH_ENCODING", 1)
     monkeypatch.setattr("spray.store.encoder.writer._FEW_ENTRIES", 500)

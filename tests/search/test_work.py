@@ -8,8 +8,8 @@ import pytest
 import spray
 from spray.execution.backends.base import WorkerLost
 from spray.execution.replica import Replica
-from spray.queries.base.target_sweep import TargetSweep
 from spray.search.shard_search import ShardSearch
+from spray.search.target_sweep import TargetSweep
 from spray.solvers.table import SOLVERS
 from tests.graphs import awkward_edges, grid_edges
 from tests.oracle import Oracle, close, edge_table

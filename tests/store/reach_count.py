@@ -8,19 +8,19 @@ import pyarrow as pa
 import spray as api
 from spray import options
 from spray.columns import to_arrow
-from spray.queries.base.query import Query, required
+from spray.queries.base.query import ReducingQuery
 from spray.queries.base.search_task import TreeTask
 from spray.queries.table import QUERIES
+from spray.rows.schema import required
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReachCount(Query):
+class ReachCount(ReducingQuery):
     """How many sources reach each vertex."""
 
     name = "reach"
     example = "edges.parquet --sources all --out counts"
     flags = (options.SOURCES, options.CUTOFF)
-    reduces = True
 
     def schema(self, manifest):
         return pa.schema(required(target=pa.int64(), sources=pa.int64()))
@@ -28,8 +28,9 @@ class ReachCount(Query):
     def partial_schema(self, manifest):
         return pa.schema(required(target=pa.int64(), some=pa.int64()))
 
-    def task(self, plan, index, given):
-        return _Counting(plan, index, given)
+    @property
+    def task_type(self):
+        return _Counting
 
     def reduce(self, plan, schema, partial, figures):
         counts = Counter()
@@ -46,7 +47,7 @@ class _Counting(TreeTask):
         for group in range(self.search.groups):
             self.search.settle(group)
             self.search.sweep(group)
-            reached = (self.search.labels.distance[self.ranks] <= self.search.limits)[:, : self.width(group)]
+            reached = (self.search.labels.distance[self.target_ranks] <= self.search.limits)[:, : self.width(group)]
             yield self.plan.rows({"target": ids, "some": to_arrow(reached.sum(1))})
 
 

@@ -142,9 +142,10 @@ def test_a_prepared_graph_serves_only_once_its_edges_are_gone(tmp_path, directio
 
 
 def test_the_verifier_imports_nothing_of_the_search():
+    barred = {"solvers", "compress", "search", "queries", "rows"}
     for file in Path(package.__file__).parent.glob("*.py"):
         imported = [node.module for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.ImportFrom)]
-        assert not any(name.startswith(("spray.solvers", "spray.compress", "spray.queries")) for name in imported)
+        assert not {name.split(".")[1] for name in imported if name.startswith("spray.")} & barred
 
 
 @pytest.mark.skipif(not DATA.is_dir(), reason="the real graphs in ../shared/data are absent")

@@ -21,12 +21,21 @@ from spray.kernels.labels import Labels, LabelTypes
 from spray.kernels.lanes import load, within
 from spray.limits import MAX_DISTANCE
 from spray.queries.access.values import values_at
-from spray.queries.base.lookup import Lookup, Shards
-from spray.queries.base.query import ON_DRIVER, Batch, Cost, Plan, Query, Rates, id_table, required, result_types
+from spray.queries.base.lookup import Lookup
+from spray.queries.base.query import (
+    ON_DRIVER,
+    Cost,
+    MergingTask,
+    Plan,
+    Query,
+    Rates,
+    Task,
+)
 from spray.queries.base.search_task import TreeTask
+from spray.rows.schema import id_table, required, result_types
 from spray.rows.transposer import check_exact
+from spray.search.hierarchy_search import limits_of
 from spray.search.index import Index
-from spray.search.shard_search import limit_of
 from spray.store.manifest import Manifest
 
 DECAYS = ("none", "linear", "exponential")
@@ -118,27 +127,9 @@ class Access(Query):
         seconds = rates.solve + rates.sweep + sums * (rates.row + 0.1e-9 * plan.targets * rates.share)
         return Cost(seconds, len(self.cutoffs), max(1, _MOST_SUMS_IN_A_BATCH // sums))
 
-    def shard_input(self, shard: int) -> tuple[Array, Array]:
-        assert self.targets is not None
-        own = self.targets.shard == shard
-        return self.targets.vertex[own], self.values.compress(own, 1)
-
-    def task(self, plan: Plan, index: Index, given: tuple[Array, Array]) -> TreeTask:
-        targets, values = given
-        return _Weighing(plan, index, None if self.is_everywhere else targets, values)
-
-    def merges(self, plan: Plan) -> bool:
-        return plan.shards > 1
-
-    def merge(self, plan: Plan, shards: Shards, batch: Batch) -> Iterator[pa.RecordBatch]:
-        yield self.rows(plan, batch, np.add.reduce(shards.ask_all("sums")))
-
-    def rows(self, plan: Plan, batch: Batch, sums: Array) -> pa.RecordBatch:
-        """`sums` is [column, source, cutoff]."""
-        count = len(batch.sources)
-        source = take(batch.sources.ids, np.repeat(np.arange(count), len(self.cutoffs)))
-        columns = {name: to_arrow(column.ravel()) for name, column in zip(self.names, sums, strict=True)}
-        return plan.rows({"source": source, "cutoff": to_arrow(np.tile(self.cutoffs, count)), **columns})
+    @property
+    def task_type(self) -> type[Task]:
+        return _AccessTask
 
 
 def _checked_cutoffs(given: Any, manifest: Manifest) -> tuple[int | float, ...]:
@@ -178,41 +169,53 @@ class _Scales(NamedTuple):
     half_life: float
 
 
-class _Weighing(TreeTask):
+class _AccessTask(TreeTask, MergingTask[Array]):
+    """A piece is what lies in one shard, as [column, source, cutoff]."""
+
     query: Access
     regroups = True
 
-    def __init__(self, plan: Plan, index: Index, targets: Array | None, values: Array) -> None:
+    @classmethod
+    def input_for(cls, query: Access, shard: int) -> tuple[Array | None, Array]:
+        assert query.targets is not None
+        own = query.targets.shard == shard
+        return None if query.is_everywhere else query.targets.vertex[own], query.values.compress(own, 1)
+
+    def __init__(self, plan: Plan, index: Index, given: tuple[Array | None, Array]) -> None:
+        targets, values = given
         super().__init__(plan, index, targets)
-        query, distance = self.query, plan.types.distance
+        query = self.query
         self.values = np.zeros((self.search.size, len(values)))  # [rank, column]
-        _place(self.ranks, frozen(values), self.values)
-        self.ranks = frozen(np.flatnonzero(self.wanted), np.uint32)  # in the order that they lie in memory
-        limits = np.array([limit_of(cutoff, distance) for cutoff in query.cutoffs[::-1]], distance)
+        _place(self.target_ranks, frozen(values), self.values)
+        limits = np.array([limits_of(cutoff, plan.types) for cutoff in query.cutoffs[::-1]])
         # Only distances of 0 are within a cutoff of 0, and they count in full.
         cutoffs = np.array([cutoff or math.inf for cutoff in query.cutoffs[::-1]], np.float64)
-        self.scales = _Scales(
-            np.repeat(limits[:, None], self.lanes, 1), cutoffs, DECAYS.index(query.decay), query.half_life or 1.0
+        self.scales = _Scales(limits, cutoffs, DECAYS.index(query.decay), query.half_life or 1.0)
+
+    def pieces(self) -> Iterator[Array]:
+        labels, groups, cutoffs, columns = (
+            self.search.labels,
+            self.groups,
+            len(self.query.cutoffs),
+            len(self.query.names),
         )
-
-    def rows(self) -> Iterator[pa.RecordBatch]:
-        yield self.query.rows(self.plan, self.batch, self.sums())
-
-    def sums(self) -> Array:
-        """What lies in this shard, as [column, source, cutoff]."""
-        labels, groups, shape = self.search.labels, self.search.groups, (len(self.query.cutoffs), len(self.query.names))
-        sums = new_amounts(groups * math.prod(shape), self.lanes, "float64").reshape(
-            groups, math.prod(shape), self.lanes
+        sums = new_amounts(groups * cutoffs * columns, self.lanes, "float64").reshape(
+            groups, cutoffs * columns, self.lanes
         )
         for group in range(groups):
-            labelled = self.label(group)
-            ranks = self.ranks if labelled is None else labelled
-            if self.search.limits[0] > MAX_DISTANCE and self.plan.types.distance == "int64":
+            ranks = self.label(group)
+            if self.limits[0] > MAX_DISTANCE and self.plan.types.distance == "int64":
                 found = labels.distance[ranks]
-                check_exact(found[found <= self.search.limits])
+                check_exact(found[found <= self.limits])
             _weigh(labels, ranks, self.values, self.scales, sums[group])
-        by_column = sums.reshape(groups, *shape, self.lanes).transpose(2, 0, 3, 1)
-        return by_column.reshape(shape[1], groups * self.lanes, shape[0])[:, : len(self.batch.sources), ::-1]
+        by_column = sums.reshape(groups, cutoffs, columns, self.lanes).transpose(2, 0, 3, 1)
+        yield by_column.reshape(columns, groups * self.lanes, cutoffs)[:, : len(self.batch.sources), ::-1]
+
+    def merge(self, pieces: list[Array]) -> Iterator[pa.RecordBatch]:
+        sources, cutoffs = self.batch.sources, self.query.cutoffs
+        source = take(sources.ids, np.repeat(np.arange(len(sources)), len(cutoffs)))
+        sums = {name: to_arrow(own.ravel()) for name, own in zip(self.query.names, np.add.reduce(pieces), strict=True)}
+        yield self.plan.rows({"source": source, "cutoff": to_arrow(np.tile(cutoffs, len(sources))), **sums})
 
 
 @kernel

@@ -48,15 +48,6 @@ class Shards(Protocol):
     def draw(self, count: int, seed: int) -> pa.Array:
         """Up to `count` ids, in ascending order: the same ones however the graph is cut."""
 
-    def ask(self, step: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
-        """Call a method of some shards' `Task`, all at once."""
-
-    def ask_all(self, step: str, *arguments: Any) -> list[Any]:
-        """The same for every shard, with the same arguments."""
-
-    def ask_workers(self, step: str, *arguments: Any) -> None:
-        """Call a method of every `Worker`, for all of its shards at once."""
-
 
 def lone_vertices(edges: EdgeList, spec: Any, column: str | None = None) -> pa.Array:
     """The ids that are to be in the graph whether or not an arc touches them."""

@@ -1,31 +1,36 @@
 """What every query is, and what the command line, the planner and the runtime may ask of one.
 
-A `Query` holds a question's options and ids, and is the driver's side of answering it. A `Plan` adds the
-planner's choices, and a `Task` (in `tasks.py`) is one shard's side. The defaults here suit a query that
-searches from each of some sources to the same targets.
+A `Query` is a question: its options, its ids, its columns and its cost. A `Plan` adds the planner's choices. A `Task`
+answers it, in each shard. Where a row needs several shards, that is a `MergingTask`; where it needs every batch,
+the question is a `ReducingQuery`. The defaults suit a query that searches from sources to shared targets.
 """
 
 import dataclasses
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Concatenate, Generic, NamedTuple, ParamSpec, Protocol, Self, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
-from spray.errors import InputError, SprayError, option
+from spray.arrays import Array
+from spray.errors import InputError, so_many
 from spray.graph.fingerprint import digest, hash_list
-from spray.graph.ids import ID_TYPES, outward_type, pieces, take
 from spray.kernels.labels import LabelTypes
 from spray.options import Flag, checked_columns, checked_sums, parse_cutoff
-from spray.queries.base.lookup import Located, Lookup, Shards
+from spray.queries.base.lookup import Located, Lookup
+from spray.rows.schema import id_table, record_batch
+from spray.search.index import Index
 from spray.store.manifest import Manifest
 
-if TYPE_CHECKING:
-    from spray.queries.base.search_task import Task
+Piece = TypeVar("Piece")
+Reply = TypeVar("Reply")
+Given = TypeVar("Given")
+AnyTask = TypeVar("AnyTask", bound="Task")
+Arguments = ParamSpec("Arguments")
 
-#: Marks a field that can be long, and that workers get only batch by batch.
+#: Marks a field that can be long, of which a worker gets only its share.
 ON_DRIVER = {"on_driver": True}
 
 
@@ -34,6 +39,23 @@ class Batch:
     """The sources that are searched from together. Every shard gets the same batch."""
 
     sources: Located
+
+    def starts_in(self, index: Index) -> tuple[Array, Array]:
+        """The ranks at which its searches start in one shard, and the slot of each."""
+        own = np.flatnonzero(self.sources.shard == index.number)
+        ranks, rows = index.starts(self.sources.vertex[own])
+        return ranks, own[rows]
+
+
+class Needs(NamedTuple):
+    """What a query needs of its labels."""
+
+    ties: bool = False
+    #: Whether a tie must name an arc of the hierarchy, so that labels can be followed back.
+    traced: bool = False
+    one_lane: bool = False
+    #: False if its tasks search by themselves, with neither a solver nor the top graph.
+    solver: bool = True
 
 
 class Rates(NamedTuple):
@@ -70,12 +92,8 @@ class Query:
     usual_columns: ClassVar[tuple[str, ...]] = ()
     #: False for a query that reads a shard's own arcs, needs no compression, and takes negative weights.
     searches_paths: ClassVar[bool] = True
-    #: False if its tasks search by themselves, with neither a solver nor the top graph.
-    uses_solver: ClassVar[bool] = True
     #: False if all the work is one batch, which an interrupted run cannot resume.
     is_batched: ClassVar[bool] = True
-    #: True if batches give partial rows, of which `reduce` makes the result once all of them are done.
-    reduces: ClassVar[bool] = False
     #: What `spray plot` draws of its result, if anything.
     picture: ClassVar[str | None] = None
 
@@ -131,20 +149,17 @@ class Query:
 
     def describe(self) -> str:
         to = "" if self.targets is None else f" to {len(self.targets):,} targets"
-        return f"{self.name} of {len(self.sources):,} source{'s' * (len(self.sources) != 1)}{to}"
+        return f"{self.name} of {so_many(len(self.sources), 'source')}{to}"
 
     # What it gives.
 
     def schema(self, manifest: Manifest) -> pa.Schema:
         raise NotImplementedError
 
-    def label_fields(self, manifest: Manifest) -> list[pa.Field]:
-        """The fields for `columns` and `sums`."""
-        id_, number = result_types(manifest)
-        types, gaps = {"distance": number, "parent": id_, "hops": pa.int64(), "edge": pa.int64()}, self.lists_unreached
-        fields = [pa.field(name, types[name], gaps or name in ("parent", "edge")) for name in self.columns]
-        sum_types = {name: pa.float64() if manifest.sums[name].floats else pa.int64() for name in self.sums}
-        return fields + [pa.field(f"sum_{name}", type_, gaps) for name, type_ in sum_types.items()]
+    @property
+    def lists_unreached(self) -> bool:
+        """Whether a target that is not reached has a row."""
+        return False
 
     def as_arrays(self, lookup: Lookup) -> "Query":
         """The same query in the arrays layout."""
@@ -154,31 +169,20 @@ class Query:
         """Of the whole result, where that can be far larger than the input."""
         return 0
 
-    # The labels that it needs.
+    # What it takes.
 
     @property
-    def follows_arcs(self) -> bool:
-        """Whether labels must be traced back along the arcs that made them."""
-        return bool(self.sums)
+    def task_type(self) -> "type[Task]":
+        raise NotImplementedError
 
     @property
-    def needs_ties(self) -> bool:
-        return self.follows_arcs or any(column != "distance" for column in self.columns)
+    def needs(self) -> Needs:
+        return Needs(ties=bool(self.sums) or any(name != "distance" for name in self.columns), traced=bool(self.sums))
 
     @property
-    def needs_traced_ties(self) -> bool:
-        """Whether any ties must name an arc of the hierarchy."""
-        return self.follows_arcs
-
-    @property
-    def lists_unreached(self) -> bool:
-        return False
-
-    @property
-    def needs_one_lane(self) -> bool:
-        return False
-
-    # What it costs.
+    def total(self) -> int:
+        """How many things there are to cut into batches."""
+        return len(self.sources) if self.is_batched else 1
 
     def adapted(self, manifest: Manifest) -> Self:
         """The same query, with any choices of method made for a graph that is compressed so."""
@@ -195,43 +199,12 @@ class Query:
         """What its task holds for each vertex, besides the labels."""
         return 0
 
-    # How it runs.
 
-    @property
-    def total(self) -> int:
-        """How many things there are to cut into batches."""
-        return len(self.sources) if self.is_batched else 1
-
-    def batch(self, span: range) -> Batch:
-        return Batch(self.sources.select(np.arange(span.start, span.stop)) if self.is_batched else self.sources)
-
-    def shard_input(self, shard: int) -> Any:
-        """What one shard's task is given: here its share of the targets, as ascending vertices."""
-        return None if self.targets is None else self.targets.vertex[self.targets.shard == shard]
-
-    def task(self, plan: "Plan", index: Any, given: Any) -> "Task":
-        """One shard's side, made in its worker. `index` is its `Index`, or without `searches_paths` its `Shard`."""
-        raise NotImplementedError
-
-    def search(self, plan: "Plan", shards: Shards, batch: Batch) -> int:
-        """Bring the tasks to where they can give their rows. Return the exchanges that it took."""
-        from spray.queries.base.search_task import exchange
-
-        shards.ask_all("start", batch)
-        if plan.uses_top:
-            shards.ask_workers("search_top", shards.ask_all("climbed"))
-            return 1
-        return exchange(shards, plan.shards) if plan.shards > 1 and self.searches_paths else 0
-
-    def merges(self, plan: "Plan") -> bool:
-        """Whether the tasks' rows are pieces that `merge` must put together."""
-        return False
-
-    def merge(self, plan: "Plan", shards: Shards, batch: Batch) -> Iterator[pa.RecordBatch]:
-        raise NotImplementedError
+class ReducingQuery(Query):
+    """Its tasks give partial rows, of which it makes the result once every batch is done."""
 
     def partial_schema(self, manifest: Manifest) -> pa.Schema:
-        """Of the tasks' rows, in a query that `reduces`."""
+        """Of the tasks' rows."""
         raise NotImplementedError
 
     def reduce(
@@ -261,6 +234,11 @@ class Plan:
     batch_size: int = 1
     why_solver: str = ""
 
+    @property
+    def merges(self) -> bool:
+        """Whether the shards give pieces of rows."""
+        return self.shards > 1 and issubclass(self.query.task_type, MergingTask)
+
     def for_workers(self) -> "Plan":
         long: dict[str, Any] = {
             each.name: None for each in dataclasses.fields(self.query) if each.metadata == ON_DRIVER
@@ -269,31 +247,100 @@ class Plan:
 
     def rows(self, columns: dict[str, pa.Array]) -> pa.RecordBatch:
         """A batch of the result, of those `columns` that belong in it."""
-        arrays = [columns[each.name] for each in self.schema]
-        try:
-            arrays = [a if a.type == f.type else a.cast(f.type) for a, f in zip(arrays, self.schema, strict=True)]
-        except pa.ArrowInvalid:
-            raise SprayError(
-                "the ids in one batch of rows pass 2 GB", f"use shorter ids, or {option('layout', choice='rows')}"
-            ) from None
-        return pa.RecordBatch.from_arrays(arrays, schema=self.schema)
+        return record_batch(self.schema, columns)
 
 
-def result_types(manifest: Manifest) -> tuple[pa.DataType, pa.DataType]:
-    """The types of an id and of a distance."""
-    return outward_type(ID_TYPES[manifest.id_type]), pa.float64() if manifest.float_weights else pa.int64()
+class Tasks(Protocol):
+    """One task for each shard, as the driver sees them. A step is a method of their class, and all take it at once."""
+
+    def ask(self, step: Callable[[AnyTask, Given], Reply], given: Mapping[int, Given]) -> dict[int, Reply]:
+        """Some shards take a step, each with an argument of its own."""
+
+    def ask_all(
+        self, step: Callable[Concatenate[AnyTask, Arguments], Reply], *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> list[Reply]:
+        """Every shard does, with the same arguments."""
+
+    def ask_workers(self, step: Callable[[list[AnyTask], Given], None], given: Given) -> None:
+        """Every worker calls a function of all its own tasks."""
 
 
-def required(**types: pa.DataType) -> list[pa.Field]:
-    """Fields that hold no nulls."""
-    return [pa.field(name, type_, nullable=False) for name, type_ in types.items()]
+class Task:
+    """One shard's side of a query, in the worker that holds the shard. Batch after batch, it is started and then
+    gives its rows. The class methods are the driver's side."""
+
+    @classmethod
+    def input_for(cls, query: Any, shard: int) -> Any:
+        """What one shard's task is given: here its share of the targets, as ascending vertices."""
+        return None if query.targets is None else query.targets.vertex[query.targets.shard == shard]
+
+    @classmethod
+    def batch_of(cls, query: Any, span: range) -> Batch:
+        return Batch(query.sources.select(np.arange(span.start, span.stop)) if query.is_batched else query.sources)
+
+    @classmethod
+    def direct(cls, plan: Plan, tasks: Tasks, batch: Batch) -> int:
+        """Bring the tasks to where they can give a batch's rows. Return the exchanges that it took."""
+        tasks.ask_all(cls.start, batch)
+        return 0
+
+    def __init__(self, plan: Plan, index: Any, given: Any) -> None:
+        """`index` is the shard's `Index`, or without `searches_paths` the `Shard` itself."""
+        self.plan, self.query, self.index = plan, plan.query, index
+        self._rows: Iterator[pa.RecordBatch] = iter(())
+
+    def start(self, batch: Batch) -> None:
+        self.batch, self._rows = batch, self.rows()
+
+    def rows(self) -> Iterator[pa.RecordBatch]:
+        """The batch's rows in this shard: the same ones in the same order, every time."""
+        raise NotImplementedError
+
+    def next_rows(self, least_bytes: int = 1) -> list[pa.RecordBatch]:
+        """The next of `rows`, about so many bytes of them; none once they are all out."""
+        taken, size = [], 0
+        while size < least_bytes and (rows := next(self._rows, None)) is not None:
+            taken.append(rows)
+            size += rows.get_total_buffer_size() + 1
+        return taken
+
+    def rows_to_write(self) -> Iterator[pa.RecordBatch]:
+        """The same rows, for `write_part` in this worker."""
+        return self._rows
+
+    def take_counts(self) -> dict[str, int]:
+        """The solver's work since this was last called."""
+        return {}
+
+    def close(self) -> None:
+        self._rows = iter(())
 
 
-def id_table(**columns: pa.Array) -> pa.Table:
-    """Columns of ids or numbers, in the types that a result has."""
-    rows = np.arange(len(next(iter(columns.values()))))
-    chunked = [
-        pa.chunked_array([take(ids, rows[piece]).cast(outward_type(ids.type)) for piece in pieces(len(rows))])
-        for ids in columns.values()
-    ]
-    return pa.Table.from_arrays(chunked, names=list(columns))
+class MergingTask(Task, Generic[Piece]):
+    """A task whose rows need several shards. Each gives as many pieces, and any one of them can merge a set."""
+
+    def pieces(self) -> Iterator[Piece]:
+        raise NotImplementedError
+
+    def merge(self, pieces: list[Piece]) -> Iterator[pa.RecordBatch]:
+        """Make rows of one piece from each shard."""
+        raise NotImplementedError
+
+    def start(self, batch: Batch) -> None:
+        super().start(batch)
+        self._pieces = self.pieces()
+
+    def close(self) -> None:
+        super().close()
+        self._pieces = iter(())
+
+    def next_piece(self) -> Piece | None:
+        return next(self._pieces, None)
+
+    def merged(self, pieces: list[Piece]) -> list[pa.RecordBatch]:
+        return list(self.merge(pieces))
+
+    def rows(self) -> Iterator[pa.RecordBatch]:
+        """Of the only shard."""
+        for piece in self.pieces():
+            yield from self.merge([piece])

@@ -1,92 +1,92 @@
-"""A task: one shard's side of a query, in the worker that holds the shard."""
+"""Tasks that label vertices by their distance from sources."""
 
 import functools
-from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from spray.arrays import Array
 from spray.graph.grouping import frozen
-from spray.kernels.labels import Labels
-from spray.queries.base.lookup import Shards
-from spray.queries.base.query import Batch, Plan
-from spray.search.exchange import Message
+from spray.queries.base.query import Batch, Plan, Task, Tasks
+from spray.search.exchange import Exchange, Inbox, Outbox, exchange_all
+from spray.search.hierarchy_search import Aim, Settings, limits_of
 from spray.search.index import Index
 from spray.search.reach import ReachSample
-from spray.search.shard_search import Aim, ShardSearch
-from spray.search.top import Climbed
+from spray.search.shard_search import ShardSearch
+from spray.search.top import Climbed, CoreRows, TopSearch, climb_to_core
 from spray.solvers.search import COUNT_NAMES
 
 #: A search may follow the down arcs, unless the targets depend on less than this share of the shard.
 _FEW = 1 / 20
-#: A shard this small is swept at once, however little of it is reached.
-_SMALL = 5000
-#: The most rows of labels that are kept for a whole batch.
-_KEPT_ROWS = 2**16
-
-
-class Task:
-    """Batch after batch, it is started and then gives its rows."""
-
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self.query = plan, plan.query
-        self._rows: Iterator[pa.RecordBatch] = iter(())
-
-    def start(self, batch: Batch) -> None:
-        self.batch, self._rows = batch, self.rows()
-
-    def rows(self) -> Iterator[pa.RecordBatch]:
-        """The batch's rows in this shard: the same ones in the same order, every time."""
-        raise NotImplementedError
-
-    def next_rows(self, least_bytes: int = 1) -> list[pa.RecordBatch]:
-        """The next of `rows`, about so many bytes of them; none once they are all out."""
-        taken, size = [], 0
-        while size < least_bytes and (rows := next(self._rows, None)) is not None:
-            taken.append(rows)
-            size += rows.get_total_buffer_size() + 1
-        return taken
-
-    def rows_to_write(self) -> Iterator[pa.RecordBatch]:
-        """The same rows, for `write_part` in this worker."""
-        return self._rows
-
-    def take_counts(self) -> dict[str, int]:
-        """The solver's work since this was last called."""
-        return {}
-
-    def close(self) -> None:
-        self._rows = iter(())
+#: So many vertices are swept at once, however few of them are reached.
+SMALL_SWEEP = 5000
 
 
 class SearchTask(Task):
-    """A task that labels vertices by their distance from sources."""
+    index: Index
 
-    def __init__(self, plan: Plan, index: Index, cutoff: float | None, turned: bool = False) -> None:
-        super().__init__(plan)
-        self.index, self.lanes = index, plan.types.lanes
-        self.search = ShardSearch(plan.types, plan.solver, index, cutoff, turned)
+    @classmethod
+    def direct(cls, plan: Plan, tasks: Tasks, batch: Batch) -> int:
+        """With several shards, every core gets its labels for the whole batch."""
+        super().direct(plan, tasks, batch)
+        if plan.uses_top:
+            tasks.ask_workers(_search_top, tasks.ask_all(cls.climb))
+            return 1
+        return exchange_all(functools.partial(tasks.ask, cls.exchange), plan.shards) if plan.shards > 1 else 0
 
-    def begin_search(self, slots: Array, aims: list[Aim] | None) -> None:
-        """`slots` gives each of the batch's sources its place."""
-        sources = self.batch.sources
-        own = np.flatnonzero(sources.shard == self.index.number)
-        ranks, rows = self.index.starts(sources.vertex[own])
-        self.search.begin(ranks, slots[own[rows]], self.groups(slots), aims)
+    def __init__(self, plan: Plan, index: Index, given: Any) -> None:
+        super().__init__(plan, index, given)
+        self.lanes, self.search = plan.types.lanes, ShardSearch(index, self.settings())
+        #: The limits of the query's own cutoff, past which the search may go.
+        self.limits = limits_of(self.query.cutoff, plan.types)
+        #: Where the top's search leaves the batch's core labels.
+        self.core_rows: CoreRows | None = None
+        self._top = index.top
+        self._exchange: Exchange | None = None
 
-    def groups(self, slots: Array) -> int:
-        return int(slots[-1]) // self.lanes + 1 if len(slots) else 0
+    def settings(self) -> Settings:
+        return Settings(self.plan.types, self.plan.solver, self.query.cutoff, turned=False)
+
+    def past_cutoff(self, margins: int) -> float | None:
+        """Rounding can put a parent just past a float cutoff that its child is within. So walks back along a tree
+        start from one margin farther out, and their search goes out two."""
+        cutoff = self.query.cutoff
+        return cutoff * (1 + margins * 1e-9) if isinstance(cutoff, float) else cutoff
+
+    def begin_search(self, aims: list[Aim] | None) -> None:
+        self.search.begin(*self.batch.starts_in(self.index), self.groups, aims)
+
+    @property
+    def groups(self) -> int:
+        return -(-len(self.batch.sources) // self.lanes)
 
     def width(self, group: int) -> int:
         """How many of the group's lanes are in use."""
         return min(self.lanes, len(self.batch.sources) - group * self.lanes)
 
-    def climbed(self) -> Climbed:
-        return self.search.climbed()
+    def by_group(self, slots: Array) -> list[slice]:
+        """Each group's span of some ascending slots."""
+        bounds = np.searchsorted(slots, np.arange(self.groups + 1, dtype=slots.dtype) * self.lanes).tolist()
+        return list(map(slice, bounds[:-1], bounds[1:]))
 
-    def solve(self, inbox: dict[int, Message], most: Array | None) -> tuple[dict[int, Message], Array | None]:
-        return self.search.solve(inbox, most)
+    def climb(self) -> Climbed:
+        return climb_to_core(self.search)
+
+    @functools.cached_property
+    def top_search(self) -> TopSearch:
+        """That of a worker's first task serves them all."""
+        assert self._top is not None
+        search = TopSearch(self._top, self.search.settings)
+        search.counts = self.search.counts
+        return search
+
+    def exchange(self, inbox: Inbox) -> Outbox:
+        if self._exchange is None or self._exchange.groups != self.groups:
+            self._exchange = None  # frees it before the next is made
+            self._exchange = Exchange(self.search)
+        if self.search.fetch_core is None:
+            self._exchange.begin()
+        return self._exchange.step(inbox)
 
     def take_counts(self) -> dict[str, int]:
         counts = dict(zip(COUNT_NAMES, self.search.counts.tolist(), strict=True))
@@ -96,6 +96,11 @@ class SearchTask(Task):
     def close(self) -> None:
         super().close()
         self.search.close()
+
+
+def _search_top(tasks: list[SearchTask], climbs: list[Climbed]) -> None:
+    for task, rows in zip(tasks, tasks[0].top_search.label_cores([task.search for task in tasks], climbs), strict=True):
+        task.core_rows = rows
 
 
 class TreeTask(SearchTask):
@@ -108,81 +113,43 @@ class TreeTask(SearchTask):
 
     def __init__(self, plan: Plan, index: Index, targets: Array | None) -> None:
         """`targets` are vertices of the shard, ascending, or None for all its own."""
-        super().__init__(plan, index, self.search_cutoff(plan))
+        super().__init__(plan, index, targets)
         self.targets = frozen(np.flatnonzero(index.shard.is_own) if targets is None else targets, np.uint32)
-        self.ranks = frozen(index.hierarchy.rank[self.targets])
-        self.aim = None
-        swept = index.hierarchy.size
-        if targets is not None and self.restricts:
-            self.aim = self.search.aim_at(self.ranks, np.full(len(targets), 2**self.lanes - 1))
-            swept = len(self.aim.ranks) + len(targets)
-        may_descend = swept > _FEW * index.hierarchy.size and not plan.query.lists_unreached
-        self._is_cut_off = may_descend and self.search_cutoff(plan) is not None
-        is_sampled = may_descend and self.restricts and swept > _SMALL and not self._is_cut_off
+        self.target_ranks = frozen(index.hierarchy.rank[self.targets])
+        self.aim = self.search.aim_at(self.target_ranks) if targets is not None and self.restricts else None
+        #: About how many vertices a sweep visits.
+        self.swept = index.hierarchy.size if self.aim is None else len(self.aim.ranks) + len(self.targets)
+        may_descend = self.swept > _FEW * index.hierarchy.size and not self.query.lists_unreached
+        self._is_cut_off = may_descend and self.query.cutoff is not None
+        is_sampled = may_descend and self.restricts and self.swept > SMALL_SWEEP and not self._is_cut_off
         self._sample = ReachSample(self.search) if is_sampled else None
 
     @functools.cached_property
     def wanted(self) -> Array:
         """By rank, whether a vertex is a target."""
         wanted = np.zeros(self.index.shard.size, np.bool_)
-        wanted[self.ranks] = True
+        wanted[self.target_ranks] = True
         return wanted
 
-    @staticmethod
-    def search_cutoff(plan: Plan) -> float | None:
-        return plan.query.cutoff
-
-    def slots(self) -> Array:
-        return np.arange(len(self.batch.sources))
+    @functools.cached_property
+    def _ascending_ranks(self) -> Array:
+        return frozen(np.flatnonzero(self.wanted), np.uint32)
 
     def start(self, batch: Batch) -> None:
         if self.regroups and self._is_cut_off and self.plan.shards == 1:
-            # Sources of like rank lie close together, so in one group they visit much the same vertices.
+            # Sources of similar rank lie close together, so in one group they visit much the same vertices.
             batch = Batch(batch.sources.select(np.argsort(self.index.hierarchy.rank[batch.sources.vertex])))
         super().start(batch)
-        slots = self.slots()
-        self.begin_search(slots, None if self.aim is None else [self.aim] * self.groups(slots))
+        self.begin_search(None if self.aim is None else [self.aim] * self.groups)
 
-    def label_batch(self) -> Labels | None:
-        """The targets' labels for every group at once: row `group * len(targets) + target`. None where the targets
-        are many; `label` then serves."""
-        is_few = self.aim is not None and len(self.aim.ranks) + len(self.targets) <= _SMALL
-        return (
-            self.search.label_batch(self.ranks)
-            if is_few and self.search.groups * len(self.ranks) <= _KEPT_ROWS
-            else None
-        )
-
-    def label(self, group: int) -> Array | None:
-        """Label the group's targets. Return the ranks of those that got a label, unless all did."""
+    def label(self, group: int) -> Array:
+        """Label the group's targets. Return the ranks of all that it may have reached, as they lie in memory."""
         self.search.settle(group)
-        if self._is_cut_off or (self._sample is not None and self._sample.reaches_little()):
+        if self.reaches_little():
             return self.search.descend(self.wanted)
-        self.sweep(group)
-        return None
-
-    def sweep(self, group: int) -> None:
-        """Label the targets of the group that was settled last."""
         self.search.sweep(group)
+        return self._ascending_ranks
 
-
-def exchange(shards: Shards, count: int) -> int:
-    """The driver's side: carry messages until there are none. Return the number of exchanges.
-
-    Either every shard's search has an aim or none has, since the limits that the aims give bind all.
-    """
-    inboxes: dict[int, dict[int, Message]] = {shard: {} for shard in range(count)}
-    farthest_goals: dict[int, Array] = {}
-    limits, exchanges = None, -1
-    while inboxes:
-        replies = shards.ask("solve", {shard: (inbox, limits) for shard, inbox in inboxes.items()})
-        inboxes, exchanges = {}, exchanges + 1
-        for sender, (messages, farthest) in replies.items():
-            for receiver, message in messages.items():
-                inboxes.setdefault(receiver, {})[sender] = message
-            if farthest is not None:
-                farthest_goals[sender] = farthest
-        assert len(farthest_goals) in (0, count)
-        if farthest_goals:  # no source need look past its farthest target, wherever that lives
-            limits = np.maximum.reduce(list(farthest_goals.values()))
-    return exchanges
+    def reaches_little(self) -> bool:
+        """Whether the group that was settled last had better descend than sweep."""
+        return self._is_cut_off or (self._sample is not None and self._sample.reaches_little())

@@ -1,10 +1,9 @@
 """Adds edge columns up along the tree that the labels describe.
 
 Each label names the arc that gave it, so a vertex's sum is the sum at that arc's other end plus the
-arc's own. Where the sweep gives the labels, the sums follow it (`target_sweep.py`); here they are found by
-walking back. Within a shard that walk ends at a source or at a ghost, its *anchor*. The shards tell
-the driver how each of their exits hangs from its anchor; those exits form a small forest, which the
-driver adds up, and each shard learns the sums at its ghosts.
+arc's own. Where the sweep gives the labels, the sums follow it; elsewhere they are found by
+walking back. Within a shard that walk ends at a source or at a ghost, its *anchor*. By their anchors
+all the shards' exits form a small forest. That is added up, and each shard learns the sums at its ghosts.
 """
 
 from collections.abc import Callable
@@ -16,19 +15,21 @@ from spray.arrays import Array
 from spray.columns import empty
 from spray.compress.unpack import ARC_MASK
 from spray.graph.grouping import frozen
+from spray.kernels.arc_sums import carry
 from spray.kernels.bits import lowest_bit
 from spray.kernels.compiler import inline, kernel
-from spray.kernels.labels import Labels, tie_at
+from spray.kernels.labels import Arcs, Labels, tie_at
 from spray.kernels.lanes import load, within
-from spray.queries.base.lookup import Shards
+from spray.search.hierarchy_search import Aim
 from spray.search.shard_search import ShardSearch
+from spray.search.target_sweep import TargetSweep
 
 #: Above any set of lanes.
 _EPOCH = 2**32
 
 
-class Hanging(NamedTuple):
-    """How a shard's exits hang from its ghosts. The arrays but `receiver` are [exit, slot]."""
+class Anchors(NamedTuple):
+    """Where the walks back from a shard's exits end. The arrays but `receiver` are [exit, slot]."""
 
     receiver: Array  # by exit: the shard that has its ghost
     ghosts: int
@@ -36,23 +37,27 @@ class Hanging(NamedTuple):
     sums: list[Array]
 
 
-def join_sums(shards: Shards) -> None:
-    """The driver's side: work out the sums at every ghost."""
-    hung: list[Hanging] = shards.ask_all("hang_exits")
+def exit_forest(shards: list[Anchors]) -> tuple[Array, Array]:
+    """Of all the shards' exits and ghosts: the exit above each, as [exit, slot], or -1; and each ghost's exit."""
     # Exits stand in order of (sender, receiver, id) and ghosts in order of (receiver, sender, id).
-    exit_of_ghost = np.append(np.argsort(np.concatenate([shard.receiver for shard in hung]), kind="stable"), -1)
-    first_ghost = np.cumsum([0] + [shard.ghosts for shard in hung])
-    ghost = [np.where(shard.anchor < 0, -1, shard.anchor + first_ghost[at]) for at, shard in enumerate(hung)]
-    above = exit_of_ghost[np.concatenate(ghost)]
-    sums = [np.concatenate(parts) for parts in zip(*(shard.sums for shard in hung), strict=True)]
+    exit_of_ghost = np.argsort(np.concatenate([shard.receiver for shard in shards]), kind="stable")
+    first_ghost = np.cumsum([0] + [shard.ghosts for shard in shards])
+    ghost = [np.where(shard.anchor < 0, -1, shard.anchor + first_ghost[at]) for at, shard in enumerate(shards)]
+    return np.append(exit_of_ghost, -1)[np.concatenate(ghost)], exit_of_ghost
+
+
+def ghost_sums(shards: list[Anchors]) -> list[list[Array]]:
+    """By shard and column, the sums at its ghosts, as [ghost, slot]."""
+    above, exit_of_ghost = exit_forest(shards)
+    sums = [np.concatenate(parts) for parts in zip(*(shard.sums for shard in shards), strict=True)]
     while (above >= 0).any():  # each turn doubles how far up every exit has added
         exits, slots = np.nonzero(above >= 0)
         upper = above[exits, slots]
         for column in sums:
             column[exits, slots] += column[upper, slots]
         above[exits, slots] = above[upper, slots]
-    own = {at: exit_of_ghost[first_ghost[at] : first_ghost[at + 1]] for at in range(len(hung))}
-    shards.ask("take_ghost_sums", {at: ([column[exits] for column in sums],) for at, exits in own.items()})
+    by_shard = np.split(exit_of_ghost, np.cumsum([shard.ghosts for shard in shards])[:-1])
+    return [[column[exits] for column in sums] for exits in by_shard]
 
 
 class TreeSums:
@@ -81,10 +86,10 @@ class TreeSums:
             self._fill(plane, values, self.at_sources.get(number, values[:0]), at_ghosts, ranks, limits)
         return self.planes
 
-    def hang_exits(self, label: Callable[[int], object], limits: Array) -> Hanging:
+    def anchor_exits(self, label: Callable[[int], object], limits: Array) -> Anchors:
         """`label` makes a group's labels ready to be walked back from within the `limits`."""
         search, width = self.search, self.search.types.lanes
-        exits = frozen(search.index.hierarchy.rank[search.outlets.vertex])
+        exits = frozen(search.index.hierarchy.rank[search.index.shard.exits.vertex])
         shape = (len(exits), search.groups * width)
         anchor, sums = np.empty(shape, np.int64), [np.empty(shape, column.dtype) for column in self.values]
         # An anchor is a sum too, to which only the ghost adds anything.
@@ -97,7 +102,7 @@ class TreeSums:
             anchor[:, own] = self._memory[0][exits] * reached - 1
             for column, plane in zip(sums, self.at(group, exits, limits), strict=True):
                 column[:, own] = np.where(reached, plane[exits], 0)
-        return Hanging(search.outlets.shard, len(search.inlets.vertex), anchor, sums)
+        return Anchors(search.index.shard.exits.shard, len(self._ghosts), anchor, sums)
 
     def _fill(
         self, plane: Array, values: Array, at_sources: Array, at_ghosts: Any, ranks: Array, limits: Array
@@ -110,6 +115,29 @@ class TreeSums:
             self.before, values, frozen(at_sources), search.index.is_ghost, self._known, self._epoch, self._stack
         )
         _add_back_all(search.labels, limits, frozen(ranks, np.uint32), walk, plane)
+
+
+class SummingSweep(TargetSweep):
+    """After `run`, the targets' sums stand in the `rows` of `planes`."""
+
+    def __init__(self, sums: TreeSums, aim: Aim | None, targets: Array) -> None:
+        super().__init__(sums.search, aim, targets)
+        assert self.down.tie is not None
+        self._sums, self.planes = sums, sums.planes
+        self._values = [frozen(values.take(self.down.tie & ARC_MASK)) for values in sums.values]
+        if self.is_extracted:
+            rows, lanes = self.labels.distance.shape
+            self.planes = [empty(rows * lanes, plane.dtype).reshape(rows, lanes) for plane in sums.planes]
+
+    def run(self, group: int) -> None:
+        marked = self.marked()
+        ranks = self.needed.take(marked)
+        walked = self._sums.at(group, ranks, self.search.limits)
+        for plane, whole in zip(self.planes, walked, strict=True) if self.is_extracted else ():
+            plane[marked] = whole[ranks]
+        super().run(group)
+        for values, plane in zip(self._values, self.planes, strict=True) if len(self.swept) else ():
+            _sweep_sums(self.labels, self.down, values, self.swept, plane)
 
 
 class _Walk(NamedTuple):
@@ -154,3 +182,11 @@ def _add_back(labels: Labels, walk: _Walk, rank: Any, lane: int, sums: Array) ->
 @inline
 def _known(walk: _Walk, rank: Any) -> int:
     return max(walk.known[rank] - walk.epoch, 0)
+
+
+@kernel
+def _sweep_sums(labels: Labels, down: Arcs, values: Array, rows: Array, sums: Array) -> None:
+    """A label that came by no down arc keeps the sum that it has."""
+    for row in rows:
+        for arc in range(down.first[row], down.first[row + 1]):
+            carry(labels.lanes, labels.tie, sums, row, down.other[arc], down.tie[arc] & ARC_MASK, values[arc])  # type: ignore[index]

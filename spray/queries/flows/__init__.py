@@ -4,7 +4,6 @@ A batch's partial rows hold its flow on each arc, and one more holds its demand 
 known by its *origin*, which no plan changes, so batches of different runs add up.
 """
 
-import itertools
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -17,20 +16,29 @@ from spray import options
 from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy
 from spray.errors import InputError, option
-from spray.graph.grouping import frozen
 from spray.graph.ids import pieces, take
 from spray.graph.origin import edge_of
 from spray.kernels.labels import LabelTypes
-from spray.queries.base.cutoffs import limits_past_cutoff, past_cutoff
-from spray.queries.base.lookup import Lookup, Shards
-from spray.queries.base.query import ON_DRIVER, Batch, Cost, Plan, Query, Rates, required, result_types
+from spray.queries.base.lookup import Lookup
+from spray.queries.base.query import (
+    ON_DRIVER,
+    Batch,
+    Cost,
+    Needs,
+    Plan,
+    Rates,
+    ReducingQuery,
+    Task,
+    Tasks,
+)
 from spray.queries.base.search_task import SearchTask, TreeTask
-from spray.queries.base.sums import Hanging, TreeSums
+from spray.queries.base.sums import Anchors, TreeSums
 from spray.queries.flows.demand import Demand, Trips
-from spray.queries.flows.loads import TreeLoads, join_loads
+from spray.queries.flows.loads import TreeLoads, exit_loads
+from spray.rows.schema import required, result_types
 from spray.rows.transposer import check_exact
+from spray.search.hierarchy_search import Aim, Settings, limits_of
 from spray.search.index import Index
-from spray.search.shard_search import Aim
 from spray.store.manifest import Manifest
 
 _log = logging.getLogger("spray")
@@ -43,7 +51,7 @@ _ARC_SECONDS, _TRIP_SECONDS = 150e-9, 30e-9
 
 
 @dataclass(frozen=True, kw_only=True)
-class Flows(Query):
+class Flows(ReducingQuery):
     """The load on each edge when all demand takes shortest routes. The columns are edge, src, dst and flow.
 
     Give --demand, or --sources to send one unit from each source to each target."""
@@ -59,7 +67,6 @@ class Flows(Query):
         options.PAIR_COLUMNS,
         options.SKIP_MISSING,
     )
-    reduces = True
     picture = "flows"
 
     #: Of the graph.
@@ -75,14 +82,14 @@ class Flows(Query):
         manifest = lookup.manifest
         fields: dict[str, Any] = cls.checked(manifest, given) | {"arcs": manifest.arcs, "edge_rows": manifest.edge_rows}
         if given["demand"] is None:
-            return Flows(**fields, **lookup.sources_and_targets(given), load_type=_holding(32 * manifest.vertices))
+            return Flows(**fields, **lookup.sources_and_targets(given), load_type=_integer_type(32 * manifest.vertices))
         if given["targets"] is not None:
             raise InputError(
                 f"{option('targets')} goes with {option('sources')}, and {option('demand')} names its own",
                 f"leave {option('targets')} out",
             )
         demand = Demand(lookup, given["demand"])
-        load_type = "float64" if demand.floats else _holding(demand.total)
+        load_type = "float64" if demand.floats else _integer_type(demand.total)
         return DemandFlows(**fields, sources=demand.sources, demand=demand, load_type=load_type, skipped=lookup.skipped)
 
     def options(self) -> dict[str, Any]:
@@ -101,8 +108,8 @@ class Flows(Query):
         return pa.schema([*required(origin=pa.int64()), src.with_nullable(True), dst.with_nullable(True), flow])
 
     @property
-    def follows_arcs(self) -> bool:
-        return True
+    def needs(self) -> Needs:
+        return Needs(ties=True, traced=True)
 
     def vertex_bytes(self, types: LabelTypes) -> int:
         return types.lanes * np.dtype(self.load_type).itemsize + 100
@@ -110,16 +117,9 @@ class Flows(Query):
     def cost(self, plan: Plan, rates: Rates) -> Cost:
         return Cost(rates.solve + 3 * rates.sweep + rates.row, 0, batch_seconds=self.arcs * _ARC_SECONDS)
 
-    def task(self, plan: Plan, index: Index, given: Array | None) -> SearchTask:
-        return _UnitLoading(plan, index, given)
-
-    def search(self, plan: Plan, shards: Shards, batch: Batch) -> int:
-        exchanges = super().search(plan, shards, batch)
-        if plan.shards > 1:
-            join_loads(shards)
-        else:
-            shards.ask_all("load_targets")
-        return exchanges
+    @property
+    def task_type(self) -> type[Task]:
+        return _UnitsTask
 
     def reduce(
         self, plan: Plan, schema: pa.Schema, partial: Iterator[pa.RecordBatch], figures: dict[str, Any]
@@ -166,59 +166,63 @@ class DemandFlows(Flows):
         most = np.searchsorted(np.cumsum(np.sort(counts)[::-1]), _MOST_TRIPS_IN_A_BATCH, "right")
         return cost._replace(seconds=cost.seconds + 5e-6 + trips * _TRIP_SECONDS, most_in_batch=max(int(most), 1))
 
-    def task(self, plan: Plan, index: Index, given: Array | None) -> SearchTask:
-        return _TripLoading(plan, index, _search_cutoff(plan))
-
-    def search(self, plan: Plan, shards: Shards, batch: Batch) -> int:
-        trips = self.demand.trips(batch.sources.ids, plan.shards)
-        shards.ask("take_trips", {shard: (own,) for shard, own in enumerate(trips)})
-        return super().search(plan, shards, batch)
+    @property
+    def task_type(self) -> type[Task]:
+        return _TripsTask
 
 
-def _holding(total: float) -> str:
+def _integer_type(total: float) -> str:
     """The narrower integers are the faster, since the backward pass is bound by memory."""
     return "int32" if total < 2**31 else "int64"
 
 
-def _search_cutoff(plan: Plan) -> float | None:
-    return plan.query.cutoff if plan.shards == 1 else past_cutoff(plan, 2)
-
-
-class _Loading(SearchTask):
+class _FlowsTask(SearchTask):
     query: Flows
+
+    @classmethod
+    def direct(cls, plan: Plan, tasks: Tasks, batch: Batch) -> int:
+        exchanges = super().direct(plan, tasks, batch)
+        if plan.shards > 1:
+            tasks.ask(cls.load_exits, dict(enumerate(exit_loads(tasks.ask_all(cls.load_to_ghosts)))))
+        else:
+            tasks.ask_all(cls.load_targets)
+        return exchanges
 
     def __init__(self, plan: Plan, index: Index, given: Any) -> None:
         super().__init__(plan, index, given)
         self.loads = TreeLoads(self.search, self.query.load_type)
-        self.limits = limits_past_cutoff(plan, 0)
         self.anchors = TreeSums(self.search, index.hierarchy.tail, []) if plan.shards > 1 else None
+
+    def settings(self) -> Settings:
+        return super().settings()._replace(cutoff=self.past_cutoff(2 if self.plan.shards > 1 else 0))
 
     def send(self, group: int) -> float:
         """Label a group, and send its demand to its targets here. Return the demand that has no route."""
         raise NotImplementedError
 
-    def load_targets(self) -> tuple[Hanging, Array] | None:
-        """With other shards, return how the exits hang from the ghosts, and the ghosts' loads as [ghost, slot]."""
-        search, self.unassigned = self.search, 0.0 if self.query.flow_type == "float64" else 0
-        at_ghosts = np.zeros((len(search.inlets.vertex), search.groups, self.lanes), self.query.flow_type)
-        for group in range(search.groups):
+    def load_targets(self) -> Array:
+        """Return what comes to the ghosts, as [ghost, slot]."""
+        self.unassigned = 0.0 if self.query.flow_type == "float64" else 0
+        at_ghosts = np.zeros((len(self.index.shard.ghosts.vertex), self.groups, self.lanes), self.query.flow_type)
+        for group in range(self.groups):
             self.unassigned += self.send(group)
             at_ghosts[:, group] = self.loads.pass_back()
-        if self.anchors is None:
-            return None
-        hanging = self.anchors.hang_exits(search.settle, limits_past_cutoff(self.plan, 1))
-        return hanging, at_ghosts.reshape(len(at_ghosts), search.groups * self.lanes)
+        return at_ghosts.reshape(len(at_ghosts), self.groups * self.lanes)
+
+    def load_to_ghosts(self) -> tuple[Anchors, Array]:
+        assert self.anchors is not None
+        at_ghosts, limits = self.load_targets(), limits_of(self.past_cutoff(1), self.plan.types)
+        return self.anchors.anchor_exits(self.search.settle, limits), at_ghosts
 
     def load_exits(self, loads: Array) -> None:
-        """`loads` is [exit, slot]. What they bring to the ghosts, the driver has passed on already."""
-        search = self.search
-        exits = self.index.hierarchy.rank[search.outlets.vertex]
-        for group in range(search.groups):
+        """`loads` is [exit, slot]. What they bring to the ghosts has been passed on already."""
+        exits = self.index.hierarchy.rank[self.index.shard.exits.vertex]
+        for group in range(self.groups):
             own = loads[:, group * self.lanes : (group + 1) * self.lanes]
             rows, lanes = np.nonzero(own)
             if len(rows):
-                search.settle(group)
-                self.loads.add(exits[rows], lanes, own[rows, lanes], search.limits)
+                self.search.settle(group)
+                self.loads.add(exits[rows], lanes, own[rows, lanes], self.search.limits)
                 self.loads.pass_back()
 
     def rows(self) -> Iterator[pa.RecordBatch]:
@@ -239,35 +243,33 @@ class _Loading(SearchTask):
             check_exact(distances[distances <= self.limits[0]])
 
 
-class _UnitLoading(_Loading, TreeTask):
+class _UnitsTask(_FlowsTask, TreeTask):
     """One unit goes from each source to each target."""
 
-    search_cutoff = staticmethod(_search_cutoff)
-
-    def __init__(self, plan: Plan, index: Index, targets: Array | None) -> None:
-        super().__init__(plan, index, targets)
-        self.ranks = frozen(np.flatnonzero(self.wanted), np.uint32)  # in the order that they lie in memory
-
     def send(self, group: int) -> int:
-        labelled = self.label(group)
-        ranks = self.ranks if labelled is None else labelled
+        ranks = self.label(group)
         self.check_distances(ranks, slice(None))
-        return self.width(group) * len(self.ranks) - self.loads.add_units(ranks, self.limits)
+        return self.width(group) * len(self.targets) - self.loads.add_units(ranks, self.limits)
 
 
-class _TripLoading(_Loading):
+class _TripsTask(_FlowsTask):
     """Each source searches only as far as its own targets need."""
+
+    @classmethod
+    def direct(cls, plan: Plan, tasks: Tasks, batch: Batch) -> int:
+        assert isinstance(plan.query, DemandFlows)
+        tasks.ask(cls.take_trips, dict(enumerate(plan.query.demand.trips(batch.sources.ids, plan.shards))))
+        return super().direct(plan, tasks, batch)
 
     def take_trips(self, trips: Trips) -> None:
         self.trips = trips
 
     def start(self, batch: Batch) -> None:
         super().start(batch)
-        slots, trips = np.arange(len(batch.sources)), self.trips
+        trips = self.trips
         self.ranks, self.trip_lanes = self.index.hierarchy.rank.take(trips.vertex), trips.slot & (self.lanes - 1)
-        firsts = np.arange(self.groups(slots) + 1, dtype=trips.slot.dtype) * self.lanes
-        self.spans = list(itertools.starmap(slice, itertools.pairwise(np.searchsorted(trips.slot, firsts).tolist())))
-        self.begin_search(slots, self._aims())
+        self.spans = self.by_group(trips.slot)
+        self.begin_search(self._aims())
 
     def _aims(self) -> list[Aim]:
         """Where the groups have much the same targets, as in a matrix of zones, they share an aim."""
@@ -275,7 +277,7 @@ class _TripLoading(_Loading):
         is_target[self.ranks] = True
         targets = np.flatnonzero(is_target)
         if 2 * len(targets) * len(self.spans) <= len(self.ranks):
-            return [self.search.aim_at(targets, np.full(len(targets), 2**self.lanes - 1))] * len(self.spans)
+            return [self.search.aim_at(targets)] * len(self.spans)
         return [self.search.aim_at(self.ranks[span], 1 << self.trip_lanes[span]) for span in self.spans]
 
     def send(self, group: int) -> float:

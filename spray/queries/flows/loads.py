@@ -8,7 +8,7 @@ Down arcs are undone in order of rank, all lanes at once. The core and the climb
 every lane, and distances give none where weights are zero, so there a vertex waits for its children.
 
 A load that comes to a ghost belongs to another shard's exit. As with sums, the exits form a small forest,
-which the driver adds up. Each shard then takes its exits' loads back to its own ghosts and sources.
+which is added up. Each shard then takes its exits' loads back to its own ghosts and sources.
 """
 
 from typing import NamedTuple
@@ -26,30 +26,23 @@ from spray.kernels.labels import Labels
 from spray.kernels.lanes import load, within
 from spray.kernels.lanes import prefetch as prefetch_labels
 from spray.kernels.prefetch import prefetch
-from spray.queries.base.lookup import Shards
-from spray.queries.base.sums import Hanging
+from spray.queries.base.sums import Anchors, exit_forest
 from spray.search.shard_search import ShardSearch
 
 #: How many vertices ahead the backward pass asks for memory. Each has about two down arcs.
 _AHEAD = 24
 
 
-def join_loads(shards: Shards) -> None:
-    """The driver's side: have the shards load their own targets, and tell each what leaves by its exits."""
-    replies: list[tuple[Hanging, Array]] = shards.ask_all("load_targets")
-    hung, at_ghosts = [hanging for hanging, _ in replies], np.concatenate([own for _, own in replies])
-    # Exits stand in order of (sender, receiver, id) and ghosts in order of (receiver, sender, id).
-    exit_of_ghost = np.argsort(np.concatenate([shard.receiver for shard in hung]), kind="stable")
-    first_ghost = np.cumsum([0] + [shard.ghosts for shard in hung])
-    ghost = [np.where(shard.anchor < 0, -1, shard.anchor + first_ghost[at]) for at, shard in enumerate(hung)]
-    above, at_exits = np.append(exit_of_ghost, -1)[np.concatenate(ghost)], np.empty_like(at_ghosts)
+def exit_loads(shards: list[tuple[Anchors, Array]]) -> list[Array]:
+    """By shard, what leaves by its exits, given their anchors and the loads at its ghosts. All are [link, slot]."""
+    anchors, at_ghosts = [own for own, _ in shards], np.concatenate([own for _, own in shards])
+    (above, exit_of_ghost), at_exits = exit_forest(anchors), np.empty_like(at_ghosts)
     at_exits[exit_of_ghost] = at_ghosts
     _add_up_forest(above, np.zeros(above.shape, np.int32), at_exits)
-    own = np.split(at_exits, np.cumsum([len(shard.receiver) for shard in hung])[:-1])
-    shards.ask("load_exits", {at: (loads,) for at, loads in enumerate(own)})
+    return np.split(at_exits, np.cumsum([len(shard.receiver) for shard in anchors])[:-1])
 
 
-class _Held(NamedTuple):
+class _Loads(NamedTuple):
     """The loads that vertices hold. Between groups all of it is zero."""
 
     loads: Array  # [rank, lane]
@@ -71,10 +64,13 @@ class TreeLoads:
         """`load_type` must hold all that one group sends."""
         self.search, self.hierarchy, size = search, search.index.hierarchy, search.size
         loads = new_amounts(size, search.types.lanes, load_type)
-        self._held = _Held(loads, np.zeros(size, np.uint32), new_marks(size))
+        self._held = _Loads(loads, np.zeros(size, np.uint32), new_marks(size))
         self._forest = _Forest(frozen(self.hierarchy.tail), search.index.is_ghost, *np.zeros((2, size), np.uint32))
         self._down = Adjacency._make(map(frozen, self.hierarchy.backward))
-        self._waiting, self._ghosts = np.empty((size, 2), np.uint32), self.hierarchy.rank[search.inlets.vertex]
+        self._waiting, self._ghosts = (
+            np.empty((size, 2), np.uint32),
+            self.hierarchy.rank[search.index.shard.ghosts.vertex],
+        )
         self._flow = np.zeros(len(self.hierarchy.tail), np.float64 if load_type == "float64" else np.int64)
         # A shortcut's halves end in the vertex that it bridges, which has a higher rank than its own ends.
         self._outer_first = frozen(group_by(np.maximum(self.hierarchy.tail, self.hierarchy.head), size)[1])
@@ -106,7 +102,7 @@ class TreeLoads:
 
 
 @kernel
-def _add(labels: Labels, limits: Array, ranks: Array, lanes: Array, amounts: Array, held: _Held) -> float:
+def _add(labels: Labels, limits: Array, ranks: Array, lanes: Array, amounts: Array, held: _Loads) -> float:
     unassigned = 0
     for at in range(len(ranks)):
         rank, lane = ranks[at], lanes[at]
@@ -119,7 +115,7 @@ def _add(labels: Labels, limits: Array, ranks: Array, lanes: Array, amounts: Arr
 
 
 @kernel
-def _add_units(labels: Labels, limits: Array, ranks: Array, held: _Held) -> int:
+def _add_units(labels: Labels, limits: Array, ranks: Array, held: _Loads) -> int:
     count = 0
     for rank in ranks:
         held.units[rank] = lanes = within(load(labels, rank), limits)
@@ -130,7 +126,7 @@ def _add_units(labels: Labels, limits: Array, ranks: Array, held: _Held) -> int:
 
 
 @kernel
-def _undo_sweep(labels: Labels, core: int, down: Adjacency, held: _Held, flow: Array, waiting: Array) -> int:
+def _undo_sweep(labels: Labels, core: int, down: Adjacency, held: _Loads, flow: Array, waiting: Array) -> int:
     """Pass loads back along down arcs. List the vertices that still hold any, beside those lanes, and count them."""
     (loads, units, marks), (first, tails, arcs) = held, down
     count, rank = 0, last_marked(marks, 0, len(units))
@@ -229,7 +225,7 @@ def _unpack(outer_first: Array, halves: Array, last: Array, flow: Array, flows: 
 
 @kernel
 def _add_up_forest(above: Array, children: Array, loads: Array) -> None:
-    """Add to each exit's load those of all the exits that hang below it. The arrays are [exit, slot]."""
+    """Add to each exit's load those of all the exits below it. The arrays are [exit, slot]."""
     exits, slots = above.shape
     for start in range(exits):
         for slot in range(slots):

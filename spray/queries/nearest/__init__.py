@@ -5,24 +5,24 @@ off the tree of parents, as a sum to which only the root contributes, and any ot
 """
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from spray import options
-from spray.arrays import Array
-from spray.errors import InputError, option
-from spray.kernels.labels import LabelTypes
-from spray.queries.base.cutoffs import limits_past_cutoff, past_cutoff
 from spray.queries.base.lookup import Lookup
-from spray.queries.base.query import Batch, Cost, Plan, Query, Rates, required, result_types
-from spray.queries.base.search_task import Task
-from spray.queries.base.sums import Hanging, TreeSums
+from spray.queries.base.query import (
+    Needs,
+    Query,
+    Task,
+)
+from spray.queries.base.sums import Anchors, TreeSums
 from spray.queries.base.trees import TREE_FLAGS, TreeRows, Trees
-from spray.queries.nearest.k_nearest import Shortlisting
-from spray.rows.transposer import Rows
-from spray.search.index import Index
+from spray.queries.nearest.k_nearest import KNearest
+from spray.rows.schema import label_fields, required, result_types
+from spray.rows.transposer import Transposer
+from spray.search.hierarchy_search import Aim, Settings, limits_of
 from spray.store.manifest import Manifest
 
 
@@ -50,88 +50,30 @@ class Nearest(Trees):
     def schema(self, manifest: Manifest) -> pa.Schema:
         id_ = result_types(manifest)[0]
         return pa.schema(
-            [pa.field("source", id_, self.unreachable), *required(target=id_), *self.label_fields(manifest)]
+            [
+                pa.field("source", id_, self.unreachable),
+                *required(target=id_),
+                *label_fields(manifest, self.columns, self.sums, self.unreachable),
+            ]
         )
 
     @property
-    def follows_arcs(self) -> bool:
-        return True
-
-    def task(self, plan: Plan, index: Index, given: Array | None) -> TreeRows:
-        return _Regions(plan, index, given)
-
-
-@dataclass(frozen=True, kw_only=True)
-class KNearest(Query):
-    """With `--k`: one search that keeps a shortlist of sources at every vertex."""
-
-    name = "nearest"
-    unit = "search"
-    usual_columns = ("distance",)
-    is_batched = False
-    uses_solver = False
-
-    k: int
-    #: The most that a shortlist can hold: k, or all the sources.
-    depth: int
-    unreachable: bool
-
-    @classmethod
-    def of(cls, lookup: Lookup, **given: Any) -> Self:
-        k, checked = given["k"], cls.checked(lookup.manifest, given)
-        k = options.counted("k", int(k) if isinstance(k, str) and k.isascii() and k.isdigit() else k, 2**31)
-        if k is None:
-            raise InputError(f"{option('k')} is 'auto'", "give a whole number")
-        if checked["sums"] or checked["columns"] != cls.usual_columns:
-            raise InputError(
-                f"{option('k')} gives distances and no routes",
-                f"leave out {option('columns')} and {option('sum')}, and ask pairs for the routes",
-            )
-        ids = lookup.sources_and_targets(given)
-        depth = max(1, min(k, len(ids["sources"])))
-        return cls(**checked, **ids, k=k, depth=depth, unreachable=bool(given["unreachable"]))
-
-    def options(self) -> dict[str, Any]:
-        return super().options() | {"unreachable": self.unreachable, "k": self.k}
-
-    def schema(self, manifest: Manifest) -> pa.Schema:
-        id_, gaps = result_types(manifest)[0], self.unreachable
-        source, rank = pa.field("source", id_, gaps), pa.field("rank", pa.int64(), gaps)
-        return pa.schema([source, *required(target=id_), *self.label_fields(manifest), rank])
+    def needs(self) -> Needs:
+        return Needs(ties=True, traced=True)
 
     @property
-    def lists_unreached(self) -> bool:
-        return self.unreachable
-
-    @property
-    def needs_one_lane(self) -> bool:
-        return True
-
-    def vertex_bytes(self, types: LabelTypes) -> int:
-        return self.depth * (np.dtype(types.distance).itemsize + 4)
-
-    def searches(self, shards: int) -> float:
-        return self.depth
-
-    def cost(self, plan: Plan, rates: Rates) -> Cost:
-        rows = plan.targets * self.depth
-        return Cost(self.depth * (rates.solve + rates.sweep) + rows * rates.row, rows)
-
-    def task(self, plan: Plan, index: Index, given: Array | None) -> Task:
-        return Shortlisting(plan, index, given, self.depth)
+    def task_type(self) -> type[Task]:
+        return _Regions
 
 
 class _Regions(TreeRows):
     regroups = False
     # The walk back passes through vertices that the targets' own labels do not depend on.
     restricts = False
+    groups = 1  # even with no source, for the unreachable rows
 
-    @staticmethod
-    def search_cutoff(plan: Plan) -> float | None:
-        return past_cutoff(plan, 2)
-
-    def slots(self) -> Array:
-        return np.zeros(len(self.batch.sources), np.int64)
+    def settings(self) -> Settings:
+        return super().settings()._replace(cutoff=self.past_cutoff(2))
 
     def tree_sums(self) -> TreeSums:
         shard, hierarchy = self.index.shard, self.index.hierarchy
@@ -139,26 +81,22 @@ class _Regions(TreeRows):
         parents = hierarchy.rank[shard.tail[hierarchy.last]]
         return TreeSums(self.search, parents, [*values, np.zeros(len(parents), np.int64)])
 
-    def start(self, batch: Batch) -> None:
-        super().start(batch)
+    def begin_search(self, aims: list[Aim] | None) -> None:
         assert self.sums is not None
-        own, roots = (np.flatnonzero(batch.sources.shard == self.index.number), np.zeros(self.search.size, np.int64))
-        ranks, rows = self.index.starts(batch.sources.vertex[own])
-        roots[ranks] = own[rows]
-        self.sums.at_sources[len(self.query.sums)] = roots
-
-    def groups(self, slots: Array) -> int:
-        return 1  # even with no source, for the unreachable rows
+        ranks, slots = self.batch.starts_in(self.index)
+        self.search.begin(ranks, np.zeros_like(slots), 1, aims)
+        roots = self.sums.at_sources[len(self.query.sums)] = np.zeros(self.search.size, np.int64)
+        roots[ranks] = slots
 
     def width(self, group: int) -> int:
         return 1
 
-    def hang_exits(self) -> Hanging:
+    def anchor_exits(self) -> Anchors:
         assert self.sums is not None
-        return self.sums.hang_exits(self.label, limits_past_cutoff(self.plan, 1))
+        return self.sums.anchor_exits(self.label, limits_of(self.past_cutoff(1), self.plan.types))
 
     def sum_names(self) -> list[str]:
         return [*super().sum_names(), "root"]
 
-    def sources_of(self, rows: Rows, columns: dict[str, pa.Array]) -> pa.Array:
+    def sources_of(self, rows: Transposer, columns: dict[str, pa.Array]) -> pa.Array:
         return self.batch.sources.ids.take(columns["root"])

@@ -1,55 +1,136 @@
-"""One shard's side of a search for the k nearest sources: it exchanges shortlists, and copies them out as rows."""
+"""Each target's k nearest sources. The shards exchange shortlists, and copy them out as rows."""
 
+import functools
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
 
+from spray import options
 from spray.arrays import Array
 from spray.columns import to_arrow
+from spray.errors import InputError, option
 from spray.graph.grouping import frozen
 from spray.graph.ids import take
-from spray.queries.base.cutoffs import limits_past_cutoff
-from spray.queries.base.query import Batch, Plan
-from spray.queries.base.search_task import Task
+from spray.kernels.labels import LabelTypes
+from spray.queries.base.lookup import Lookup
+from spray.queries.base.query import (
+    Batch,
+    Cost,
+    Needs,
+    Plan,
+    Query,
+    Rates,
+    Task,
+    Tasks,
+)
 from spray.queries.nearest import shortlists
+from spray.rows.schema import label_fields, required, result_types
 from spray.rows.transposer import check_exact
-from spray.search.exchange import Message
+from spray.search.exchange import Inbox, Message, Outbox, exchange_all
+from spray.search.hierarchy_search import limits_of
 from spray.search.index import Index
 from spray.solvers.heap import new_heap
+from spray.store.manifest import Manifest
 
 _CHUNK_ROWS = 2**18
 
 
-class Shortlisting(Task):
-    def __init__(self, plan: Plan, index: Index, targets: Array | None, depth: int) -> None:
-        """`depth` is the most that a shortlist holds."""
-        super().__init__(plan)
-        self.depth = depth
-        self.index, self.core, self.rank = index, index.hierarchy.core, index.hierarchy.rank
+@dataclass(frozen=True, kw_only=True)
+class KNearest(Query):
+    """One search that keeps a shortlist of sources at every vertex."""
+
+    name = "nearest"
+    unit = "search"
+    usual_columns = ("distance",)
+    is_batched = False
+
+    k: int
+    #: The most that a shortlist can hold: k, or all the sources.
+    depth: int
+    unreachable: bool
+
+    @classmethod
+    def of(cls, lookup: Lookup, **given: Any) -> Self:
+        k, checked = given["k"], cls.checked(lookup.manifest, given)
+        k = options.counted("k", int(k) if isinstance(k, str) and k.isascii() and k.isdigit() else k, 2**31)
+        if k is None:
+            raise InputError(f"{option('k')} is 'auto'", "give a whole number")
+        if checked["sums"] or checked["columns"] != cls.usual_columns:
+            raise InputError(
+                f"{option('k')} gives distances and no routes",
+                f"leave out {option('columns')} and {option('sum')}, and ask pairs for the routes",
+            )
+        ids = lookup.sources_and_targets(given)
+        depth = max(1, min(k, len(ids["sources"])))
+        return cls(**checked, **ids, k=k, depth=depth, unreachable=bool(given["unreachable"]))
+
+    def options(self) -> dict[str, Any]:
+        return super().options() | {"unreachable": self.unreachable, "k": self.k}
+
+    def schema(self, manifest: Manifest) -> pa.Schema:
+        id_, gaps = result_types(manifest)[0], self.unreachable
+        source, rank = pa.field("source", id_, gaps), pa.field("rank", pa.int64(), gaps)
+        return pa.schema([source, *required(target=id_), *label_fields(manifest, self.columns, (), gaps), rank])
+
+    @property
+    def lists_unreached(self) -> bool:
+        return self.unreachable
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(one_lane=True, solver=False)
+
+    def vertex_bytes(self, types: LabelTypes) -> int:
+        return self.depth * (np.dtype(types.distance).itemsize + 4)
+
+    def searches(self, shards: int) -> float:
+        return self.depth
+
+    def cost(self, plan: Plan, rates: Rates) -> Cost:
+        rows = plan.targets * self.depth
+        return Cost(self.depth * (rates.solve + rates.sweep) + rows * rates.row, rows)
+
+    @property
+    def task_type(self) -> type[Task]:
+        return _ShortlistTask
+
+
+class _ShortlistTask(Task):
+    query: KNearest
+    index: Index
+
+    @classmethod
+    def direct(cls, plan: Plan, tasks: Tasks, batch: Batch) -> int:
+        super().direct(plan, tasks, batch)
+        return exchange_all(functools.partial(tasks.ask, cls.exchange), plan.shards) if plan.shards > 1 else 0
+
+    def __init__(self, plan: Plan, index: Index, targets: Array | None) -> None:
+        super().__init__(plan, index, targets)
+        self.depth, self.core, self.rank = self.query.depth, index.hierarchy.core, index.hierarchy.rank
         self.targets = np.flatnonzero(index.shard.is_own) if targets is None else targets
         self.up, self.down = index.arcs("forward", plan.types), index.arcs("backward", plan.types)
-        self.lists = shortlists.new_shortlists(index.hierarchy.size, self.depth, limits_past_cutoff(plan, 0))
+        self.lists = shortlists.new_shortlists(
+            index.hierarchy.size, self.depth, limits_of(self.query.cutoff, plan.types)
+        )
         self.heap = new_heap(self.core)
 
     def start(self, batch: Batch) -> None:
         super().start(batch)
-        lists, own = self.lists, np.flatnonzero(batch.sources.shard == self.index.number)
-        self.merging = shortlists.Merging(
-            np.empty_like(lists.distance, shape=self.depth),
-            np.empty(self.depth, np.uint32),
-            np.zeros(len(batch.sources), np.bool_),
-        )
+        lists, (ranks, slots) = self.lists, batch.starts_in(self.index)
+        room = np.empty_like(lists.distance, shape=self.depth), np.empty(self.depth, np.uint32)
+        self.room = shortlists.Room(*room, np.zeros(len(batch.sources), np.bool_))
         lists.length[:] = 0
-        ranks, rows = self.index.starts(batch.sources.vertex[own])
-        self._offer(ranks, np.zeros(len(ranks), lists.limit.dtype), own[rows])
-        shortlists.climb(lists, self.up, self.core, self.merging)
+        self._offer(ranks, np.zeros(len(ranks), lists.limit.dtype), slots)
+        shortlists.climb(lists, self.up, self.core, self.room)
         self.sent: tuple[Array, Array] | None = None
 
-    def solve(self, inbox: dict[int, Message], most: None) -> tuple[dict[int, Message], None]:
-        """One exchange. A message has an entry a row, with its source in the place of a tie."""
+    def exchange(self, inbox: Inbox) -> Outbox:
+        """A message has an entry a row, with its source in the place of a tie."""
         ghosts, exits = self.index.shard.ghosts, self.index.shard.exits
-        for sender, (link, distance, source) in inbox.items():
+        for sender, (link, distance, source) in inbox.messages.items():
             assert source is not None
             self._offer(self.rank[ghosts.vertex[ghosts.span(sender)][link]], distance, source)
         shortlists.solve(self.lists, self.up, self.core, self.heap)
@@ -61,11 +142,11 @@ class Shortlisting(Task):
             span = exits.span(receiver)
             new = is_new[span]
             messages[receiver] = Message(new.nonzero()[0], distance[span][new], source[span][new])
-        return messages, None
+        return Outbox(messages)
 
     def rows(self) -> Iterator[pa.RecordBatch]:
         shortlists.solve(self.lists, self.up, self.core, self.heap)
-        shortlists.sweep(self.lists, self.down, self.core, self.merging)
+        shortlists.sweep(self.lists, self.down, self.core, self.room)
         step = max(1, _CHUNK_ROWS // self.depth)
         for start in range(0, len(self.targets), step):
             targets = self.targets[start : start + step]

@@ -32,7 +32,7 @@ class Entries(NamedTuple):
     source: Array
 
 
-class Merging(NamedTuple):
+class Room(NamedTuple):
     """Room to merge two lists in."""
 
     distance: Array
@@ -53,18 +53,18 @@ def offer_all(lists: Shortlists, entries: Entries) -> None:
 
 
 @kernel
-def climb(lists: Shortlists, up: Arcs, core: int, merging: Merging) -> None:
+def climb(lists: Shortlists, up: Arcs, core: int, room: Room) -> None:
     for rank in range(len(lists.length) - 1, core - 1, -1):
         if lists.length[rank]:
             for arc in range(up.first[rank], up.first[rank + 1]):
-                _pass_along(lists, rank, wide(up.other[arc]), up.weight, arc, merging)
+                _pass_along(lists, rank, wide(up.other[arc]), up.weight, arc, room)
 
 
 @kernel
-def sweep(lists: Shortlists, down: Arcs, core: int, merging: Merging) -> None:
+def sweep(lists: Shortlists, down: Arcs, core: int, room: Room) -> None:
     for rank in range(core, len(lists.length)):
         for arc in range(down.first[rank], down.first[rank + 1]):
-            _pass_along(lists, wide(down.other[arc]), rank, down.weight, arc, merging)
+            _pass_along(lists, wide(down.other[arc]), rank, down.weight, arc, room)
 
 
 @kernel
@@ -109,9 +109,9 @@ def _queue(lists: Shortlists, rank: int, heap: Heap, size: int) -> int:
 
 
 @inline
-def _pass_along(lists: Shortlists, tail: int, head: int, weights: Array, arc: int, merging: Merging) -> None:
+def _pass_along(lists: Shortlists, tail: int, head: int, weights: Array, arc: int, room: Room) -> None:
     """Merge the tail's list, extended by the arc, into the head's."""
-    distances, sources, is_listed = merging
+    distances, sources, is_listed = room
     k, offered, held = len(sources), wide(lists.length[tail]), wide(lists.length[head])
     if offered == 0 or (held == k and extend(lists.distance[tail, 0], weights, arc) > lists.distance[head, k - 1]):
         return

@@ -9,6 +9,7 @@ import dataclasses
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -17,23 +18,33 @@ import pyarrow as pa
 from spray import options
 from spray.arrays import Array
 from spray.columns import to_arrow
-from spray.compress.unpack import trace
+from spray.errors import so_many
 from spray.graph.fingerprint import hash_list, hash_rows
 from spray.graph.grouping import frozen
 from spray.graph.ids import number_ids, take
-from spray.kernels.bits import new_marks
-from spray.queries.base.lookup import Located, Lookup, Shards
-from spray.queries.base.query import ON_DRIVER, Batch, Cost, Plan, Query, Rates, id_table, required, result_types
+from spray.queries.base.lookup import Located, Lookup
+from spray.queries.base.query import (
+    ON_DRIVER,
+    Batch,
+    Cost,
+    MergingTask,
+    Needs,
+    Plan,
+    Query,
+    Rates,
+    Task,
+    Tasks,
+)
 from spray.queries.base.search_task import SearchTask
-from spray.queries.pairs.candidates import find_components, rule_out
-from spray.queries.pairs.meeting import Side, meet
-from spray.queries.pairs.routes import Legs, legs_of, route_columns
+from spray.queries.pairs.candidates import Candidates
+from spray.queries.pairs.meeting import Meeting
+from spray.queries.pairs.routes import Crossing, Legs, Traced, Tracer, route_columns
+from spray.rows.schema import id_table, label_fields, required, result_types
 from spray.rows.transposer import label_columns
+from spray.search.hierarchy_search import Settings
 from spray.search.index import Index
 from spray.store.manifest import Manifest
 
-#: Room for traced arcs, beyond what the longest route could need.
-_TRACE_ROOM = 2**20
 _MOST_ROUTE_ARCS = 2**23
 
 
@@ -47,18 +58,14 @@ class PairBatch(Batch):
     ends: Located
 
 
-class Answers(NamedTuple):
+class _Answers(NamedTuple):
+    """For the pairs whose far end is in one shard."""
+
     pair: Array  # places in the batch
     reached: Array
     columns: dict[str, pa.Array]
-    legs: Legs | None  # the last of each route, if routes are traced
-
-
-class _Traced(NamedTuple):
-    pair: Array
-    arcs: Array  # of the hierarchy, one pair's after another's
-    lengths: Array
-    origin: Array  # the rank that each pair's arcs start from
+    #: The legs that this shard has traced, by their place from the route's end.
+    legs: dict[int, Legs]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,28 +119,35 @@ class Pairs(Query):
         return {"pairs": id_table(pair=to_arrow(self.pair), source=self.sources.ids, target=self.ends.ids)}
 
     def describe(self) -> str:
-        return f"pairs of {self.total:,} pair{'s' * (self.total != 1)}"
+        return f"pairs of {so_many(self.total, 'pair')}"
 
     def schema(self, manifest: Manifest) -> pa.Schema:
         id_ = result_types(manifest)[0]
         routes = [("vertices", pa.list_(id_)), ("edges", pa.list_(pa.int64()))] if self.routes else []
-        return pa.schema([*required(pair=pa.int64(), source=id_, target=id_), *self.label_fields(manifest), *routes])
-
-    @property
-    def follows_arcs(self) -> bool:
-        return bool(self.sums) or self.routes
-
-    @property
-    def needs_traced_ties(self) -> bool:
-        return True
+        return pa.schema(
+            [
+                *required(pair=pa.int64(), source=id_, target=id_),
+                *label_fields(manifest, self.columns, self.sums, True),
+                *routes,
+            ]
+        )
 
     @property
     def lists_unreached(self) -> bool:
         return True
 
     @property
-    def needs_one_lane(self) -> bool:
-        return self.meets
+    def task_type(self) -> type[Task]:
+        return _RoutesTask if self.traces else _PairsTask
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(ties=self.routes or super().needs.ties, traced=True, one_lane=self.meets)
+
+    @property
+    def traces(self) -> bool:
+        """Whether labels are followed back along the arcs that made them."""
+        return bool(self.sums) or self.routes or (self.meets and self.needs.ties)
 
     def adapted(self, manifest: Manifest) -> Self:
         shards = len(manifest.shards)
@@ -146,49 +160,7 @@ class Pairs(Query):
     def cost(self, plan: Plan, rates: Rates) -> Cost:
         rows = 1 + self.routes * rates.route_hops
         seconds = rates.solve * self.searches(plan.shards) / max(self.total, 1) + 10e-6 + rows * 30e-9
-        return Cost(seconds, rows, _MOST_ROUTE_ARCS / rates.route_hops if self.needs_ties else np.inf)
-
-    def batch(self, span: range) -> PairBatch:
-        rows = np.arange(span.start, span.stop)
-        near, far = (self.ends, self.sources) if self.turned else (self.sources, self.ends)
-        key = near.shard[rows].astype(np.int64) << 32 | near.vertex[rows]
-        _, first, slot = np.unique(key, return_index=True, return_inverse=True)
-        order = np.argsort(slot, kind="stable")
-        return PairBatch(near.select(rows[first]), self.pair[rows[order]], slot[order], far.select(rows[order]))
-
-    def task(self, plan: Plan, index: Index, given: None) -> SearchTask:
-        return _PairSearch(plan, index, self)
-
-    def merges(self, plan: Plan) -> bool:
-        return plan.shards > 1 and self.follows_arcs
-
-    def merge(self, plan: Plan, shards: Shards, batch: Any) -> Iterator[pa.RecordBatch]:
-        """Trace the routes back from shard to shard."""
-        answers: list[Answers] = shards.ask_all("answer")
-        latest = {shard: answer.legs for shard, answer in enumerate(answers) if answer.legs}
-        legs: list[Legs] = []
-        while latest:
-            legs += latest.values()
-            requests: dict[int, list[tuple[int, Array, Array]]] = {}
-            for sender, own in latest.items():
-                for shard in np.unique(own.shard[own.shard >= 0]).tolist():
-                    rows = own.shard == shard
-                    requests.setdefault(shard, []).append((sender, own.pair[rows], own.link[rows]))
-            latest = shards.ask("trace_on", {shard: (own,) for shard, own in requests.items()})
-        order = np.argsort(np.concatenate([answer.pair for answer in answers]))
-        pieces = {name: [answer.columns[name] for answer in answers] for name in answers[0].columns}
-        columns = {name: take(pa.concat_arrays(own), order) for name, own in pieces.items()}
-        reached = np.concatenate([answer.reached for answer in answers])[order]
-        yield self.rows(plan, batch, Answers(np.arange(len(order)), reached, columns, None), legs)
-
-    def rows(self, plan: Plan, batch: PairBatch, answers: Answers, legs: list[Legs]) -> pa.RecordBatch:
-        own, reached, columns, _ = answers
-        sources, targets = take(batch.sources.ids, batch.slot[own]), take(batch.ends.ids, own)
-        if self.turned:
-            sources, targets = targets, sources
-        if legs:  # then `own` is the whole batch
-            columns = columns | route_columns(self.sums, self.routes, sources, reached, legs)
-        return plan.rows({"pair": to_arrow(batch.pair[own]), "source": sources, "target": targets, **columns})
+        return Cost(seconds, rows, _MOST_ROUTE_ARCS / rates.route_hops if self.needs.ties else np.inf)
 
     @property
     def _names_last_arc(self) -> bool:
@@ -201,126 +173,130 @@ class Pairs(Query):
 
     def _turns(self, shards: int) -> bool:
         """A route can be traced between shards only forwards."""
-        return self._shares_targets and (shards == 1 or not self.follows_arcs)
+        return self._shares_targets and (shards == 1 or not self.traces)
 
 
-class _PairSearch(SearchTask):
+class _PairsTask(SearchTask):
     query: Pairs
     batch: PairBatch
 
-    def __init__(self, plan: Plan, index: Index, query: Pairs) -> None:
-        super().__init__(plan, index, query.cutoff, query.turned)
-        search, hierarchy = self.search, index.hierarchy
-        self.traces = query.follows_arcs or (query.meets and query.needs_ties)
-        self.arcs = np.empty(2 * search.size + _TRACE_ROOM, np.uint32)
-        self.before = self.after = frozen(hierarchy.tail)
-        if self.traces:  # otherwise neither is read
-            self.after = hierarchy.head
-        if query.turned:
-            self.before, self.after = self.after, self.before
-        if query.meets:
-            self.far_labels, self.far_marks = plan.types.allocate(search.size), new_marks(search.size)
-        elif search.core and query.cutoff is None:  # marking could cost more than a search that is cut off
-            if query.turned not in index.components:
-                index.components[query.turned] = find_components(search.up, search.core)
-            self.components, self.exits = index.components[query.turned], hierarchy.rank[search.outlets.vertex]
-            self.reach = np.empty(len(self.components.first_member) - 1, np.uint32)
-            search.restrict = self._keep_to_candidates
+    @classmethod
+    def batch_of(cls, query: Pairs, span: range) -> PairBatch:
+        rows = np.arange(span.start, span.stop)
+        near, far = (query.ends, query.sources) if query.turned else (query.sources, query.ends)
+        key = near.shard[rows].astype(np.int64) << 32 | near.vertex[rows]
+        _, first, slot = np.unique(key, return_index=True, return_inverse=True)
+        order = np.argsort(slot, kind="stable")
+        return PairBatch(near.select(rows[first]), query.pair[rows[order]], slot[order], far.select(rows[order]))
+
+    def __init__(self, plan: Plan, index: Index, given: None) -> None:
+        super().__init__(plan, index, given)
+        query, search = self.query, self.search
+        self.tracer = Tracer(search, query.traces)
+        self.meeting = Meeting(search, self.tracer) if query.meets else None
+        if search.core and query.cutoff is None and not plan.uses_top:  # marking may cost more than a short search
+            search.restrict = Candidates(search, self.width).restrict
+
+    def settings(self) -> Settings:
+        return super().settings()._replace(turned=self.query.turned)
 
     def start(self, batch: Any) -> None:
         super().start(batch)
         self.own = np.flatnonzero(batch.ends.shard == self.index.number)
-        far = batch.ends.vertex[self.own]
+        far, slots = batch.ends.vertex[self.own], batch.slot[self.own]
         self.far = frozen(self.index.hierarchy.rank[self.index.shard.leaving(far) if self.query.turned else far])
-        self.slot = batch.slot
-        if not self.query.meets:
-            slots, own_slots = np.arange(len(batch.sources)), self.slot[self.own]
-            self.spans = self._by_group(own_slots)
-            self.aims = [self.search.aim_at(self.far[span], 1 << own_slots[span] % self.lanes) for span in self.spans]
-            self.begin_search(slots, self.aims)
+        if not self.meeting:
+            self.spans = self.by_group(slots)
+            self.begin_search(
+                [self.search.aim_at(self.far[span], 1 << slots[span] % self.lanes) for span in self.spans]
+            )
 
     def rows(self) -> Iterator[pa.RecordBatch]:
-        answers = self.answer()
-        yield self.query.rows(self.plan, self.batch, answers, [answers.legs] if answers.legs else [])
+        answers = self.answer()[0]
+        yield self.plan.rows(self.ends_of(answers.pair) | answers.columns)
 
-    def answer(self) -> Answers:
-        """The pairs whose far end is in this shard."""
-        search, count = self.search, len(self.own)
-        distance, tie = np.empty(count, search.limits.dtype), np.zeros(count, np.int64)
-        traced = self._meet(distance) if self.query.meets else self._search(distance, tie)
-        reached = distance <= search.limits[0]
+    def answer(self) -> tuple[_Answers, list[Traced]]:
+        distance, tie = np.empty(len(self.own), self.limits.dtype), np.zeros(len(self.own), np.int64)
+        traced = self._meet(self.meeting, distance) if self.meeting else self._search(distance, tie)
+        reached = distance <= self.limits[0]
         distance = distance if distance.dtype == np.float64 else distance.astype(np.int64)
         names, vertex = ("distance", *self.query.columns), self.index.hierarchy.vertex[self.far]
         columns = label_columns(self.index, self.plan.types, names, distance, tie * reached, vertex, reached)
-        return Answers(self.own, reached, columns, self._legs(traced) if self.traces else None)
+        return _Answers(self.own, reached, columns, {}), traced
 
-    def trace_on(self, requests: list[tuple[int, Array, Array]]) -> Legs:
-        """The legs that end at some exits. A request is a shard, pairs, and their links with that shard."""
-        exits = self.search.outlets
-        pair = np.concatenate([pair for _, pair, _ in requests])
-        vertex = np.concatenate([exits.vertex[exits.span(sender)][link] for sender, _, link in requests])
-        order = np.argsort(pair)
-        pair, ranks, found = pair[order], self.index.hierarchy.rank[vertex[order]], list[_Traced]()
-        for group, span in enumerate(self._by_group(self.slot[pair])):
-            if span.start < span.stop:
-                self.search.settle(group)
-                found += self._trace(pair[span], ranks[span])
-        return self._legs(found)
+    def ends_of(self, pair: Array) -> dict[str, pa.Array]:
+        """The columns that name some of the batch's pairs."""
+        batch = self.batch
+        near, far = take(batch.sources.ids, batch.slot[pair]), take(batch.ends.ids, pair)
+        source, target = (far, near) if self.query.turned else (near, far)
+        return {"pair": to_arrow(batch.pair[pair]), "source": source, "target": target}
 
-    def _by_group(self, slots: Array) -> list[slice]:
-        bounds = np.searchsorted(slots, np.arange(0, len(self.batch.sources) + self.lanes, self.lanes)).tolist()
-        return [slice(start, end) for start, end in itertools.pairwise(bounds)]
-
-    def _keep_to_candidates(self, group: int) -> None:
-        search, in_use = self.search, (1 << self.width(group)) - 1
-        goals = self.aims[group].goals
-        rule_out(self.components, goals, self.exits, in_use, search.labels, search.marks, search.fresh, self.reach)
-
-    def _search(self, distance: Array, tie: Array) -> list[_Traced]:
-        labels, found = self.search.labels, list[_Traced]()
+    def _search(self, distance: Array, tie: Array) -> list[Traced]:
+        labels, found = self.search.labels, list[Traced]()
         for group, span in enumerate(self.spans):
             if span.start == span.stop:
                 continue
             self.search.settle(group)
             self.search.sweep(group)
-            ranks, lanes = self.far[span], self.slot[self.own[span]] % self.lanes
+            ranks, lanes = self.far[span], self.batch.slot[self.own[span]] % self.lanes
             distance[span] = labels.distance[ranks, lanes]
             if labels.tie is not None:
                 tie[span] = labels.tie[ranks, lanes]
-            if self.traces:
-                reached = distance[span] <= self.search.limits[0]
-                found += self._trace(self.own[span][reached], ranks[reached])
+            if self.query.traces:
+                reached = distance[span] <= self.limits[0]
+                found += self.tracer.trace(self.own[span][reached], ranks[reached], lanes[reached])
         return found
 
-    def _trace(self, pair: Array, ranks: Array) -> Iterator[_Traced]:
-        """Trace some pairs of the group that is labelled."""
-        ranks, lanes = frozen(ranks, np.uint32), frozen(self.slot[pair] % self.lanes, np.int64)
-        tie, found = self.search.labels.tie, np.empty((len(pair), 2), np.int64)
-        assert tie is not None
-        while len(pair):
-            done = trace(tie, ranks, lanes, self.before, self.index.is_ghost, self.query.turned, self.arcs, found)
-            ends, origins = found[:done].T.copy()
-            yield _Traced(pair[:done], self.arcs[: ends[-1]].copy(), np.diff(ends, prepend=0), origins)
-            pair, ranks, lanes = pair[done:], ranks[done:], lanes[done:]
+    def _meet(self, meeting: Meeting, distance: Array) -> list[Traced]:
+        index, vertex = self.index, self.batch.sources.vertex[self.batch.slot]
+        near = index.hierarchy.rank[vertex if self.query.turned else index.shard.leaving(vertex)]
+        near = frozen(np.where(vertex == self.batch.ends.vertex, self.far, near))  # a vertex is its twin
+        return list(meeting.meet(near, self.far, distance))
 
-    def _meet(self, distance: Array) -> list[_Traced]:
-        search, index, found = self.search, self.index, []
-        vertex = self.batch.sources.vertex[self.slot]
-        near_ranks = index.hierarchy.rank[vertex if self.query.turned else index.shard.leaving(vertex)]
-        near_ranks = frozen(np.where(vertex == self.batch.ends.vertex, self.far, near_ranks))  # a vertex is its twin
-        ends, start = np.empty(len(distance), np.int64), 0
-        while start < len(distance):
-            near = Side(near_ranks[start:], search.up, self.before, search.labels, search.marks)
-            far = Side(self.far[start:], search.down, self.after, self.far_labels, self.far_marks)
-            limit = np.repeat(search.limits, 2)
-            done = meet(near, far, self.query.turned, limit, index.is_ghost, distance[start:], self.arcs, ends)
-            pair = np.arange(start, start + done)
-            arcs, lengths = self.arcs[: ends[done - 1]].copy(), np.diff(ends[:done], prepend=0)
-            found.append(_Traced(pair, arcs, lengths, near.ranks[:done]))
-            start += done
-        return found
 
-    def _legs(self, found: list[_Traced]) -> Legs:
-        nothing = (np.empty(0, np.int64), self.arcs[:0], np.empty(0, np.int64), np.empty(0, np.int64))
-        pair, arcs, lengths, origins = (np.concatenate(parts) for parts in zip(nothing, *found, strict=True))
-        return legs_of(self.index, self.query.sums, self.query.routes, pair, arcs, np.cumsum(lengths), origins)
+class _RoutesTask(MergingTask[_Answers], _PairsTask):
+    @classmethod
+    def direct(cls, plan: Plan, tasks: Tasks, batch: Batch) -> int:
+        """Trace the routes back from shard to shard."""
+        exchanges, replies = super().direct(plan, tasks, batch), tasks.ask_all(cls.trace_last_legs)
+        while replies:
+            waiting: dict[int, list[Crossing]] = {}
+            for shard, crossing in itertools.chain.from_iterable(reply.items() for reply in replies):
+                waiting.setdefault(shard, []).append(crossing)
+            replies = list(tasks.ask(cls.trace_on, waiting).values())
+        return exchanges
+
+    def trace_last_legs(self) -> dict[int, Crossing]:
+        self.answers, traced = self.answer()
+        return self._keep_legs(0, traced)
+
+    def trace_on(self, crossings: list[Crossing]) -> dict[int, Crossing]:
+        """Trace the legs that end at some exits."""
+        exits, traced = self.index.shard.exits, list[Traced]()
+        pair = np.concatenate([each.pair for each in crossings])
+        vertex = np.concatenate([exits.vertex[exits.span(each.shard)][each.link] for each in crossings])
+        order = np.argsort(pair)
+        pair, ranks, slots = pair[order], self.index.hierarchy.rank[vertex[order]], self.batch.slot[pair[order]]
+        for group, span in enumerate(self.by_group(slots)):
+            if span.start < span.stop:
+                self.search.settle(group)
+                traced += self.tracer.trace(pair[span], ranks[span], slots[span] % self.lanes)
+        return self._keep_legs(crossings[0].leg + 1, traced)
+
+    def _keep_legs(self, leg: int, traced: list[Traced]) -> dict[int, Crossing]:
+        self.answers.legs[leg], crossings = self.tracer.legs(traced, leg, self.query.sums, self.query.routes)
+        return crossings
+
+    def pieces(self) -> Iterator[_Answers]:
+        yield self.answers
+
+    def merge(self, pieces: list[_Answers]) -> Iterator[pa.RecordBatch]:
+        order = np.argsort(np.concatenate([own.pair for own in pieces]))
+        columns = self.ends_of(np.arange(len(order)))
+        for name in pieces[0].columns:
+            columns[name] = take(pa.concat_arrays([own.columns[name] for own in pieces]), order)
+        reached = np.concatenate([own.reached for own in pieces])[order]
+        legs = [legs for _, legs in sorted((each for own in pieces for each in own.legs.items()), key=itemgetter(0))]
+        yield self.plan.rows(
+            columns | route_columns(self.query.sums, self.query.routes, columns["source"], reached, legs)
+        )

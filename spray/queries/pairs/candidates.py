@@ -8,6 +8,7 @@ A vertex that is ruled out gets the label of a source, which nothing can improve
 test for it.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from spray.graph.grouping import frozen, group_by, keys_of, offsets_of
 from spray.kernels.bits import lowest_bit, mark
 from spray.kernels.compiler import kernel, wide
 from spray.kernels.labels import Arcs, Labels, write_label
+from spray.search.shard_search import ShardSearch
 
 
 class Components(NamedTuple):
@@ -30,7 +32,32 @@ class Components(NamedTuple):
     head: Array
 
 
-def find_components(arcs: Arcs, core: int) -> Components:
+class Candidates:
+    def __init__(self, search: ShardSearch, width: Callable[[int], int]) -> None:
+        """`width` gives the number of a group's lanes that are in use."""
+        self.search, self.width, index, turned = search, width, search.index, search.settings.turned
+        if turned not in index.components:
+            index.components[turned] = _find_components(search.up, search.core)
+        self.components = index.components[turned]
+        self.exits = index.hierarchy.rank[(index.shard.ghosts if turned else index.shard.exits).vertex]
+        self.reach = np.empty(len(self.components.first_member) - 1, np.uint32)
+
+    def restrict(self, group: int, fresh: Array) -> None:
+        search, in_use = self.search, (1 << self.width(group)) - 1
+        assert search.aims is not None
+        _rule_out(
+            self.components,
+            search.aims[group].goals,
+            self.exits,
+            in_use,
+            search.labels,
+            search.marks,
+            fresh,
+            self.reach,
+        )
+
+
+def _find_components(arcs: Arcs, core: int) -> Components:
     first, other = arcs.first[: core + 1], arcs.other[: arcs.first[core]]
     component, count = strong_components(first, other)
     tail, head = component[keys_of(first)], component[other]
@@ -41,7 +68,7 @@ def find_components(arcs: Arcs, core: int) -> Components:
 
 
 @kernel
-def rule_out(
+def _rule_out(
     components: Components,
     goals: Array,
     exits: Array,

@@ -4,14 +4,19 @@ Every best path goes up and then down, so its highest vertex is in both climbs. 
 hundred vertices of a road graph. Pairs come sorted by their near end, whose climb they share.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from spray.arrays import Array
 from spray.compress.sweep import begin_at, spread
 from spray.compress.unpack import reverse, walk_back
-from spray.kernels.bits import is_marked, last_marked, unmark
+from spray.kernels.bits import is_marked, last_marked, new_marks, unmark
 from spray.kernels.compiler import inline, kernel, wide
 from spray.kernels.labels import Arcs, Labels, extend, tie_at, unreached
+from spray.queries.pairs.routes import Traced, Tracer
+from spray.search.shard_search import ShardSearch
 
 
 class Side(NamedTuple):
@@ -24,8 +29,27 @@ class Side(NamedTuple):
     marks: Array
 
 
+class Meeting:
+    def __init__(self, search: ShardSearch, tracer: Tracer) -> None:
+        self.search, self.tracer = search, tracer
+        self._far = search.types.allocate(search.size), new_marks(search.size)
+
+    def meet(self, near_ranks: Array, far_ranks: Array, distance: Array) -> Iterator[Traced]:
+        """Give each pair its `distance`, and if there are ties, its route."""
+        search, tracer, ends, start = self.search, self.tracer, np.empty(len(distance), np.int64), 0
+        while start < len(distance):
+            near = Side(near_ranks[start:], search.up, tracer.before, search.labels, search.marks)
+            far, limit = Side(far_ranks[start:], search.down, tracer.after, *self._far), np.repeat(search.limits, 2)
+            done = _meet(
+                near, far, search.settings.turned, limit, search.index.is_ghost, distance[start:], tracer.arcs, ends
+            )
+            arcs, lengths = tracer.arcs[: ends[done - 1]].copy(), np.diff(ends[:done], prepend=0)
+            yield Traced(np.arange(start, start + done), arcs, lengths, near.ranks[:done])
+            start += done
+
+
 @kernel
-def meet(
+def _meet(
     near: Side, far: Side, turned: bool, limit: Array, is_ghost: Array, distance: Array, arcs: Array, ends: Array
 ) -> int:
     """Give each pair its `distance`. If there are ties, list its route in `arcs`, and where that `ends`.

@@ -1,6 +1,7 @@
 """Routes and their sums, from the arcs that a trace found. A route that crosses between shards is
 traced backwards one *leg* at a time, each by the shard that holds it."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,14 @@ import pyarrow as pa
 
 from spray.arrays import Array
 from spray.columns import to_arrow, to_lists
-from spray.compress.unpack import unpack
+from spray.compress.unpack import trace, unpack
+from spray.graph.grouping import frozen
 from spray.graph.ids import take
 from spray.graph.origin import edge_of
-from spray.search.index import Index
+from spray.search.shard_search import ShardSearch
+
+#: Room for traced arcs, beyond what the longest route could need.
+_TRACE_ROOM = 2**20
 
 
 class Legs(NamedTuple):
@@ -22,24 +27,65 @@ class Legs(NamedTuple):
     sums: list[Array]
     edges: Array
     heads: pa.Array
-    #: Where the leg before it ends: a shard or -1, and the place among its links with this shard.
-    shard: Array
-    link: Array
 
 
-def legs_of(
-    index: Index, sum_names: tuple[str, ...], routes: bool, pair: Array, arcs: Array, ends: Array, origin: Array
-) -> Legs:
-    """Leg `i` is the hierarchy's `arcs` up to `ends[i]`, and starts at the rank `origin[i]`, perhaps a ghost."""
-    hierarchy, ghosts = index.hierarchy, index.shard.ghosts
-    hops = _add_runs(hierarchy.hops[arcs].astype(np.int64), ends)
-    sums = [_add_runs(index.sums(name)[arcs], ends) for name in sum_names]
-    original = unpack(hierarchy, arcs) if routes else arcs[:0]
-    heads = take(index.shard.ids, index.heads[original] if routes else original)
-    link = index.ghost_link[origin]
-    shard = np.append(ghosts.shard, -1)[link]
-    link = link - np.searchsorted(ghosts.shard, shard)
-    return Legs(pair, hops, sums, edge_of(index.shard.origin[original]), heads, shard, link)
+class Crossing(NamedTuple):
+    """Routes that go on back, from the ghosts of one shard into another."""
+
+    shard: int
+    leg: int  # the place, from their end, of their legs in `shard`
+    pair: Array
+    link: Array  # places among the links between the two shards
+
+
+class Traced(NamedTuple):
+    pair: Array
+    arcs: Array  # of the hierarchy, one pair's after another's
+    lengths: Array
+    origin: Array  # the rank that each pair's arcs start from, perhaps a ghost's
+
+
+class Tracer:
+    def __init__(self, search: ShardSearch, is_used: bool) -> None:
+        self.search, hierarchy = search, search.index.hierarchy
+        self.arcs = np.empty(2 * search.size + _TRACE_ROOM, np.uint32)
+        #: By arc: its end that the search comes to first, and the other.
+        self.before, self.after = frozen(hierarchy.tail), frozen(hierarchy.head if is_used else hierarchy.tail)
+        if search.settings.turned:
+            self.before, self.after = self.after, self.before
+
+    def trace(self, pair: Array, ranks: Array, lanes: Array) -> Iterator[Traced]:
+        """Trace some pairs of the group that is labelled."""
+        search, found = self.search, np.empty((len(pair), 2), np.int64)
+        ranks, lanes, tie = frozen(ranks, np.uint32), frozen(lanes, np.int64), search.labels.tie
+        assert tie is not None
+        while len(pair):
+            done = trace(
+                tie, ranks, lanes, self.before, search.index.is_ghost, search.settings.turned, self.arcs, found
+            )
+            ends, origins = found[:done].T.copy()
+            yield Traced(pair[:done], self.arcs[: ends[-1]].copy(), np.diff(ends, prepend=0), origins)
+            pair, ranks, lanes = pair[done:], ranks[done:], lanes[done:]
+
+    def legs(
+        self, traced: list[Traced], leg: int, sums: tuple[str, ...], routes: bool
+    ) -> tuple[Legs, dict[int, Crossing]]:
+        """The legs that were traced, and by shard the routes that go on there."""
+        index, nothing = self.search.index, np.empty(0, np.int64)
+        pair, arcs, lengths, origin = map(
+            np.concatenate, zip((nothing, self.arcs[:0], nothing, nothing), *traced, strict=True)
+        )
+        ends, ghosts, link = np.cumsum(lengths), index.shard.ghosts, index.ghost_link[origin]
+        hops = _add_runs(index.hierarchy.hops[arcs].astype(np.int64), ends)
+        totals = [_add_runs(index.sums(name)[arcs], ends) for name in sums]
+        original = unpack(index.hierarchy, arcs) if routes else arcs[:0]
+        heads = take(index.shard.ids, index.heads[original] if routes else original)
+        shard = np.append(ghosts.shard, -1)[link]
+        crossings = {
+            to: Crossing(index.number, leg, pair[shard == to], link[shard == to] - ghosts.span(to).start)
+            for to in np.unique(shard[shard >= 0]).tolist()
+        }
+        return Legs(pair, hops, totals, edge_of(index.shard.origin[original]), heads), crossings
 
 
 def route_columns(

@@ -6,6 +6,7 @@
 pip:
   - botocore>=1.36
   - click>=8.2.1
+  - filelock>=3.16
   - numba>=0.62.1
   - numpy>=2.1.3
   - psutil>=6.1.1

@@ -8,7 +8,7 @@ from tests.running import ROOT
 LAYERS = [
     "__main__", "cli", "tools", "__init__", "api", "context", "preparation", "execution", "planning", "queries",
     "rows", "search", "inputs", "store", "storage", "options", "progress", "compress", "solvers", "graph", "columns",
-    "kernels", "arrays", "errors", "limits", "version",
+    "kernels", "arrays", "platforms", "errors", "limits", "version",
 ]  # fmt: skip
 
 

@@ -2,7 +2,6 @@
 
 import gc
 import logging
-import os
 import signal
 import sys
 import threading
@@ -12,6 +11,7 @@ from typing import Any, NoReturn
 
 import click
 
+from spray import platforms
 from spray.cli import commands, snap  # noqa: F401  (importing them declares the commands)
 from spray.cli.app import app
 from spray.errors import InputError, SprayError, printable, worded
@@ -71,6 +71,6 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
 def _interrupt_again(unraisable: Any) -> None:
     """Python drops an exception that falls in a finaliser or a callback, and the compiler has many."""
     if unraisable.exc_type is KeyboardInterrupt:
-        threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT)).start()
+        threading.Timer(0.01, platforms.interrupt).start()
     else:
         sys.__unraisablehook__(unraisable)

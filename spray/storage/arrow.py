@@ -12,6 +12,7 @@ from collections.abc import Iterator
 import pyarrow as pa
 import pyarrow.fs as pafs
 
+from spray import platforms
 from spray.errors import StorageDenied, StorageError, StorageUnavailable
 from spray.storage.base import DELETE, READ, WRITE, Draft, Location, Meaning, System
 from spray.storage.ranges import ranged_file
@@ -140,17 +141,7 @@ class Disk(Arrow):
         return self.call(READ, place, lambda: pa.memory_map(place.path).read_buffer())
 
     def flush(self, place: Location) -> None:
-        def sync() -> None:
-            descriptor = os.open(place.path, os.O_RDONLY)
-            try:
-                os.fsync(descriptor)
-            except OSError as error:
-                if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):  # not every mount can
-                    raise
-            finally:
-                os.close(descriptor)
-
-        self.call(WRITE, place, sync)
+        self.call(WRITE, place, lambda: platforms.flush(place.path))
 
 
 class _Staged(Draft):

@@ -6,12 +6,10 @@ lock, which is not enough alone: on a network file system it succeeds, but binds
 """
 
 import contextlib
-import fcntl
 import json
 import logging
 import os
 import re
-import socket
 import threading
 import time
 import uuid
@@ -20,6 +18,7 @@ from collections.abc import Callable, Iterator
 import psutil
 import pyarrow.fs as pafs
 
+from spray import platforms
 from spray.errors import InputError, SprayError, StorageDenied, option, printable
 from spray.storage.places import Place
 from spray.storage.retries import retrying, tidying
@@ -86,15 +85,11 @@ def _remove_if_empty(path: str) -> None:
 
 def _lock_locally(folder: Place, held: contextlib.ExitStack) -> str | None:
     """Return a name for the lock, which no other process can then hold; or None if there is no such lock."""
-
-    def lock() -> int:
-        descriptor = os.open(folder.path, os.O_RDONLY)
-        held.callback(os.close, descriptor)
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        return descriptor
-
+    if platforms.WINDOWS:  # which would need a file in the user's folder
+        return None
     try:
-        status = os.fstat(lock())
+        held.callback(platforms.lock(folder.path))
+        status = os.stat(folder.path)
     except BlockingIOError:
         raise InputError(
             f"another run is writing to {folder}", f"wait for it, or give another {option('out')}"
@@ -103,16 +98,16 @@ def _lock_locally(folder: Place, held: contextlib.ExitStack) -> str | None:
         return None
     with contextlib.suppress(OSError):
         try:
-            lock()  # some file systems grant every lock
+            platforms.lock(folder.path)()  # some file systems grant every lock
         except BlockingIOError:
-            return f"{_machine().split()[0]} {status.st_dev} {status.st_ino}"
+            return f"{platforms.machine_name().split()[0]} {status.st_dev} {status.st_ino}"
     return None
 
 
 class _Lease:
     def __init__(self, folder: Place, lock: str | None) -> None:
         self._folder, self._lock, self._file = folder, lock, folder / f"{_LEASE}{uuid.uuid4().hex}"
-        self._holder = json.dumps({"machine": _machine(), "pid": os.getpid(), "lock": lock}).encode()
+        self._holder = json.dumps({"machine": platforms.machine_name(), "pid": os.getpid(), "lock": lock}).encode()
         self._renewed = time.time()  # which, unlike the monotonic clock, runs on while the machine sleeps
         self._is_lost, self._turn, self._done = False, threading.Lock(), threading.Event()
         self._renewing = threading.Thread(target=self._keep_renewing, daemon=True)
@@ -182,7 +177,9 @@ class _Lease:
     def _may_live(self, lease: Place) -> bool:
         try:
             holder = json.loads(lease.read())
-            if holder["machine"] != _machine():  # it may be another container's, which would hold the same lock
+            if (
+                holder["machine"] != platforms.machine_name()
+            ):  # another container's would hold the same lock
                 return self._lock is None or holder.get("lock") != self._lock
             if holder["pid"] == os.getpid():
                 return lease.name in _held
@@ -191,10 +188,3 @@ class _Lease:
             return False
         except (ValueError, KeyError, TypeError, psutil.AccessDenied):  # only its age can tell
             return True
-
-
-def _machine() -> str:
-    """Names the space in which process ids mean something. Its first word names the running system."""
-    with contextlib.suppress(OSError), open("/proc/sys/kernel/random/boot_id") as boot:
-        return f"{boot.read().strip()} {os.readlink('/proc/self/ns/pid')}"
-    return socket.gethostname()

@@ -4,14 +4,16 @@ The owner holds a lock on its folder. Whoever makes the next one clears away tho
 """
 
 import contextlib
-import fcntl
 import os
 import shutil
+import stat
 import tempfile
 import time
 import weakref
+from collections.abc import Callable
 from pathlib import Path
 
+from spray import platforms
 from spray.storage.places import Place
 
 _PREFIX = "spray-tmp-"
@@ -22,11 +24,11 @@ _GRACE_SECONDS = 2
 class Scratch:
     def __init__(self, within: str | None = None) -> None:
         path = tempfile.mkdtemp(prefix=_PREFIX, dir=within)
-        descriptor = os.open(path, os.O_RDONLY)
+        unlock = None
         with contextlib.suppress(OSError):
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
+            unlock = platforms.lock(path, wait=True)
         self.place = Place.of(path)
-        self._remove = weakref.finalize(self, _remove, path, descriptor, os.getpid())
+        self._remove = weakref.finalize(self, _remove, path, unlock, os.getpid())
         for other in Path(path).parent.glob(f"{_PREFIX}*"):
             _remove_if_abandoned(other)
 
@@ -34,21 +36,18 @@ class Scratch:
         self._remove()
 
 
-def _remove(path: str, descriptor: int, owner: int) -> None:
+def _remove(path: str, unlock: Callable[[], None] | None, owner: int) -> None:
     """The garbage collector may run this inside any other call, so it takes no lock."""
     if os.getpid() == owner:  # not a fork of it
+        if unlock:  # first, since Windows removes no file that is open
+            unlock()
         shutil.rmtree(path, ignore_errors=True)
-    os.close(descriptor)
 
 
 def _remove_if_abandoned(path: Path) -> None:
     with contextlib.suppress(OSError):
-        descriptor = os.open(path, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW)
-        try:
-            status = os.fstat(descriptor)
-            is_settled = time.time() - status.st_mtime > _GRACE_SECONDS or any(path.iterdir())
-            if status.st_uid == os.getuid() and is_settled:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                shutil.rmtree(path, ignore_errors=True)
-        finally:
-            os.close(descriptor)
+        status = path.lstat()
+        is_ours = stat.S_ISDIR(status.st_mode) and status.st_uid == platforms.user_id()
+        if is_ours and (time.time() - status.st_mtime > _GRACE_SECONDS or any(path.glob("[!.]*"))):
+            platforms.lock(path)()
+            shutil.rmtree(path, ignore_errors=True)

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pytest
 
 import spray as api
+from spray import platforms
 from spray.planning import costs, machine
 from spray.tools.generate import generate
 from tests.graphs import grid_edges
@@ -80,8 +81,8 @@ def test_a_container_limits_the_defaults(membership, files, tmp_path, monkeypatc
     for name, text in (files | {"membership": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(platforms, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(platforms, "_MEMBERSHIP", tmp_path / "membership")
     assert (machine.usable_cores(), machine.usable_memory()) == (1, int(1_000_000 * machine.SAFE_SHARE))
 
 

@@ -5,6 +5,7 @@ import os
 
 import pytest
 
+from spray import platforms
 from spray.errors import InputError, SprayError
 from spray.storage import locks
 from spray.storage.locks import locked
@@ -27,8 +28,8 @@ def folder(request, tmp_path, monkeypatch):
 def test_a_second_machine_is_kept_out(folder, monkeypatch):
     with locked(folder):
         before = folder.names()
-        for machine in (locks._machine(), "another"):
-            monkeypatch.setattr(locks, "_machine", lambda name=machine: name)
+        for machine in (platforms.machine_name(), "another"):
+            monkeypatch.setattr(platforms, "machine_name", lambda name=machine: name)
             with pytest.raises(InputError, match="another run is writing"), locked(folder):
                 pass
         assert folder.names() == before

@@ -5,7 +5,6 @@ import math
 import random
 
 import pyarrow as pa
-from hypothesis import strategies as st
 
 from tests.oracle import Oracle, edge_table
 
@@ -75,7 +74,6 @@ def grid_edges(side, seed=0, weights=range(1, 20)):
     return [(*way, draw.choice(weights)) for pair in ends for way in (pair, pair[::-1])]
 
 
-def awkward_graphs(weights):
-    return st.builds(
-        awkward_edges, st.integers(0, 2**32), st.integers(1, 45), st.just(weights), st.sampled_from(list(IDS))
-    )
+def awkward_graph(draw, weights):
+    vertices = draw.randint(1, draw.choice([5, 45, 45]))
+    return awkward_edges(draw.getrandbits(32), vertices, weights, draw.choice(list(IDS)))

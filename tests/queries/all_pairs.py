@@ -7,8 +7,8 @@ from tests.queries.test_plan_matrix import Case
 
 
 class AllPairsCase(Case):
-    def __init__(self, data, weights, solver):
-        super().__init__(data, weights, solver)
+    def __init__(self, draw, weights, solver):
+        super().__init__(draw, weights, solver)
         self.trees = {source: self.oracle.tree([source]) for source in self.oracle.vertices}
 
     def distance(self, source, target, cutoff=None):

@@ -1,11 +1,10 @@
 """`access` against a plain oracle under every plan, and what it makes of its input."""
 
+import datetime
 import math
 
 import pyarrow as pa
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import spray as api
 from spray.inputs import blocks
@@ -31,11 +30,9 @@ def weight_of(distance, cutoff, decay):
 
 
 @pytest.mark.parametrize(("weights", "solver"), SHORT_MATRIX)
-@settings(seeded, max_examples=4)
-@given(data=st.data())
-def test_under_every_plan(weights, solver, data):
-    case = AllPairsCase(data, weights, solver)
-    draw = case.random
+@seeded(4)
+def test_under_every_plan(weights, solver, draw):
+    case = AllPairsCase(draw, weights, solver)
     ids = case.some_vertices() + draw.choice([[], case.oracle.vertices])
     values = {"jobs": [draw.randint(0, 9) for _ in ids], "gain": [draw.uniform(-1, 1) for _ in ids]}
     distances = [label[0] for label in case.trees[case.sources[0]].values()]
@@ -73,6 +70,17 @@ def test_cutoffs_are_inclusive_and_need_not_be_whole(line):
 def test_exponential_decay_is_as_exact_as_floats(line, half_life):
     found = line.access([1], {"id": [3], "jobs": [1]}, 9, decay="exponential", half_life=half_life).to_table()
     assert found["jobs"].to_pylist() == [pytest.approx(2 ** (-5 / half_life), rel=1e-14, abs=0)]
+
+
+@pytest.mark.parametrize("duration", ["2.5s", "2500ms", datetime.timedelta(seconds=2.5)], ids=repr)
+def test_a_duration_need_not_be_a_whole_number_of_the_weights_unit(duration):
+    with api.load(pa.table({"src": [1], "dst": [2], "weight": pa.array([2], pa.duration("s"))})) as graph:
+        jobs = {"id": [2], "jobs": [100]}
+        halved = graph.access([1], jobs, "9s", decay="exponential", half_life=duration).to_table()
+        assert halved["jobs"].to_pylist() == [pytest.approx(100 * 2**-0.8)]
+        (row,) = graph.access([1], jobs, duration, decay="linear").to_table().to_pylist()
+        assert row == {"source": 1, "cutoff": 2.5, "jobs": pytest.approx(20)}
+        assert graph.summary([1], cutoff=duration).to_table()["reached"].to_pylist() == [2]
 
 
 def test_a_shard_without_values_does_not_stop_the_others():

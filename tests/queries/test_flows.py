@@ -9,8 +9,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import spray as api
 from spray.inputs import blocks
@@ -37,10 +35,9 @@ def line():
 
 
 @pytest.mark.parametrize(("weights", "solver"), SHORT_MATRIX)
-@settings(seeded, max_examples=4)
-@given(data=st.data())
-def test_under_every_plan(weights, solver, data):
-    case = AllPairsCase(data, weights, solver)
+@seeded(4)
+def test_under_every_plan(weights, solver, draw):
+    case = AllPairsCase(draw, weights, solver)
     amounts = {"float": [0.0, 0.1, 2.5, 1e6], "large": [0, 1, 2**53 + 1]}.get(weights, [0, 1, 2, 70])
     ends = [case.some_vertices()[: case.random.choice([3, 45])] for _ in range(2)]
     trips = [(*map(case.random.choice, ends), case.random.choice(amounts)) for _ in range(150)]

@@ -1,8 +1,6 @@
 """`nearest --k` against a plain oracle under every plan."""
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import spray as api
 from tests.oracle import Oracle, close, edge_table
@@ -14,10 +12,9 @@ FORK = [(1, 5, 2), (2, 5, 2), (3, 5, 1), (5, 6, 0), (7, 1, 1)]
 
 
 @pytest.mark.parametrize("weights", ["small", "large", "float", "wild"])
-@settings(seeded, max_examples=8)
-@given(data=st.data())
-def test_under_every_plan(weights, data):
-    case = AllPairsCase(data, weights, "auto")
+@seeded(8)
+def test_under_every_plan(weights, draw):
+    case = AllPairsCase(draw, weights, "auto")
     for graph in case.graphs():
         k, unreachable = case.random.choice([1, 2, 3, 5, 100]), case.random.random() < 0.3
         result = graph.nearest(case.sources, k=k, targets=case.targets, cutoff=case.cutoff, unreachable=unreachable)

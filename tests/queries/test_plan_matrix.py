@@ -1,18 +1,15 @@
 """Every query equals the oracle on random graphs, under every compression, shard count and solver."""
 
 import math
-import random
 from unittest import mock
 
 import networkx as nx
 import pytest
-from hypothesis import HealthCheck, Phase, given, settings
-from hypothesis import strategies as st
 
 import spray
 from spray.planning import planner
 from spray.solvers.table import SOLVERS
-from tests.graphs import Network, awkward_graphs
+from tests.graphs import Network, awkward_graph
 from tests.oracle import Oracle, close, toll
 
 PLANS = [(compress, shards) for compress in ("none", "chains", "full") for shards in (1, 2, 3)]
@@ -27,23 +24,19 @@ MATRIX = [("small", solver) for solver in SOLVERS] + [
 #: For the queries that reduce labels, to which one queue solver is like another.
 SHORT_MATRIX = [pairing for pairing in MATRIX if pairing not in (("small", "contest"), ("float", "dijkstra"))]
 
-seeded = settings(
-    max_examples=6,
-    deadline=None,
-    derandomize=True,
-    database=None,
-    phases=[Phase.generate],
-    suppress_health_check=list(HealthCheck),
-)
+
+def seeded(graphs):
+    """Run a test of the matrix so many times, each with its own `draw`. `make soak` runs these."""
+    return lambda test: pytest.mark.matrix(pytest.mark.parametrize("draw", range(graphs), indirect=True)(test))
 
 
 class Case:
     """A random graph with random directions and zones, and random options for a query of it."""
 
-    def __init__(self, data, weights, solver):
-        self.edges, self.solver = data.draw(awkward_graphs(weights)), solver
+    def __init__(self, draw, weights, solver):
+        self.edges, self.solver = awkward_graph(draw, weights), solver
         self.lanes = 1 if (weights, solver) == ("small", "ptrie") else planner.LANES
-        self.random = random.Random(data.draw(st.integers(0, 2**32)))
+        self.random = draw
         self.network = Network(self.edges, self.random)
         self.oracle = self.network.oracle
         self.sources = self.some_vertices()
@@ -66,10 +59,9 @@ class Case:
 
 
 @pytest.mark.parametrize(("weights", "solver"), MATRIX)
-@seeded
-@given(data=st.data())
-def test_paths(weights, solver, data):
-    case = Case(data, weights, solver)
+@seeded(6)
+def test_paths(weights, solver, draw):
+    case = Case(draw, weights, solver)
     limits = {"targets": case.targets, "cutoff": case.cutoff, "unreachable": case.random.random() < 0.3}
     columns = case.random.choice(
         [
@@ -88,10 +80,9 @@ def test_paths(weights, solver, data):
 
 
 @pytest.mark.parametrize("weights", ["small", "float"])
-@seeded
-@given(data=st.data())
-def test_arrays(weights, data):
-    case = Case(data, weights, "dijkstra")
+@seeded(6)
+def test_arrays(weights, draw):
+    case = Case(draw, weights, "dijkstra")
     targets = sorted(case.targets or case.oracle.vertices, key=Oracle.order)
     for graph in case.graphs():
         rows = graph.paths(case.sources, targets=case.targets, cutoff=case.cutoff).to_arrays().to_pylist()
@@ -103,10 +94,9 @@ def test_arrays(weights, data):
 
 
 @pytest.mark.parametrize(("weights", "solver"), MATRIX)
-@seeded
-@given(data=st.data())
-def test_summary(weights, solver, data):
-    case = Case(data, weights, solver)
+@seeded(6)
+def test_summary(weights, solver, draw):
+    case = Case(draw, weights, solver)
     for graph in case.graphs():
         rows = graph.summary(case.sources, targets=case.targets, cutoff=case.cutoff).to_table().to_pylist()
         assert sorted(row["source"] for row in rows) == sorted(case.sources)
@@ -119,10 +109,9 @@ def test_summary(weights, solver, data):
 
 
 @pytest.mark.parametrize(("weights", "solver"), MATRIX)
-@seeded
-@given(data=st.data())
-def test_nearest(weights, solver, data):
-    case = Case(data, weights, solver)
+@seeded(6)
+def test_nearest(weights, solver, draw):
+    case = Case(draw, weights, solver)
     sources = case.sources[:4]
     limits = {"targets": case.targets, "cutoff": case.cutoff, "unreachable": case.random.random() < 0.3}
     for graph in case.graphs():
@@ -142,10 +131,9 @@ def test_nearest(weights, solver, data):
 
 
 @pytest.mark.parametrize(("weights", "solver"), MATRIX)
-@seeded
-@given(data=st.data())
-def test_pairs(weights, solver, data):
-    case = Case(data, weights, solver)
+@seeded(6)
+def test_pairs(weights, solver, draw):
+    case = Case(draw, weights, solver)
     ends = [case.some_vertices()[: case.random.choice([2, 45])] for _ in range(2)]
     pairs = [tuple(map(case.random.choice, ends)) for _ in range(60)] + [(case.sources[0],) * 2] * 2
     extra = case.random.choice([{"sum": "toll"}, {"routes": True}, {"columns": "distance,parent,hops,edge"}])
@@ -168,10 +156,9 @@ def test_pairs(weights, solver, data):
 
 
 @pytest.mark.parametrize("weights", ["small", "float"])
-@seeded
-@given(data=st.data())
-def test_mst(weights, data):
-    case = Case(data, weights, "auto")
+@seeded(6)
+def test_mst(weights, draw):
+    case = Case(draw, weights, "auto")
     reading = case.random.choice(Network.READINGS)
     if "reverse_weight" not in reading:  # there, a negative weight closes its way
         case.edges = [(src, dst, weight - 1) for src, dst, weight in case.edges]

@@ -6,12 +6,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmark.graphs import REAL, Bench
+from benchmark.graphs import REAL, UNFAMILIAR, Bench
 from benchmark.report import as_markdown, draw_chart
 
 SECTIONS = (
     *("queries", "peers", "matrices", "workloads", "cliffs", "reductions", "assignment", "weights"),
-    *("solvers", "planner", "commands", "shards", "cuts", "text", "scale", "cluster"),
+    *("solvers", "unweighted", "planner", "commands", "shards", "cuts", "text", "scale", "cluster"),
 )
 
 
@@ -34,7 +34,7 @@ def main() -> None:
     options.out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(options.data, Path(scratch), options.rounds, options.scale, options.graphs)
-        if not bench.paths:
+        if not bench.paths and not set(options.graphs or ()) & set(UNFAMILIAR):
             parser.error("there is no graph to measure; check --data and --graphs")
         for section in options.sections or SECTIONS:
             figures = []

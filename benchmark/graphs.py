@@ -3,6 +3,7 @@
 import functools
 import itertools
 import json
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
+from benchmark import shapes
 from benchmark.measure import Ran, run_python, seconds_of
 from spray.arrays import Array
 from spray.tools.generate import generate
@@ -24,6 +26,13 @@ from spray.tools.road import road_network
 REAL = ("new-york", "karlsruhe", "north-east", "andorra", "slashdot", "flights")
 #: What stands in for them: a kind, its vertices and its degree.
 GENERATED = {"road": ("road", 250_000, None), "random": ("random", 80_000, 10)}
+#: Generated whether or not there is a data folder: how to make each, and its vertices.
+UNFAMILIAR: dict[str, tuple[Callable[[int], pa.Table], int]] = {
+    "rmat": (shapes.rmat, 2**16),
+    "mesh": (shapes.mesh, 85_000),
+    "neighbours-2d": (functools.partial(shapes.nearest_neighbours, dimensions=2), 50_000),
+    "neighbours-3d": (functools.partial(shapes.nearest_neighbours, dimensions=3), 50_000),
+}
 #: Of the planning network.
 PLANNING_VERTICES, ZONES = 13_000, 1_500
 
@@ -70,14 +79,15 @@ def with_ids(edges: pa.Table, ids: pa.Array) -> pa.Table:
 
 
 class Subject:
-    """An edge list whose first three columns are its ends and its weights."""
+    """An edge list whose first three columns are its ends and its weights. With only two, every weight is 1."""
 
     def __init__(self, name: str, path: Path) -> None:
         self.name, self.path = name, path
-        src, dst, weight = pq.read_table(path).columns[:3]
+        src, dst, *others = pq.read_table(path).columns
+        weight = others[0].to_numpy().astype(float) if others else np.ones(len(src))
         self.ids = pc.unique(pa.chunked_array(src.chunks + dst.chunks)).sort()
         self.size = len(self.ids)
-        tail, head, weight = self.places(src), self.places(dst), weight.to_numpy().astype(float)
+        tail, head = self.places(src), self.places(dst)
         order = np.lexsort((weight, head, tail))
         order = order[(tail != head)[order]]
         order = order[np.unique((tail * self.size + head)[order], return_index=True)[1]]
@@ -149,7 +159,15 @@ class Bench:
             found = {name: self.generated(*shape) for name, shape in GENERATED.items()}
         else:
             found = {name: path for name in REAL if (path := self.data / f"{name}.parquet").exists()}
-        return {name: path for name, path in found.items() if not self.only or name in self.only}
+        return {name: path for name, path in found.items() if self.wants(name)}
+
+    def wants(self, graph: str) -> bool:
+        return not self.only or graph in self.only
+
+    def unfamiliar(self) -> Iterator[Subject]:
+        for name, (make, vertices) in UNFAMILIAR.items():
+            if self.wants(name):
+                yield self.subject(name, make(max(50, self.count(vertices))))
 
     def subjects(self) -> Any:
         return (Subject(name, path) for name, path in self.paths.items())

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import psutil
 import pyarrow as pa
+from numba.core import event
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,14 @@ def seconds_of(work: Callable[[], Any]) -> float:
     began = time.perf_counter()
     work()
     return time.perf_counter() - began
+
+
+def warm_seconds_of(work: Callable[[], Any]) -> float:
+    """Without any time that goes on compiling or loading kernels, which saves running it once before."""
+    spent = [0.0]
+    with event.install_timer("numba:compiler_lock", spent.append):
+        seconds = seconds_of(work)
+    return seconds - sum(spent)
 
 
 def in_turns(contenders: Mapping[str, Callable[[], float]], rounds: int) -> dict[str, list[float]]:

@@ -10,7 +10,7 @@ from spray.arrays import Array
 from spray.kernels.compiler import kernel
 from spray.solvers import heap, key_list, lizard, ptrie_queue
 
-_RUNS = 3
+_RUNS = 2
 
 
 def measure(count: int = 1_000_000) -> dict[str, dict[str, float]]:

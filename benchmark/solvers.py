@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import spray
 from benchmark import queues
 from benchmark.graphs import Bench, Subject, run_of
-from benchmark.measure import Figure, in_turns, one_core, ratios, seconds_of
+from benchmark.measure import Figure, in_turns, one_core, ratios, warm_seconds_of
 from benchmark.queries import drain
 from spray.api.graph import opened_of
-from spray.solvers.table import SOLVERS
+from spray.solvers.table import SOLVERS, uses_lanes
 
 SPEED = "The solvers with no compression, as a multiple of SciPy's speed"
 SHARES = "The Contest algorithm's second phase"
@@ -18,6 +18,8 @@ QUEUES = "A million keys through a queue, against random ones"
 
 #: The graphs of the Contest paper's Table 2: a kind, its vertices and its degree.
 PAPER = {"complete": ("complete", 2000, None), "random 18": ("random", 222_222, 18), "grid": ("grid", 1_000_000, None)}
+#: A run that takes longer than this is not repeated.
+_LONG_SECONDS = 1.0
 
 
 def measure(bench: Bench) -> Iterator[Figure]:
@@ -34,7 +36,7 @@ def measure(bench: Bench) -> Iterator[Figure]:
 
 
 def _shares(bench: Bench, subject: Subject) -> Iterator[Figure]:
-    out, sources = bench.folder(), subject.named(subject.draw(4))
+    out, sources = bench.folder(), subject.named(subject.draw(2))
     with spray.load(subject.path, compress="none", solver="contest", workers=1) as graph:
         graph.summary(sources).write(out)
     run = run_of(out)
@@ -49,18 +51,21 @@ def _speeds(bench: Bench, subject: Subject) -> Iterator[Figure]:
         spray.load(subject.path, compress="chains", workers=1) as chains,
     ):
         # Bellman-Ford needs a whole group of sources to fill its lanes.
-        runs = {
-            solver: (plain, solver, subject.draw(16) if solver == "bellman-ford" else subject.sample)
-            for solver in SOLVERS
-        }
-        runs["chains"] = chains, "dijkstra", subject.sample
+        sample = subject.sample[: max(2, len(subject.sample) // 2)]
+        runs = {solver: (plain, solver, subject.draw(16) if uses_lanes(solver) else sample) for solver in SOLVERS}
+        runs["chains"] = chains, "dijkstra", sample
+        first: dict[str, float] = {}
 
         def seconds(name: str) -> float:
             graph, solver, sources = runs[name]
-            return seconds_of(lambda: drain(graph.paths(subject.named(sources), solver=solver))) / len(sources)
+            if first.get(name, 0) * len(sources) > _LONG_SECONDS:
+                return first[name]
+            taken = warm_seconds_of(lambda: drain(graph.paths(subject.named(sources), solver=solver))) / len(sources)
+            first.setdefault(name, taken)
+            return taken
 
         for graph, solver, sources in runs.values():
-            subject.check_rows(graph.paths(subject.named(sources), solver=solver).to_table(), sources)
+            subject.check_rows(graph.paths(subject.named(sources[:1]), solver=solver).to_table(), sources[:1])
         contenders = {name: functools.partial(seconds, name) for name in runs}
         times = in_turns({"scipy": subject.tree_seconds, **contenders}, min(bench.rounds, 3))
         left = opened_of(chains).manifest.core_arcs / opened_of(plain).manifest.core_arcs

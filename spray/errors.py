@@ -42,6 +42,13 @@ class PastTheLimit(InputError):
     """A sum of integer weights turned out too large, so the job has no answer."""
 
 
+class GraphClosed(SprayError):
+    """Something was asked of a graph, or of its result, after it was closed."""
+
+    def __init__(self, fault: object = "the graph is closed") -> None:
+        super().__init__(fault, "read its results before leaving its `with` block")
+
+
 class StorageError(SprayError):
     """Storage could not be read or written. That says nothing of what it holds."""
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from spray.errors import InputError, option, quoted
 from spray.limits import MAX_SHARDS
@@ -81,6 +81,11 @@ class GraphOptions:
         check_choice("compress", self.compress, COMPRESSIONS)
         object.__setattr__(self, "shards", counted("shards", self.shards, MAX_SHARDS))
         object.__setattr__(self, "directions", checked_directions(self.directions, self.oneway))
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        """From those of the `given` that are its own."""
+        return cls(**{name: value for name, value in given.items() if name in cls.__dataclass_fields__})
 
     @property
     def method(self) -> str:

@@ -1,16 +1,14 @@
 """`Graph`: one method for each query."""
 
-import weakref
 from collections.abc import Iterable
 from typing import Any, Self
 
 import pyarrow as pa
 
+from spray.api.arguments import read_once
 from spray.api.result import Result
-from spray.context.open_graph import OpenGraph
-from spray.execution.failures import failures_explained
 from spray.execution.job import Job
-from spray.execution.replica import Replica
+from spray.execution.open_graph import OpenGraph
 from spray.graph.ids import ID_TYPES, outward_type
 from spray.inputs.edges.no_through import restored_ids
 from spray.options import checked_solver, names
@@ -19,6 +17,7 @@ from spray.queries.base.lookup import Lookup
 from spray.queries.base.query import Query
 from spray.queries.flows.demand import Demand
 from spray.queries.table import query_class
+from spray.workers.replica import Replica
 
 Names = str | Iterable[str] | None
 
@@ -41,7 +40,6 @@ class Graph:
 
     def __init__(self, opened: OpenGraph, quiet: bool) -> None:
         self._opened, self._quiet = opened, quiet
-        self._closer = weakref.finalize(self, opened.close)
 
     def paths(
         self,
@@ -61,19 +59,7 @@ class Graph:
 
         With `layout="arrays"` a source has one row, of lists over the targets in ascending order of id.
         """
-        return self._ask(
-            "paths",
-            sources=sources,
-            targets=targets,
-            cutoff=cutoff,
-            columns=columns,
-            sum=sum,
-            unreachable=unreachable,
-            layout=layout,
-            id_column=id_column,
-            skip_missing=skip_missing,
-            solver=solver,
-        )
+        return self._ask("paths", locals())
 
     def pairs(
         self,
@@ -91,17 +77,7 @@ class Graph:
 
         `pair` is its place in the input. `routes` adds the lists `vertices` and `edges`.
         """
-        return self._ask(
-            "pairs",
-            pairs=pairs,
-            routes=routes,
-            cutoff=cutoff,
-            columns=columns,
-            sum=sum,
-            pair_columns=pair_columns,
-            skip_missing=skip_missing,
-            solver=solver,
-        )
+        return self._ask("pairs", locals())
 
     def nearest(
         self,
@@ -121,19 +97,7 @@ class Graph:
 
         With `k`, its `k` nearest, by distance and then by id: `source, target, distance, rank`.
         """
-        return self._ask(
-            "nearest",
-            sources=sources,
-            k=k,
-            targets=targets,
-            cutoff=cutoff,
-            columns=columns,
-            sum=sum,
-            unreachable=unreachable,
-            id_column=id_column,
-            skip_missing=skip_missing,
-            solver=solver,
-        )
+        return self._ask("nearest", locals())
 
     def summary(
         self,
@@ -146,15 +110,7 @@ class Graph:
         solver: str | None = None,
     ) -> Result:
         """One row a source: `source, reached, total_distance, max_distance`. A source reaches itself."""
-        return self._ask(
-            "summary",
-            sources=sources,
-            targets=targets,
-            cutoff=cutoff,
-            id_column=id_column,
-            skip_missing=skip_missing,
-            solver=solver,
-        )
+        return self._ask("summary", locals())
 
     def access(
         self,
@@ -174,18 +130,7 @@ class Graph:
         `values` is a file or table with a column of ids. A value at distance d counts once; with
         `decay="linear"` 1 - d/cutoff times; with `decay="exponential"` 2^(-d/half_life) times.
         """
-        return self._ask(
-            "access",
-            sources=sources,
-            values=values,
-            cutoff=cutoff,
-            decay=decay,
-            half_life=half_life,
-            targets=targets,
-            id_column=id_column,
-            skip_missing=skip_missing,
-            solver=solver,
-        )
+        return self._ask("access", locals())
 
     def flows(
         self,
@@ -204,24 +149,14 @@ class Graph:
         `demand` is a file, table or list of (source, target, demand). With `sources` instead, one unit goes
         from each source to each target. An edge has a row for each direction that carries flow.
         """
-        return self._ask(
-            "flows",
-            demand=demand,
-            sources=sources,
-            targets=targets,
-            cutoff=cutoff,
-            id_column=id_column,
-            pair_columns=pair_columns,
-            skip_missing=skip_missing,
-            solver=solver,
-        )
+        return self._ask("flows", locals())
 
     def mst(self) -> Result:
         """A minimum spanning forest, with edges taken as undirected: `src, dst, weight, edge`.
 
         Weights may be negative. Among equal ones the earliest edge wins, so the forest is unique.
         """
-        return self._ask("mst")
+        return self._ask("mst", {})
 
     def reweighted(self, weights: Any) -> "Graph":
         """The same edges with new weights: an array, list or column with one for each row of the edge list.
@@ -229,7 +164,7 @@ class Graph:
         `inf` closes an edge. The new graph shares this one's ids, shards, order and workers, and this one
         stays as it was. Close each when it is done with, in any order.
         """
-        with speaking(self._quiet), failures_explained():
+        with speaking(self._quiet), self._opened.explaining():
             return Graph(self._opened.reweighted(weights), self._quiet)
 
     def arcs(self, columns: Names = None) -> pa.Table:
@@ -238,7 +173,7 @@ class Graph:
         An edge has a row for each way that is open, so loading this table gives each way a weight of its own.
         A prepared graph has no edge list to give.
         """
-        with speaking(self._quiet), failures_explained():
+        with speaking(self._quiet), self._opened.explaining():
             return self._opened.arcs(names("columns", columns))
 
     def demand(self, demand: Any, *, pair_columns: Names = None, skip_missing: bool = False) -> pa.Table:
@@ -246,9 +181,10 @@ class Graph:
 
         Give it to `flows` again and again, and the file is parsed only once.
         """
-        with speaking(self._quiet), failures_explained():
+        with speaking(self._quiet), self._opened.explaining():
+            demand, pair_columns = read_once({"demand": demand, "pair_columns": pair_columns}).values()
             read = self._opened.with_replica(
-                lambda replica: Demand(Lookup(replica, skip_missing, None, pair_columns), demand)
+                self._opened.version, lambda replica: Demand(Lookup(replica, skip_missing, None, pair_columns), demand)
             )
             return read.table().read_all()
 
@@ -261,7 +197,7 @@ class Graph:
 
     def close(self) -> None:
         """Stop the workers, and remove any temporary files."""
-        self._closer()
+        self._opened.close()
 
     def __enter__(self) -> Self:
         return self
@@ -273,30 +209,25 @@ class Graph:
         opened, manifest = self._opened, self._opened.manifest
         return (
             f"<spray.Graph: {manifest.vertices:,} vertices, {manifest.arcs:,} arcs; shards={len(manifest.shards)}, "
-            f"compress={manifest.compress or opened.options.compress}, backend={opened.resources.options.backend}"
-            f"{'; closed' * opened.resources.is_closed}>"
+            f"compress={manifest.compress or opened.versions.compress}, backend={opened.context.options.backend}"
+            f"{'; closed' * opened.is_closed}>"
         )
 
-    def _ask(
-        self,
-        name: str,
-        solver: str | None = None,
-        skip_missing: bool = False,
-        id_column: str | None = None,
-        pair_columns: Names = None,
-        **given: Any,
-    ) -> Result:
+    def _ask(self, name: str, arguments: dict[str, Any]) -> Result:
+        """The query of that name, with its ids found. `arguments` are those of its method."""
         opened, kind = self._opened, query_class(name)
-        solver = checked_solver(solver or opened.resources.options.solver)
-        with speaking(self._quiet), failures_explained():
-            opened.need_arcs(names("sum", given.get("sum")), negatives=not kind.searches_paths)
+        with speaking(self._quiet), opened.explaining():
+            given = read_once({keyword: value for keyword, value in arguments.items() if keyword != "self"})
+            solver = checked_solver(given.pop("solver", None) or opened.context.options.solver)
+            finding = given.pop("skip_missing", False), given.pop("id_column", None), given.pop("pair_columns", None)
+            version = opened.version_with(names("sum", given.get("sum")), negatives=not kind.searches_paths)
 
-            def look_up(replica: Replica) -> tuple[Query, Lookup]:
-                lookup = Lookup(replica, skip_missing, id_column, pair_columns)
-                return kind.of(lookup, **given), lookup
+            def look_up(replica: Replica) -> tuple[Query, dict[str, pa.Array]]:
+                lookup = Lookup(replica, *finding)
+                return kind.of(lookup, **given), lookup.asked
 
-            query, lookup = opened.with_replica(look_up)
-        return Result(Job(opened, query, solver), lookup, self._quiet, keeps_open=self)
+            query, asked = opened.with_replica(version, look_up)
+        return Result(Job(opened, version, query, solver), asked, self._quiet)
 
 
 def opened_of(graph: Graph) -> OpenGraph:

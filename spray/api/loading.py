@@ -1,15 +1,15 @@
 """`load` and `prepare`: from an edge list to a `Graph`, or to a folder."""
 
-import contextlib
 import logging
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
+from spray.api.arguments import read_once
 from spray.api.graph import Graph, Names
-from spray.context.open_graph import OpenGraph
-from spray.context.saving import save
+from spray.api.saving import save
 from spray.execution.failures import failures_explained
+from spray.execution.open_graph import OpenGraph
 from spray.options import GraphOptions, RunOptions, names
 from spray.preparation.describing import describe_reading
 from spray.progress import speaking
@@ -77,46 +77,12 @@ def load(
 
     Raises `InputError` for bad input, and `SprayError` if the run fails.
     """
-    options = GraphOptions(
-        src=src,
-        dst=dst,
-        weight=weight,
-        unweighted=unweighted,
-        undirected=undirected,
-        directed=directed,
-        oneway=oneway,
-        directions=directions,
-        reverse_weight=reverse_weight,
-        reverse=reverse,
-        no_through=no_through,
-        vertices=vertices,
-        id_column=id_column,
-        drop_invalid=drop_invalid,
-        encoding=encoding,
-        delimiter=delimiter,
-        decimal=decimal,
-        header=header,
-        compress=compress,
-        shards=shards,
-        partition=partition,
-    )
+    options = GraphOptions.of(read_once(locals()))
     with speaking(quiet), failures_explained():
-        opened = open_graph(edges, options, RunOptions.of(solver, backend, address, workers, memory), sum)
-        with _closed_on_error(opened):
-            opened.warm_up()
+        run = RunOptions.of(solver, backend, address, workers, memory)
+        opened = OpenGraph.open(edges, options, run, names("sum", sum)).warmed_up()
         _log.info("%s", describe_reading(opened.manifest))
     return Graph(opened, quiet)
-
-
-def open_graph(
-    edges: Any, options: GraphOptions, run: RunOptions, sums: Names = None, negatives: bool | None = None
-) -> OpenGraph:
-    """A graph whose shards are built but not yet compressed."""
-    with failures_explained():
-        opened = OpenGraph(edges, options, run)
-        with _closed_on_error(opened):
-            opened.need_arcs(names("sum", sums), negatives)
-    return opened
 
 
 def prepare(
@@ -159,40 +125,8 @@ def prepare(
     holds the same graph already is left alone, and one that holds another needs `overwrite`. `like` is a
     prepared graph of the same edges with other weights, whose ids, partition and order are kept.
     """
-    options = GraphOptions(
-        src=src,
-        dst=dst,
-        weight=weight,
-        unweighted=unweighted,
-        undirected=undirected,
-        directed=directed,
-        oneway=oneway,
-        directions=directions,
-        reverse_weight=reverse_weight,
-        reverse=reverse,
-        no_through=no_through,
-        vertices=vertices,
-        id_column=id_column,
-        drop_invalid=drop_invalid,
-        encoding=encoding,
-        delimiter=delimiter,
-        decimal=decimal,
-        header=header,
-        compress=compress,
-        shards=shards,
-        partition=partition,
-        like=like,
-    )
+    options = GraphOptions.of(read_once(locals()))
     run = RunOptions.of("auto", backend, address, workers, memory)
     folder, sums = Place.of(out), names("sum", sum)
     with speaking(quiet), failures_explained(folder):
         save(edges, options, run, sums, folder, overwrite)
-
-
-@contextlib.contextmanager
-def _closed_on_error(opened: OpenGraph) -> Iterator[None]:
-    try:
-        yield
-    except BaseException:
-        opened.close()
-        raise

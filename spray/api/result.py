@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from spray.arrays import Array
 from spray.columns import to_numpy
+from spray.context.cleaner import when_dropped
 from spray.errors import InputError
-from spray.execution.failures import failures_explained
 from spray.execution.job import Job
 from spray.graph.ids import ID_TYPES, find_ids
 from spray.options import shown_size
@@ -34,9 +34,9 @@ class Result:
     Get one from a method of `Graph`, and read it before the graph is closed.
     """
 
-    def __init__(self, job: Job, lookup: Lookup, quiet: bool, keeps_open: object) -> None:
-        """`keeps_open` is the `Graph`, which closes itself once nothing refers to it."""
-        self._job, self._lookup, self._quiet, self._keeps_open = job, lookup, quiet, keeps_open
+    def __init__(self, job: Job, asked: dict[str, pa.Array], quiet: bool) -> None:
+        """`asked` are, by role, the ids that were listed: in their order, and with repeats."""
+        self._job, self._asked, self._quiet = job, asked, quiet
 
     def to_table(self) -> pa.Table:
         """All the rows, in memory. Raises `InputError` at once if they cannot fit."""
@@ -75,10 +75,10 @@ class Result:
         as with "all", they are in ascending order of id.
         """
         query = self._as_arrays(dataclasses.replace(self._job.query, columns=("distance",), sums=()))
-        id_type = ID_TYPES[self._job.graph.manifest.id_type]
+        id_type = ID_TYPES[self._job.version.manifest.id_type]
         sources, targets = query.sources.ids, query.lists()["targets"]["target"].cast(id_type).combine_chunks()
         row_of, column_of = (
-            find_ids(self._lookup.asked.get(role, ids), ids) for role, ids in (("source", sources), ("target", targets))
+            find_ids(self._asked.get(role, ids), ids) for role, ids in (("source", sources), ("target", targets))
         )
         if (size := 8 * len(row_of) * len(column_of)) > self._room():
             raise _too_large(f"would take {shown_size(size)}", self._room())
@@ -109,30 +109,42 @@ class Result:
 
     def _as_arrays(self, query: Query) -> Query:
         graph = self._job.graph
-        with failures_explained():
-            graph.need_arcs(query.sums, negatives=None)
-            return graph.with_replica(lambda replica: query.as_arrays(Lookup(replica, False)))
+        with graph.explaining():
+            return graph.with_replica(self._job.version, lambda replica: query.as_arrays(Lookup(replica, False)))
 
     def _of(self, query: Query) -> "Result":
-        return Result(Job(self._job.graph, query, self._job.solver), self._lookup, self._quiet, self._keeps_open)
+        return Result(Job(self._job.graph, self._job.version, query, self._job.solver), self._asked, self._quiet)
 
     def _room(self) -> int:
-        return self._job.graph.resources.options.memory or usable_memory()
+        return self._job.graph.context.options.memory or usable_memory()
 
     def _batches(self) -> Iterator[pa.RecordBatch]:
-        with speaking(self._quiet):
-            yield from self._job.stream()
+        return _Stream(self._job.stream(), self._quiet)
 
     def _estimate(self, room: int) -> float:
         """The bytes of the whole result, near enough to say whether they fit in `room`."""
-        graph, query = self._job.graph, self._job.query
-        size, count = query.most_bytes(graph.manifest), len(query.sources)
+        graph, version, query = self._job.graph, self._job.version, self._job.query
+        size, count = query.most_bytes(version.manifest), len(query.sources)
         if size <= room or query.lists_unreached:
             return size
         some = query.sources.select(np.linspace(0, count - 1, min(count, _SAMPLE)).astype(np.int64))
         sample = Summary(sources=some, targets=query.targets, cutoff=query.cutoff)
-        reached = to_numpy(pa.Table.from_batches(Job(graph, sample, "auto").stream())["reached"])
-        return size * float(reached.mean()) / (graph.manifest.vertices if query.targets is None else len(query.targets))
+        reached = to_numpy(pa.Table.from_batches(Job(graph, version, sample, "auto").stream())["reached"])
+        return (
+            size * float(reached.mean()) / (version.manifest.vertices if query.targets is None else len(query.targets))
+        )
+
+
+class _Stream(Iterator[pa.RecordBatch]):
+    """A job's rows. If it is dropped half read, the cleaner ends the job, and never the garbage collector."""
+
+    def __init__(self, rows: Generator[pa.RecordBatch, None, None], quiet: bool) -> None:
+        self._rows, self._quiet = rows, quiet
+        when_dropped(self, rows.close)
+
+    def __next__(self) -> pa.RecordBatch:
+        with speaking(self._quiet):
+            return next(self._rows)
 
 
 def _as_floats(distances: pa.Array) -> Array:

@@ -8,7 +8,7 @@ import click
 
 from spray.cli.app import new_command
 from spray.cli.flags import OUT, READING, RUNNING, SHARDING, argument, option_of
-from spray.options import ID_COLUMN, GraphOptions, RunOptions
+from spray.options import ID_COLUMN, GraphOptions, RunOptions, names
 from spray.queries.table import query_class
 
 _GRAPH = "GRAPH is a folder written by 'spray prepare', or an edge list: a file, folder, glob or URI."
@@ -20,14 +20,13 @@ def query_command(name: str) -> click.Command:
 
     def answer(edges: str, out: str, overwrite: bool, quiet: bool, **given: Any) -> None:
         from spray.api.graph import Graph
-        from spray.api.loading import open_graph
+        from spray.execution.open_graph import OpenGraph
 
         asked = {str(each.name): given[str(each.name)] for each in own}
-        options = GraphOptions(
-            **{each.name: given[each.name] for each in dataclasses.fields(GraphOptions) if each.name in given}
-        )
+        options = GraphOptions.of(given)
         run = RunOptions.of(**{each.name: given[each.name] for each in dataclasses.fields(RunOptions)})
-        with Graph(open_graph(edges, options, run, asked.get("sum"), not kind.searches_paths), quiet) as graph:
+        opened = OpenGraph.open(edges, options, run, names("sum", asked.get("sum")), not kind.searches_paths)
+        with Graph(opened, quiet) as graph:
             getattr(graph, name)(**asked).write(out, overwrite=overwrite)
 
     answer.__doc__ = f"{inspect.getdoc(kind)}\n\n{_GRAPH}"

@@ -1,1 +1,1 @@
-"""Runs a job: the driver's loop, the workers, and the backends that host them."""
+"""Runs a job: its plan, the driver's loop over batches, and its output."""

@@ -13,12 +13,13 @@ from typing import Any, TypeAlias
 
 import pyarrow as pa
 
-from spray.execution.backends.base import LOSSES, Backend, WorkerLost, note_loss, persist
 from spray.execution.output import PartWriter, Written, batch_rows
-from spray.execution.replica import Replica
 from spray.queries.base.query import Plan
 from spray.store.prepared import Prepared
 from spray.store.results import ResultFolder
+from spray.workers.backends.base import Backend
+from spray.workers.losses import LOSSES, note_loss, redo_if_lost
+from spray.workers.replica import Replica
 
 _POLL_SECONDS = 0.1
 
@@ -60,21 +61,22 @@ class Driver:
 
     def start(self) -> None:
         """Start the workers, all at once. On a cluster, wait only until one replica is whole."""
-        while self.replicas and not persist(lambda: any(list(map(self._try_start, self.replicas)))):
+        while self.replicas and not redo_if_lost(lambda: any(list(map(self._try_start, self.replicas)))):
             time.sleep(_POLL_SECONDS)
 
     def run(self, folder: ResultFolder | None) -> Generator[Event, None, None]:
         """With a `folder` the rows are written there; otherwise they are yielded."""
         self.folder, replicas = folder, self.replicas
+        yield from self._serve(replicas[0]) if len(replicas) == 1 else self._together(replicas)
+
+    def _serve(self, replica: Replica) -> Generator[Event, None, None]:
         try:
-            yield from self._work(replicas[0]) if len(replicas) == 1 else self._together(replicas)
+            yield from self._work(replica)
         except KeyboardInterrupt:
             self.backend.abort()
             raise
         finally:
-            for replica in replicas:
-                with contextlib.suppress(WorkerLost):
-                    replica.end()
+            replica.end()
 
     def _try_start(self, replica: Replica) -> bool:
         return self.backend.try_start(replica.workers, [each.workers for each in self.replicas])
@@ -151,10 +153,11 @@ class Driver:
 
         def serve(replica: Replica) -> None:
             try:
-                for event in self._work(replica):
-                    offer(event)
-                    if self._stop.is_set():
-                        return
+                with contextlib.closing(self._serve(replica)) as own:
+                    for event in own:
+                        offer(event)
+                        if self._stop.is_set():
+                            return
                 offer(None)
             except BaseException as error:
                 offer(error)
@@ -172,11 +175,19 @@ class Driver:
                     working -= 1
                 else:
                     yield event
-        finally:
-            self._stop.set()
-            for thread in threads:
-                thread.join(2 * _POLL_SECONDS)
-            while any(thread.is_alive() for thread in threads):  # still in a long call
+        except KeyboardInterrupt:
+            self.stop()
+            while any(thread.is_alive() for thread in threads):  # one may be starting a worker again
                 self.backend.abort()
-                for thread in threads:
-                    thread.join(_POLL_SECONDS)
+                time.sleep(_POLL_SECONDS)
+            raise
+        finally:
+            self.stop()
+            for thread in threads if self.folder else ():  # nothing may be writing when the folder is given up
+                thread.join()
+
+    def stop(self) -> None:
+        """Make no more calls. The workers finish those under way, and stay as they are for other jobs."""
+        self._stop.set()
+        for replica in self.replicas:
+            replica.is_cancelled = True

@@ -9,10 +9,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from spray.context.open_graph import OpenGraph
-from spray.errors import SprayError, option, so_many
+from spray.columns import to_arrow
+from spray.context.version import Version
+from spray.errors import option, so_many
 from spray.execution.driver import Driver, Event, Finished
-from spray.execution.failures import failures_explained
+from spray.execution.open_graph import OpenGraph
 from spray.graph.fingerprint import digest
 from spray.planning.costs import is_trivial
 from spray.planning.planner import make_plan
@@ -28,17 +29,15 @@ _log = logging.getLogger("spray")
 
 
 class Job:
-    def __init__(self, graph: OpenGraph, query: Query, solver: str) -> None:
-        self.graph, self.query, self.solver = graph, query, solver
-        manifest = graph.manifest
-        self.schema = for_pandas(query.schema(manifest))
-        sums = [manifest.sums[name].fingerprint for name in query.sums]
-        self._content = digest(manifest.fingerprint, *sums)
+    def __init__(self, graph: OpenGraph, version: Version, query: Query, solver: str) -> None:
+        """`version` is the one in which the query's ids were found."""
+        self.graph, self.context, self.version, self.query, self.solver = graph, graph.context, version, query, solver
+        self.schema = for_pandas(query.schema(version.manifest))
 
     def stream(self) -> Generator[pa.RecordBatch, None, None]:
-        with failures_explained():
-            plan = self._plan(False)
-            driver = self._start(plan, [range(self.query.total)])
+        with self.graph.explaining():
+            version, plan = self._plan(False)
+            driver = self._start(version, plan, [range(self.query.total)])
             with contextlib.closing(self._run(driver, None)) as events:
                 rows = (event for event in events if isinstance(event, pa.RecordBatch) and event.num_rows)
                 yield from (
@@ -46,8 +45,10 @@ class Job:
                 )
 
     def write(self, place: Place, overwrite: bool) -> None:
-        identity = digest(self._content, self.query.fingerprint)
-        with failures_explained(place, resumes=True), claim(place, identity, self.query.total, overwrite) as folder:
+        manifest = self.version.manifest
+        content = digest(manifest.fingerprint, *(manifest.sums[name].fingerprint for name in self.query.sums))
+        identity = digest(content, self.query.fingerprint)
+        with self.graph.explaining(place), claim(place, identity, self.query.total, overwrite) as folder:
             if folder.is_finished:
                 _log.info(
                     f"%s holds this result already, so nothing was done; {option('overwrite', True)} makes it again",
@@ -57,17 +58,18 @@ class Job:
                 report(self._fill(folder), place)
 
     def _fill(self, folder: ResultFolder) -> dict[str, Any]:
-        _log.info("%s", describe_reading(self.graph.manifest))
-        graph, plan = self.graph, self._plan(True)
-        run, counts = self._describe(plan), Counter[str]()
+        _log.info("%s", describe_reading(self.version.manifest))
+        version, plan = self._plan(True)
+        run, counts = self._describe(version, plan), Counter[str]()
         if folder.resumed:
             _log.info("resuming, with %s there already", so_many(folder.resumed, "part"))
         batches = folder.partials if isinstance(self.query, ReducingQuery) and folder.parts.missing() else folder.parts
         if not folder.parts.missing():  # the figures of its reduction cannot be had again
             run = (folder.earlier or {}) | run
-        driver = self._start(plan, batches.missing())  # first, since a cluster may have no room for it
-        folder.begin(run, self.query.lists() | graph.lists())
-        with graph.resources.timed("query"):
+        driver = self._start(version, plan, batches.missing())  # first, since a cluster may have no room for it
+        weights = {"weights": pa.table({"weight": to_arrow(version.weights.values)})} if version.weights else {}
+        folder.begin(run, self.query.lists() | weights)
+        with self.context.timed("query"):
             with contextlib.closing(self._run(driver, folder)) as events:
                 for finished in events:
                     assert isinstance(finished, Finished)
@@ -77,8 +79,7 @@ class Job:
                     counts.update(finished.counts)
             if batches is folder.partials:
                 self._reduce(plan, folder, run)
-        seconds = {stage: round(value, 3) for stage, value in graph.resources.seconds.items()}
-        graph.resources.seconds.clear()
+        seconds = {stage: round(value, 3) for stage, value in self.context.take_seconds().items()}
         return folder.finish(run | dict(counts) | {"seconds": seconds | {"total": round(sum(seconds.values()), 3)}})
 
     def _reduce(self, plan: Plan, folder: ResultFolder, run: dict[str, Any]) -> None:
@@ -92,25 +93,25 @@ class Job:
         run.update(figures)
         folder.publish_reduced(Written(part, draft, rows), run)
 
-    def _plan(self, writes: bool) -> Plan:
-        graph, query = self.graph, self.query
-        graph.need_arcs(query.sums, negatives=not query.searches_paths)
-        manifest = graph.manifest
-        if digest(manifest.fingerprint, *(manifest.sums[name].fingerprint for name in query.sums)) != self._content:
-            raise SprayError("the edges have changed since this query was made", "load the graph again")
+    def _plan(self, writes: bool) -> tuple[Version, Plan]:
+        version, query, budget = self.version, self.query, self.context.budget
+        self.graph.check_open()
         if query.searches_paths:
-            graph.need_hierarchies(query.searches(len(manifest.shards)), query.cutoff)
+            searches = query.searches(len(version.manifest.shards))
+            version = self.version = self.graph.compressed(version, searches, query.cutoff)
+        manifest = version.manifest
         schema = query.partial_schema(manifest) if isinstance(query, ReducingQuery) else self.schema
-        plan = make_plan(graph.manifest, query, schema, self.solver, graph.resources.budget, writes)
+        plan = make_plan(manifest, query, schema, self.solver, budget, writes)
         if self.solver == "auto" and not is_trivial(manifest, query.searches(plan.shards)):
             _log.info("solver: %s, as %s", plan.solver, plan.why_solver)
-        if graph.resources.budget.fixed and plan.workers < graph.resources.budget.workers and query.searches_paths:
+        if budget.fixed and plan.workers < budget.workers and query.searches_paths:
             _log.info("using %d workers, since they work in replicas of one for each shard", plan.workers)
-        return plan
+        return version, plan
 
-    def _start(self, plan: Plan, spans: list[range]) -> Driver:
-        driver = Driver(self.graph.resources.backend(plan.workers), self.graph.prepared, plan, spans)
-        with self.graph.resources.timed("start"):
+    def _start(self, version: Version, plan: Plan, spans: list[range]) -> Driver:
+        prepared = self.context.within_reach(plan.workers, version.prepared)
+        driver = Driver(self.context.backend(plan.workers), prepared, plan, spans)
+        with self.context.timed("start"):
             driver.start()
         return driver
 
@@ -125,10 +126,10 @@ class Job:
                     advance(len(event.span))
                 yield event
 
-    def _describe(self, plan: Plan) -> dict[str, Any]:
-        graph, query, manifest = self.graph, self.query, self.graph.manifest
+    def _describe(self, version: Version, plan: Plan) -> dict[str, Any]:
+        query, manifest = self.query, version.manifest
         described = {
-            "prepared": graph.stored and graph.stored.address,
+            "prepared": version.address,
             "edges": manifest.edges,
             "options": manifest.options,
             "fingerprint": manifest.fingerprint,
@@ -143,7 +144,7 @@ class Job:
             "total": query.total,
             "skipped": query.skipped,
             "solver": plan.solver,
-            "backend": graph.resources.options.backend,
+            "backend": self.context.options.backend,
             "workers": plan.workers,
             "batch_size": plan.batch_size,
             "labels": dataclasses.asdict(plan.types),

@@ -6,15 +6,15 @@ from typing import Any
 import pyarrow as pa
 
 from spray.errors import StorageError
-from spray.execution.backends.local import InProcess
-from spray.execution.replica import Replica
-from spray.execution.transfer import all_share
-from spray.execution.worker import Worker
 from spray.queries.base.query import MergingTask, Plan, ReducingQuery
 from spray.storage.base import Draft
 from spray.storage.retries import tidying
 from spray.store.parts import Part, write_part
 from spray.store.results import ResultFolder, Written
+from spray.workers.backends.local import InProcess
+from spray.workers.replica import Replica
+from spray.workers.transfer import all_share
+from spray.workers.worker import Worker, call
 
 #: Rows come from another process about this many bytes at a time.
 _PULL_BYTES = 2**24
@@ -44,9 +44,7 @@ class PartWriter:
         if not self.writers:
             rows = write_part(drafts[0], self.plan.schema, batch_rows(replica, self.plan))
             return [Written(parts[0], folder.keep(drafts[0]), rows)]
-        calls = {
-            worker: ("perform", _write, replica.key, parts[at], drafts[at]) for at, worker in enumerate(self.writers)
-        }
+        calls = {worker: call(_write, replica.key, parts[at], drafts[at]) for at, worker in enumerate(self.writers)}
         replies = list(replica.backend.run(calls).values())
         written = [reply for reply in replies if isinstance(reply, Written)]
         for reply in written:

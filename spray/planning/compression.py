@@ -1,16 +1,26 @@
 """Chooses how far to compress a graph, from the searches that are to come."""
 
+import logging
+import math
 from typing import NamedTuple
 
 from spray.compress.customizable.fronts import Needs
+from spray.errors import so_many
+from spray.options import COMPRESSIONS
 from spray.planning import costs
+from spray.planning.budget import Budget
 from spray.planning.costs import Shape
+from spray.planning.cutting import choose_workers
 from spray.store.manifest import Manifest
 
 #: The triangles for each arc at which contraction by importance is the better: in a mesh, and elsewhere.
 _MESH_WORK, _ROAD_WORK = 12_000, 3_000
 #: In a graph this small, whatever the order gives is cheap.
 _SMALL = 500
+#: The searches that a graph prepared for later is taken to get.
+KEPT = 10**9
+
+_log = logging.getLogger("spray")
 
 
 class Dissecting(NamedTuple):
@@ -23,6 +33,62 @@ class Dissecting(NamedTuple):
         memory = costs.DISSECTED_BYTES * (needs.arcs + arcs) + 32 * needs.waiting + 24 * needs.cells
         fits = memory <= self.room and needs.arcs + arcs < 2**31
         return fits and needs.work <= self.work_an_arc * max(arcs, _SMALL)
+
+
+class Workload(NamedTuple):
+    """What a graph is to be compressed for."""
+
+    searches: float
+    cutoff: float | None
+    #: Whether the same edges have had other weights, and whether an order that ignores them has yet to fail.
+    has_new_weights: bool
+    is_dissectable: bool
+
+
+class CompressionPlan(NamedTuple):
+    strength: str
+    #: Contraction by importance goes no further than so many searches repay.
+    searches: float
+    #: The limits within which contraction in an order that ignores the weights is to be tried first.
+    dissecting: Dissecting | None
+    workers: int
+    #: For each worker.
+    threads: int
+    seconds: float
+
+
+def plan_compression(
+    manifest: Manifest, is_thrifty: bool, asked: str, workload: Workload, budget: Budget
+) -> CompressionPlan | None:
+    """None if the graph is compressed enough. If it `is_thrifty`, it went only as far as fewer searches repaid."""
+    (searches, cutoff, has_new_weights, is_dissectable), strength = workload, asked
+    largest, is_repeated = max(shard.arcs for shard in manifest.shards), has_new_weights and is_dissectable
+    if asked == "auto":
+        fitting = [name for name in COMPRESSIONS[1:] if largest * costs.PREPARE_BYTES[name] <= budget.room(1)]
+        strength = choose_compression(manifest, searches, cutoff, fitting or ["none"], is_repeated)
+    whole_searches = searches * costs.share_within(manifest, cutoff)
+    if strength == manifest.compress and not (is_thrifty and repays_contracting(manifest, whole_searches)):
+        return None
+    if costs.is_mostly_pinned(manifest) and manifest.compress is None and asked != "none":
+        _log.warning(
+            "distances could reach %.0e, beside which most are lost in rounding, so the graph cannot "
+            "be compressed and searches will be slow; give a closed edge the weight inf, not a huge number",
+            manifest.rounding.bound,
+        )
+    if asked == "auto" and not costs.is_trivial(manifest, searches):
+        use = "a graph that is kept" if searches >= KEPT else so_many(max(searches, 1), "search")
+        _log.info("compression: %s, which should be the quickest for %s", strength, use)
+    stops_early = asked == "auto" and strength == "full" != manifest.compress and searches < KEPT
+    workers = choose_workers(len(manifest.shards), manifest.arcs, largest * costs.PREPARE_BYTES[strength], budget)
+    dissecting = choose_dissecting(manifest, has_new_weights, whole_searches, budget.room(workers))
+    return CompressionPlan(
+        strength,
+        whole_searches if stops_early else math.inf,
+        dissecting if strength == "full" else None,
+        workers,
+        threads=max(1, budget.workers // workers) if budget.local else 1,
+        seconds=costs.compressed(manifest, strength, is_repeated)[0] / workers,
+    )
 
 
 def choose_dissecting(manifest: Manifest, has_new_weights: bool, searches: float, room: int) -> Dissecting | None:

@@ -20,19 +20,21 @@ _CLUSTERS_BYTES, _ASSIGNMENT_BYTES = 9, 5
 _log = logging.getLogger("spray")
 
 
-class Method(NamedTuple):
-    """How a graph is cut."""
+class Cut(NamedTuple):
+    """How a graph is to be cut."""
 
+    #: None if a table of shards is to say.
+    shards: int | None
     #: "metis", "clusters", "coordinates", "file" or "range"; anything, for one shard.
-    name: str
-    budget: Budget
+    method: str
+    workers: int
 
 
-def choose_cut(rows: int, options: GraphOptions, budget: Budget) -> tuple[int | None, Method, int]:
-    """The shards, the method of partition, and the workers, for an edge list of so many rows."""
-    arcs, shards, name = rows * (1 + options.undirected), options.shards, options.method
+def choose_cut(rows: int, arcs: int, options: GraphOptions, budget: Budget) -> Cut:
+    """For an edge list of so many rows, which make about so many arcs."""
+    shards, name = options.shards, options.method
     if name == "file" and not gives_coordinates(options.partition):
-        return shards, Method(name, budget), choose_workers(shards or budget.workers, rows, 0, budget)
+        return Cut(shards, name, choose_workers(shards or budget.workers, rows, 0, budget))
     if shards is None:
         shards = choose_shards(arcs, options.compress, budget)
         if shards > 1:
@@ -43,7 +45,7 @@ def choose_cut(rows: int, options: GraphOptions, budget: Budget) -> tuple[int | 
         name = "coordinates" if name == "file" else _choose_method(rows, name, budget)
         if name != "range" and budget.pooled:  # on a cluster, each node's object store holds the one copy
             needed = max(needed, min(rows * _ASSIGNMENT_BYTES, budget.room(1)))
-    return shards, Method(name, budget), choose_workers(shards, rows, needed, budget)
+    return Cut(shards, name, choose_workers(shards, rows, needed, budget))
 
 
 def _choose_method(rows: int, asked: str, budget: Budget) -> str:
@@ -52,7 +54,7 @@ def _choose_method(rows: int, asked: str, budget: Budget) -> str:
         return "range" if asked == "range" else "metis"
     if asked == "metis":
         raise budget.refusal(
-            f"{option('partition', choice='metis')}",
+            option("partition", choice="metis"),
             metis_needs,
             f"leave {option('partition')} out, or raise {option('memory')}",
         )
@@ -86,11 +88,19 @@ def choose_workers(shards: int, arcs: int, bytes_each: float, budget: Budget) ->
     return 1 if budget.local and arcs < _WORTH_PROCESSES else workers
 
 
+def fits_one_worker(arcs: int, strength: str, budget: Budget) -> bool:
+    return _preparing_bytes(arcs, strength) <= budget.room(1) and arcs <= MAX_SHARD_ARCS
+
+
+def _preparing_bytes(arcs: int, strength: str) -> float:
+    return arcs * costs.PREPARE_BYTES.get(strength, costs.PREPARE_BYTES["full"])
+
+
 def choose_shards(arcs: int, strength: str, budget: Budget) -> int:
     """One, unless preparing the graph whole would not fit a worker."""
-    needed = arcs * costs.PREPARE_BYTES.get(strength, costs.PREPARE_BYTES["full"])
-    if needed <= budget.room(1) and arcs <= MAX_SHARD_ARCS:
+    if fits_one_worker(arcs, strength, budget):
         return 1
+    needed = _preparing_bytes(arcs, strength)
     shards = math.ceil(1.25 * max(needed / budget.room(budget.workers), arcs / MAX_SHARD_ARCS))
     if shards > min(MAX_SHARDS, arcs // 1000):
         raise InputError(

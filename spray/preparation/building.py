@@ -6,23 +6,23 @@ import numpy as np
 
 from spray.compress.ordering import breadth
 from spray.compress.rounding import measure_weights
-from spray.execution.worker import Worker
 from spray.graph.shard import Shard, build_shard
 from spray.preparation.shuffle import Recipe
-from spray.storage.places import Place
 from spray.store.manifest import ShardFacts
 from spray.store.prepared import file_name
 from spray.store.shard_files import shard_arrays
+from spray.workers.files import Destination
+from spray.workers.worker import Worker
 
 
-def build(worker: Worker, folder: Place | None, recipe: Recipe, number: int, handles: list[Any]) -> ShardFacts:
+def build(worker: Worker, to: Destination, recipe: Recipe, number: int, handles: list[Any]) -> ShardFacts:
     blocks = worker.kept.pop("blocks", []) + [recipe.objects.get(handle) for handle in handles]
     sum_types = {name: _number_type(floats) for name, floats in recipe.float_sums.items()}
     shard = build_shard(number, blocks, recipe.no_through, _number_type(recipe.float_weights), sum_types)
-    return saved(worker, folder, number, shard)
+    return saved(worker, to, number, shard)
 
 
-def saved(worker: Worker, folder: Place | None, number: int, shard: Shard) -> ShardFacts:
+def saved(worker: Worker, to: Destination, number: int, shard: Shard) -> ShardFacts:
     """Store the shard, and measure it."""
     entering = np.diff(shard.first_in)
     heaviest = np.maximum.reduceat(shard.weight, shard.first_in[:-1][entering > 0]) if len(shard.tail) else shard.weight
@@ -30,7 +30,7 @@ def saved(worker: Worker, folder: Place | None, number: int, shard: Shard) -> Sh
         weight_bound = min(float(heaviest.sum(dtype=np.float64)), 1e300)
     weights = np.sort(shard.weight[:: len(shard.weight) // 1000 + 1])
     return ShardFacts(
-        file=worker.save(folder, file_name(number, "arcs"), shard_arrays(shard)),
+        file=worker.save(to, file_name(number, "arcs"), shard_arrays(shard)),
         vertices=shard.size - len(shard.ghosts.vertex) - len(shard.twins),
         twins=len(shard.twins),
         ghosts=len(shard.ghosts.vertex),

@@ -8,7 +8,6 @@ import pyarrow as pa
 from spray.arrays import Array
 from spray.columns import whole
 from spray.errors import InputError, option
-from spray.execution.worker import Worker
 from spray.graph.keys import keys_for
 from spray.graph.partition import Assignment, Ranges, by_clusters, by_coordinates, by_metis, sample_ids
 from spray.inputs.edges.edge_lists import Piece
@@ -16,10 +15,11 @@ from spray.inputs.opening import is_path
 from spray.inputs.tables.vertex_tables import coordinate_batches, read_partition
 from spray.limits import MAX_SHARDS
 from spray.planning.budget import PROCESS_BYTES, Budget
-from spray.planning.cutting import Method, warn_of_ranges
+from spray.planning.cutting import Cut, warn_of_ranges
 from spray.preparation.shuffle import Recipe
 from spray.preparation.stages import Stages
 from spray.storage.places import Place
+from spray.workers.worker import Worker, call
 
 #: Ranges are chosen from about this many arcs for each shard.
 _SAMPLE_A_SHARD = 2000
@@ -28,38 +28,40 @@ _POINT_BYTES = 36
 _FARTHEST = 1e38
 
 
-class Cut(NamedTuple):
+class Partition(NamedTuple):
     #: What gives each id its shard, or a handle to that.
     owner: Any
     shards: int
     method: str
 
 
-def partition(stages: Stages, spec: Any, lone: pa.Array, shards: int | None, method: Method) -> Cut:
+def partition(stages: Stages, spec: Any, lone: pa.Array, cut: Cut, budget: Budget) -> Partition:
     """`spec` is `--partition`."""
-    is_file = method.name in ("file", "coordinates") and is_path(spec)
+    shards, method, rows = cut.shards, cut.method, sum(piece.block.rows for piece in stages.pieces)
+    is_file = method in ("file", "coordinates") and is_path(spec)
     recipe, name = stages.recipe, str(Place.of(spec)) if is_file else "the partition"
-    if method.name == "file":
+    if method == "file":
         for ids, shard in read_partition(spec, recipe.id_type):
-            stages.first(keep_rows, ids, shard)
-        owner, count = stages.first(send_assignment, recipe, name, shards)
-        return Cut(owner, count, "file")
+            stages.first(call(keep_rows, ids, shard))
+        owner, count = stages.first(call(send_assignment, recipe, name, shards))
+        return Partition(owner, count, "file")
     assert shards is not None
     if shards == 1:
-        return Cut(Ranges(pa.nulls(0, recipe.id_type)), 1, "none")
-    if method.name == "metis":
-        return Cut(stages.first(run_metis, recipe, list(stages.each_piece(send_ends)), lone, shards), shards, "metis")
-    if method.name == "clusters":
-        ends, room = list(stages.each_piece(send_keys)), method.budget.room_alone
-        if owner := stages.first(run_clustering, recipe, ends, stages.edges.rows, lone, shards, room):
-            return Cut(owner, shards, "clusters")
+        return Partition(Ranges(pa.nulls(0, recipe.id_type)), 1, "none")
+    if method == "metis":
+        ends = list(stages.each_piece(send_ends))
+        return Partition(stages.first(call(run_metis, recipe, ends, lone, shards)), shards, "metis")
+    if method == "clusters":
+        ends, room = list(stages.each_piece(send_keys)), budget.room_alone
+        if owner := stages.first(call(run_clustering, recipe, ends, rows, lone, shards, room)):
+            return Partition(owner, shards, "clusters")
         warn_of_ranges()
-    samples = list(stages.each_piece(sample, _SAMPLE_A_SHARD * shards / max(stages.edges.rows, 1)))
+    samples = list(stages.each_piece(sample, _SAMPLE_A_SHARD * shards / max(rows, 1)))
     drawn = whole(pa.chunked_array(samples, recipe.id_type))
-    if method.name != "coordinates":
-        return Cut(Ranges.of(drawn, shards), shards, "range")
-    geographic = _send_points(stages, spec, name, method.budget)
-    return Cut(stages.first(run_curve, recipe, drawn, shards, geographic, name), shards, "coordinates")
+    if method != "coordinates":
+        return Partition(Ranges.of(drawn, shards), shards, "range")
+    geographic = _send_points(stages, spec, name, budget)
+    return Partition(stages.first(call(run_curve, recipe, drawn, shards, geographic, name)), shards, "coordinates")
 
 
 def _send_points(stages: Stages, spec: Any, name: str, budget: Budget) -> bool:
@@ -75,7 +77,7 @@ def _send_points(stages: Stages, spec: Any, name: str, budget: Budget) -> bool:
             origin = 0 if batch.geographic else np.median(points, axis=0)
         if len(points):
             points = (points - origin).clip(-_FARTHEST, _FARTHEST).astype(np.float32)
-            stages.first(keep_rows, keys_for(batch.ids), points)
+            stages.first(call(keep_rows, keys_for(batch.ids), points))
     return batch.geographic
 
 

@@ -8,33 +8,31 @@ import numpy as np
 import pyarrow as pa
 
 from spray.columns import to_arrow, whole
+from spray.context.context import Context
+from spray.context.version import Version
 from spray.errors import InputError, option
-from spray.execution.resources import Resources
 from spray.graph.ids import ID_TYPES, take
 from spray.graph.reweighting import all_arcs
 from spray.inputs.edges import python_graphs
 from spray.inputs.edges.edge_lists import EdgeList, ReadOptions
 from spray.inputs.edges.no_through import restored_ids
-from spray.inputs.edges.snapshot import Held
+from spray.inputs.edges.snapshot import Snapshot
 from spray.inputs.opening import open_input
 from spray.options import GraphOptions
 from spray.preparation.same_edges import check_same_edges, stored_shards
 from spray.preparation.source import EdgeSource, check_fixed
-from spray.storage.places import Place
 from spray.store.prepared import Prepared
 
 
 class LikeSource(EdgeSource):
     """What the options leave open is as it was for `like`. What they say about the edges must agree with it."""
 
-    def __init__(
-        self, source: Any, options: GraphOptions, resources: Resources, folder: Place | None, like: Prepared
-    ) -> None:
-        self.like, source = like, Held(source).source
+    def __init__(self, source: object, options: GraphOptions, context: Context, like: Prepared) -> None:
+        self.like, source = like, Snapshot(source).source
         _check_agrees(like, options)
-        columns = _column_names(source, options, int(resources.budget.room(1)))
+        columns = _column_names(source, options, int(context.budget.room(1)))
         self._sums = tuple(name for name in like.manifest.sums if name in columns)
-        super().__init__(source, _completed(options, like, columns), resources, folder)
+        super().__init__(source, _completed(options, like, columns), context)
         #: Whether the rows are just those that `like` was made of, weights and all.
         self.is_unchanged = False
 
@@ -45,19 +43,16 @@ class LikeSource(EdgeSource):
         self.is_unchanged = fingerprint == manifest.fingerprint
         return edges
 
-    def shards_with(self, prepared: Prepared | None, sums: tuple[str, ...], negatives: bool) -> Prepared:
-        made, like = super().shards_with(prepared, (*sums, *self._sums), negatives), self.like
+    def read(self, sums: tuple[str, ...], negatives: bool) -> Version:
+        made, like = super().read(tuple(dict.fromkeys(sums + self._sums)), negatives), self.like
         if made.manifest.vertices != like.manifest.vertices:
             raise InputError(
                 f"the graph would have {made.manifest.vertices:,} vertices, and {like.folder} has "
                 f"{like.manifest.vertices:,}",
                 f"{option('like')} needs the same edges and {option('vertices')}",
             )
-        return (
-            made
-            if made is prepared
-            else replace(made, manifest=replace(made.manifest, partition=like.manifest.partition))
-        )
+        manifest = replace(made.manifest, partition=like.manifest.partition)
+        return replace(made, prepared=replace(made.prepared, manifest=manifest))
 
 
 def _check_agrees(like: Prepared, options: GraphOptions) -> None:
@@ -66,7 +61,7 @@ def _check_agrees(like: Prepared, options: GraphOptions) -> None:
     try:
         check_fixed(like, fixed if options.method == "file" else replace(fixed, partition=options.partition))
     except InputError as refusal:
-        raise InputError(f"{refusal.fault}", f"leave that out, or prepare without {option('like')}") from None
+        raise InputError(refusal.fault, f"leave that out, or prepare without {option('like')}") from None
 
 
 def _column_names(source: Any, options: GraphOptions, memory: int) -> set[str]:

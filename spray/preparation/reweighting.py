@@ -7,25 +7,25 @@ import numpy as np
 import xxhash
 
 from spray.arrays import Array
-from spray.execution.backends.base import persist
-from spray.execution.replica import Replica
-from spray.execution.resources import Resources
-from spray.execution.worker import Worker
+from spray.context.context import Context
 from spray.graph.fingerprint import digest
 from spray.graph.reweighting import reweighted, rows_of
 from spray.inputs.edges.weights import Weights
 from spray.planning import costs
 from spray.planning.cutting import choose_workers
 from spray.preparation.building import saved
-from spray.preparation.stages import save_in_turns
-from spray.storage.places import Place
+from spray.preparation.stages import save_each
+from spray.progress import stage
 from spray.store.manifest import Manifest, ShardFacts
 from spray.store.prepared import Prepared
+from spray.workers.files import Destination
+from spray.workers.losses import redo_if_lost
+from spray.workers.worker import Call, Worker, call
 
 _log = logging.getLogger("spray")
 
 
-def reweight(base: Prepared, weights: Weights, resources: Resources, folder: Place) -> Prepared:
+def reweight(context: Context, base: Prepared, weights: Weights) -> Prepared:
     """`base` must have an arc or a spare for every row that it did not drop."""
     manifest, largest = base.manifest, max(shard.arcs for shard in base.manifest.shards)
     is_two_way = bool(manifest.options.get("reverse_weight"))
@@ -33,24 +33,23 @@ def reweight(base: Prepared, weights: Weights, resources: Resources, folder: Pla
         weights.check()
     if is_two_way:
         _log.warning("the graph was read with a reverse weight, and now each row has one weight for both its ways")
-    workers = choose_workers(
-        len(manifest.shards), manifest.arcs, largest * costs.PREPARE_BYTES["arcs"], resources.budget
-    )
-    replica = Replica(resources.backend(workers), range(workers), base)
+    workers = choose_workers(len(manifest.shards), manifest.arcs, largest * costs.PREPARE_BYTES["arcs"], context.budget)
+    replica = context.replica(workers, base)
 
-    def call_for(number: int) -> tuple[object, ...]:
+    def call_for(to: Destination, number: int) -> Call[ShardFacts]:
         worker = replica.worker_of(number)
-        rows, used = replica.backend.run({worker: ("perform", _rows, number, is_two_way)})[worker]
+        rows, used = replica.backend.run({worker: call(_rows, number, is_two_way)})[worker]
         weights.check(used)
-        return _reweight_shard, number, weights.values[rows]
+        return call(_reweight_shard, to, number, weights.values[rows])
 
     def reweight_all() -> list[ShardFacts]:
-        with replica.reserved():
+        with replica.reserved(), stage("reweighting") as advance:
             replica.hold(with_hierarchies=False)
-            return save_in_turns(replica.backend, replica.workers, folder, len(replica.shards), call_for, "reweighting")
+            size, count = manifest.arcs + manifest.vertices, len(replica.shards)
+            return save_each(context, replica.backend, replica.workers, size, count, call_for, advance)
 
-    with resources.timed("read"):
-        return Prepared(folder, _manifest(manifest, weights, persist(reweight_all)))
+    with context.timed("read"):
+        return Prepared(context.folder, _manifest(manifest, weights, redo_if_lost(reweight_all)))
 
 
 def _manifest(base: Manifest, weights: Weights, shards: list[ShardFacts]) -> Manifest:
@@ -80,5 +79,5 @@ def _rows(worker: Worker, number: int, may_be_shut: bool) -> tuple[Array, Array]
     return rows, np.delete(rows, len(shard.tail) + np.flatnonzero(shard.spares.tail == shard.spares.head))
 
 
-def _reweight_shard(worker: Worker, folder: Place | None, number: int, weight: Array) -> ShardFacts:
-    return saved(worker, folder, number, reweighted(worker.shard(number), weight))
+def _reweight_shard(worker: Worker, to: Destination, number: int, weight: Array) -> ShardFacts:
+    return saved(worker, to, number, reweighted(worker.shard(number), weight))

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from spray.execution.backends.base import ObjectStore
-from spray.execution.worker import Worker
 from spray.graph.fingerprint import hash_rows
 from spray.graph.partition import Ranges
 from spray.graph.shuffle import deal_arcs, deal_vertices
 from spray.inputs.edges.edge_lists import Piece
 from spray.preparation.arcs import arcs_of
+from spray.workers.backends.base import ObjectStore
+from spray.workers.worker import Worker
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Recipe:
 
 
 @dataclass
-class Tally:
+class Totals:
     """What some rows of the edge list add up to."""
 
     fingerprint: int = 0
@@ -43,7 +43,7 @@ class Tally:
     #: By shard.
     arcs: Counter[int] = field(default_factory=Counter)
 
-    def add(self, later: "Tally") -> None:
+    def add(self, later: "Totals") -> None:
         self.fingerprint = (self.fingerprint + later.fingerprint) % 2**64
         for name, fingerprint in later.sum_fingerprints.items():
             self.sum_fingerprints[name] = (self.sum_fingerprints.get(name, 0) + fingerprint) % 2**64
@@ -64,14 +64,14 @@ def drop_owner(worker: Worker) -> None:
     del worker.kept["owner"]
 
 
-def deal(worker: Worker, recipe: Recipe, piece: Piece | pa.Array, shards: int) -> tuple[Tally, dict[int, list[Any]]]:
+def deal(worker: Worker, recipe: Recipe, piece: Piece | pa.Array, shards: int) -> tuple[Totals, dict[int, list[Any]]]:
     """Read a piece of the edge list, or take some lone vertices, and send each shard its share."""
-    owner, tally = worker.kept["owner"], Tally()
+    owner, totals = worker.kept["owner"], Totals()
     if isinstance(piece, pa.Array):
         blocks = list(deal_vertices(piece, owner, shards))
     else:
         edges = piece.read(recipe.keep_negative)
-        tally = Tally(
+        totals = Totals(
             edges.content_hash(),
             {name: hash_rows(edges.edge, values) for name, values in edges.sums.items()},
             {name: float(np.abs(values.astype(np.float64)).sum()) for name, values in edges.sums.items()},
@@ -82,9 +82,9 @@ def deal(worker: Worker, recipe: Recipe, piece: Piece | pa.Array, shards: int) -
         blocks = [block for way in ways for block in deal_arcs(way, owner, shards)]
     handles: dict[int, list[Any]] = {}
     for shard, block in blocks:
-        tally.arcs[shard] += len(block.arcs.origin) if block.arcs else 0
+        totals.arcs[shard] += len(block.arcs.origin) if block.arcs else 0
         if shards == 1:  # this worker will build it
             worker.kept.setdefault("blocks", []).append(block)
         else:
             handles.setdefault(shard, []).append(recipe.objects.put(block))
-    return tally, handles
+    return totals, handles

@@ -1,73 +1,58 @@
 """An open graph's edge list, which is read again if a query needs more of it than the shards hold."""
 
-import contextlib
 import functools
 import logging
+import uuid
 from dataclasses import replace
-from typing import Any
 
 import pyarrow as pa
 
+from spray.context.context import Context
+from spray.context.version import Version
 from spray.errors import InputError, option, quoted, so_many
-from spray.execution.backends.base import persist
-from spray.execution.resources import Resources
-from spray.execution.worker import Worker
 from spray.graph.ids import ID_TYPES
 from spray.inputs.edges import hints
 from spray.inputs.edges.edge_lists import EdgeList, Piece, ReadOptions, open_edges
 from spray.inputs.edges.no_through import recorded_ids
-from spray.inputs.edges.snapshot import Held
+from spray.inputs.edges.snapshot import Snapshot
 from spray.options import GraphOptions
-from spray.planning.cutting import choose_cut
+from spray.planning.cutting import choose_cut, fits_one_worker
+from spray.preparation.arcs import arcs_of
 from spray.preparation.ingest import Ingest
 from spray.preparation.shuffle import Recipe
-from spray.preparation.stages import Stages
 from spray.preparation.surveying import survey
 from spray.queries.base.lookup import lone_vertices, no_through_vertices
-from spray.storage.places import Place
-from spray.storage.scratch import Scratch
 from spray.store.manifest import Manifest
 from spray.store.prepared import Prepared
+from spray.workers.losses import redo_if_lost
+from spray.workers.worker import Worker
 
 _RELOAD = "the graph answers as before, but cannot read more of its edges; load it again, with sum= if you need sums"
+_PIECES_SAMPLED = 8
 
 _log = logging.getLogger("spray")
 
 
 class EdgeSource:
-    def __init__(self, source: Any, options: GraphOptions, resources: Resources, folder: Place | None) -> None:
-        """Shards are written to `folder`, or else to temporary ones."""
-        self.options, self.resources, self._folder = options, resources, folder
+    def __init__(self, source: object, options: GraphOptions, context: Context) -> None:
+        self.options, self.context = options, context
         given = {name: value for name, value in vars(options).items() if name in ReadOptions.__dataclass_fields__}
         self._reading = ReadOptions(**given)
         #: The edges, and any table that says how to cut them.
-        self._inputs = [Held(source), *([Held(options.partition)] if options.method == "file" else [])]
-        self._closing = contextlib.ExitStack()
-        #: The refusal for the first negative weight.
-        self.negative: str | None = None
-        self._keeps_negative = False
+        self._inputs = [Snapshot(source), *([Snapshot(options.partition)] if options.method == "file" else [])]
         #: The graph's fingerprint, by whether negative weights are kept.
         self._fingerprints: dict[bool, str] = {}
 
-    @property
-    def has_negatives(self) -> bool:
-        """Whether the shards hold a negative weight."""
-        return self.negative is not None and self._keeps_negative
-
-    def shards_with(self, prepared: Prepared | None, sums: tuple[str, ...], negatives: bool) -> Prepared:
-        """`prepared` if it holds these edge columns, and any negative weights that are wanted; else new shards."""
-        keep = not self.options.drop_invalid or negatives
-        held = tuple(prepared.manifest.sums) if prepared else ()
-        if not prepared or not set(sums) <= set(held) or (self.negative and keep != self._keeps_negative):
-            prepared = self._ingest(tuple(dict.fromkeys(held + sums)), keep)
-        return prepared
+    def keeps_negatives(self, are_wanted: bool) -> bool:
+        """Unless they are to be dropped, they are kept for a query that takes them, and refused by any other."""
+        return are_wanted or not self.options.drop_invalid
 
     def open_edges(self, sums: tuple[str, ...] = ()) -> EdgeList:
         """The edge list, with these columns to add up. Refuses one that has changed since it was first read."""
         options, is_first = self.options, not self._fingerprints
-        for held in () if is_first else self._inputs:
-            held.check_unchanged(_RELOAD)
-        memory, spread = self.resources.budget.room(1), functools.partial(survey, self.resources)
+        for snapshot in () if is_first else self._inputs:
+            snapshot.check_unchanged(_RELOAD)
+        memory, spread = self.context.budget.room(1), functools.partial(survey, self.context)
         edges = open_edges(self._inputs[0].source, replace(self._reading, sums=sums), memory, spread)
         if is_first:
             self._lone, self._no_through = lone_vertices(edges, options.vertices, options.id_column), edges.no_through
@@ -75,62 +60,61 @@ class EdgeSource:
                 self._no_through = no_through_vertices(options.no_through, edges.id_type, options.id_column)
         return replace(edges, no_through=self._no_through)
 
-    def close(self) -> None:
-        self._inputs.clear()
-        self._closing.close()
-
-    def _ingest(self, sums: tuple[str, ...], keep_negative: bool) -> Prepared:
-        options, is_first = self.options, not self._fingerprints
-        with self.resources.timed("read"):
+    def read(self, sums: tuple[str, ...], negatives: bool) -> Version:
+        """Shards, not yet compressed, with these edge columns, and with any negative weights if they are wanted."""
+        options, is_first, keep = self.options, not self._fingerprints, self.keeps_negatives(negatives)
+        with self.context.timed("read"):
             edges = self.open_edges(sums)
-        for notice in edges.notices if is_first else ():
-            _log.info("%s", notice)
-        if options.method == "file":
-            options = replace(options, partition=self._inputs[1].source)
-        shards, method, workers = choose_cut(edges.rows, options, self.resources.budget)
-        ingest = Ingest(self.resources.backend(workers), workers, edges, options, self._lone)
-        if self._folder is None:
-            scratch = Scratch()
-            self._closing.callback(scratch.close)
-        folder = self._folder or scratch.place
-        with self.resources.timed("read"):
-            prepared, negative = persist(lambda: ingest.run(folder, shards, method, keep_negative))
-            manifest = prepared.manifest
+            for notice in edges.notices if is_first else ():
+                _log.info("%s", notice)
+            if options.method == "file":
+                options = replace(options, partition=self._inputs[1].source)
+            cut = choose_cut(edges.rows, self._count_arcs(edges, keep), options, self.context.budget)
+            ingest = Ingest(self.context, edges, options, self._lone, cut, keep)
+            prepared, negative = redo_if_lost(ingest.run)
+            manifest, fingerprint = prepared.manifest, prepared.manifest.fingerprint
             if is_first:
                 _check_no_through(edges.no_through, manifest, options)
                 if manifest.dropped_rows:
                     _log.warning("%s: dropped %s", edges.name, so_many(manifest.dropped_rows, "invalid row"))
-                if not (negative and keep_negative):  # else a refusal may follow, which should stand alone
-                    self._warn(edges, ingest.stages)
-                for held in self._inputs if self._folder is None else ():
-                    held.remember()
-        if (
-            self._fingerprints.setdefault(keep_negative and bool(negative), manifest.fingerprint)
-            != manifest.fingerprint
-        ):
+                if not (negative and keep):  # else a refusal may follow, which should stand alone
+                    self._warn(edges, ingest)
+                for snapshot in () if self.context.is_kept else self._inputs:
+                    snapshot.remember()
+        if self._fingerprints.setdefault(keep and bool(negative), fingerprint) != fingerprint:
             why = "its values have changed" + ", or a column to add up has invalid rows" * options.drop_invalid
-            raise InputError(f"{edges.name} no longer gives the graph that was loaded: {why}", f"{_RELOAD}")
-        self.negative, self._keeps_negative = negative, keep_negative
-        return prepared
+            raise InputError(f"{edges.name} no longer gives the graph that was loaded: {why}", _RELOAD)
+        numbering = fingerprint if len(manifest.shards) == 1 else uuid.uuid4().hex  # a second cut may differ
+        return Version(prepared, numbering, negative=negative, keeps_negatives=keep)
 
-    def _warn(self, edges: EdgeList, stages: Stages) -> None:
+    def _count_arcs(self, edges: EdgeList, keep_negative: bool) -> int:
+        """About how many the rows make. Where each row has its own direction, and it matters, some are read."""
+        if edges.options.oneway is None and edges.options.reverse_weight is None:
+            return edges.rows * (1 + edges.undirected)
+        if fits_one_worker(2 * edges.rows, self.options.compress, self.context.budget):
+            return 2 * edges.rows
+        rows = arcs = 0
+        for piece in edges.pieces[:: len(edges.pieces) // _PIECES_SAMPLED + 1]:
+            rows += piece.block.rows
+            arcs += sum(len(way.origin) for way in arcs_of(piece.read(keep_negative), False, False))
+        return edges.rows * arcs // max(rows, 1)
+
+    def _warn(self, edges: EdgeList, ingest: Ingest) -> None:
         for warning in hints.column_warnings(*edges.tables[0], self._reading):
             _log.warning("%s", warning)
         for suspect in () if edges.options.says_direction else hints.suspects(edges.tables, edges.id_type):
-            if said := _judged(suspect, edges, stages):
+            if said := _judged(suspect, ingest):
                 _log.warning("%s", said)
                 break
 
 
-def _judged(suspect: hints.Suspect, edges: EdgeList, stages: Stages) -> str | None:
-    stages = replace(stages, edges=replace(edges, pieces=suspect.pieces))
-
+def _judged(suspect: hints.Suspect, ingest: Ingest) -> str | None:
     def judge() -> str | None:
-        stages.backend.start(stages.workers)
-        return suspect.warning(edges.name, stages.each_piece(_examine, suspect.flag, suspect.name))
+        stages = replace(ingest.stages(ingest.context.folder), pieces=suspect.pieces)
+        return suspect.warning(ingest.edges.name, stages.each_piece(_examine, suspect.flag, suspect.name))
 
     try:
-        return persist(judge)
+        return redo_if_lost(judge)
     except InputError:  # a fault in a column that is not used is no reason to refuse the graph
         return None
 

@@ -1,68 +1,77 @@
-"""Runs a stage of preparation on the workers: on each piece of the edge list, on one worker, or on all."""
+"""Runs a stage of preparation on the workers: on each piece of the edge list, or for each shard."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Concatenate, ParamSpec, TypeVar
 
-from spray.execution.backends.base import Backend, Call
-from spray.execution.backends.local import InProcess
-from spray.execution.transfer import all_see, save_each
-from spray.inputs.edges.edge_lists import EdgeList, Piece
+from spray.context.context import Context, Facts
+from spray.inputs.edges.edge_lists import Piece
 from spray.preparation.shuffle import Recipe
 from spray.progress import stage
-from spray.storage.places import Place
+from spray.workers.backends.base import Backend
+from spray.workers.files import Destination
+from spray.workers.transfer import all_see, all_share, collect
+from spray.workers.worker import Call, Worker, call
+
+Given = ParamSpec("Given")
+Reply = TypeVar("Reply")
 
 
 @dataclass
 class Stages:
     backend: Backend
     workers: range
-    edges: EdgeList
+    pieces: list[Piece]
     recipe: Recipe
 
-    def each_piece(self, task: Any, *arguments: Any, doing: str = "reading the edges") -> Iterator[Any]:
-        pieces, workers = self.edges.pieces, self.workers
-        with stage(doing) as advance:
-            for start in range(0, len(pieces), len(workers)):
-                turn = enumerate(pieces[start : start + len(workers)])
-                calls = {at: ("perform", task, self.recipe, self._for(at, piece), *arguments) for at, piece in turn}
+    def each_piece(
+        self,
+        task: Callable[Concatenate[Worker, Recipe, Piece, Given], Reply],
+        *given: Given.args,
+        **named: Given.kwargs,
+    ) -> Iterator[Reply]:
+        with stage("reading the edges") as advance:
+            for start in range(0, len(self.pieces), len(self.workers)):
+                turn = enumerate(self.pieces[start : start + len(self.workers)])
+                calls = {at: call(task, self.recipe, self._for(at, piece), *given, **named) for at, piece in turn}
                 replies = self.backend.run(calls)
-                advance(len(calls) / len(pieces))
+                advance(len(calls) / len(self.pieces))
                 yield from (replies[worker] for worker in calls)
-
-    def each_shard(self, folder: Place, calls: list[Call]) -> list[Any]:
-        return save_in_turns(self.backend, self.workers, folder, len(calls), calls.__getitem__, "building the shards")
 
     def _for(self, worker: int, piece: Piece) -> Piece:
         return piece if piece.place is None or all_see(self.backend, [worker], piece.place) else piece.shipped()
 
-    def first(self, task: Any, *arguments: Any) -> Any:
+    def first(self, work: Call[Reply]) -> Reply:
         with stage("cutting the graph into shards"):
-            return self.backend.run({0: ("perform", task, *arguments)})[0]
+            return self.backend.run({0: work})[0]
 
-    def everywhere(self, task: Any, *arguments: Any) -> None:
-        self.backend.run(dict.fromkeys(self.workers, ("perform", task, *arguments)))
+    def everywhere(self, work: Call[None]) -> None:
+        self.backend.run(dict.fromkeys(self.workers, work))
 
 
-def save_in_turns(
+def save_each(
+    context: Context,
     backend: Backend,
     workers: Sequence[int],
-    folder: Place,
-    shards: int,
-    call_for: Callable[[int], Call],
-    doing: str,
-    seconds: float | None = None,
-    takes_advance: bool = False,
-) -> list[Any]:
-    """`save_each`, as a stage that should take about so many `seconds`. A call is made only as its turn comes.
+    arcs: int,
+    count: int,
+    call_for: Callable[[Destination, int], Call[Facts]],
+    advance: Callable[[float], None],
+) -> list[Facts]:
+    """Make so many files of a graph of so many `arcs`, one to a worker at a time, and return the facts of each.
 
-    A task that `takes_advance` is told, where it runs in this process, whom to tell of its progress.
+    A call is made only as its turn comes. `advance` is told of each share of the work that is done.
     """
-    facts, tells_itself = [], takes_advance and isinstance(backend, InProcess)
-    with stage(doing, seconds) as advance:
-        extra = (lambda share: advance(share / shards),) if tells_itself else ()
-        for start in range(0, shards, len(workers)):
-            turn = range(start, min(start + len(workers), shards))
-            facts += save_each(backend, workers, folder, [(*call_for(shard), *extra) for shard in turn])
-            advance(0 if tells_itself else len(turn) / shards)
-    return facts
+    to, saved = context.destination(backend, arcs), []
+    if not all_share(backend, workers, to.folder, to.prefix):
+        to = replace(to, way="driver")
+    for start in range(0, count, len(workers)):
+        calls = {worker: call_for(to, number) for worker, number in zip(workers, range(start, count), strict=False)}
+        replies = backend.run(calls)
+        for worker in calls:
+            saved.append(facts := replies[worker])
+            if to.way == "driver":
+                collect(backend, worker, to.folder, facts.file)
+            context.adopt(facts.file)
+        advance(len(calls) / count)
+    return saved

@@ -1,29 +1,39 @@
 """Builds the top graph of a compressed graph's shards, on one worker."""
 
-import dataclasses
+from dataclasses import replace
 
+from spray.compress.rounding import Rounding
 from spray.compress.top import Core, build_top, core_of
-from spray.execution.replica import Replica
-from spray.execution.transfer import save_each
-from spray.execution.worker import Worker
-from spray.graph.fingerprint import digest
+from spray.context.context import Context
+from spray.planning.compression import CompressionPlan
 from spray.planning.top import is_worth_building
-from spray.storage.places import Place
-from spray.store.manifest import HierarchyFacts, Manifest
+from spray.preparation.stages import save_each
+from spray.progress import stage
+from spray.store.manifest import HierarchyFacts
 from spray.store.prepared import Prepared
 from spray.store.top_file import top_arrays
+from spray.workers.files import Destination
+from spray.workers.losses import redo_if_lost
+from spray.workers.worker import Call, Worker, call
 
 
-def with_top(replica: Replica, searches: float, room: int) -> Prepared:
-    """The replica's graph, with a top if it should have one. `room` is the memory that a worker may use."""
-    prepared, backend = replica.prepared, replica.backend
-    manifest = dataclasses.replace(prepared.manifest, top=None)
-    if is_worth_building(manifest, room):
+def with_top(context: Context, plan: CompressionPlan, prepared: Prepared) -> Prepared:
+    """The graph with a top, if it should have one."""
+    if not is_worth_building(prepared.manifest, context.budget.room(plan.workers)):
+        return prepared
+    replica = context.replica(plan.workers, prepared)
+    manifest = replica.manifest
+
+    def call_for(to: Destination, number: int) -> Call[HierarchyFacts]:
+        cores = list(replica.of_each_shard(call(_cores)).values())
+        return call(_build, to, cores, manifest.rounding, manifest.vertices, manifest.arcs, plan.searches)
+
+    def build() -> HierarchyFacts:
         replica.hold(with_hierarchies=True)
-        cores = list(replica.of_each_shard("perform", _cores).values())
-        (facts,) = save_each(backend, replica.workers[:1], prepared.folder, [(_build, cores, manifest, searches)])
-        manifest = dataclasses.replace(manifest, top=facts)
-    return dataclasses.replace(prepared, manifest=manifest)
+        with stage("joining the shards' cores") as advance:
+            return save_each(context, replica.backend, replica.workers[:1], manifest.arcs, 1, call_for, advance)[0]
+
+    return replace(prepared, manifest=replace(manifest, top=redo_if_lost(build)))
 
 
 def _cores(worker: Worker) -> dict[int, Core]:
@@ -31,9 +41,7 @@ def _cores(worker: Worker) -> dict[int, Core]:
 
 
 def _build(
-    worker: Worker, folder: Place | None, cores: list[Core], manifest: Manifest, searches: float
+    worker: Worker, to: Destination, cores: list[Core], rounding: Rounding, vertices: int, arcs: int, searches: float
 ) -> HierarchyFacts:
-    top = build_top(cores, manifest.rounding, manifest.vertices, manifest.arcs, searches)
-    # Named after the cores, since an open result may still need the top of an earlier compression.
-    name = f"top.{digest(*(part.file.checksum for part in manifest.hierarchies), searches)[:8]}.arrays"
-    return HierarchyFacts.of(top.hierarchy, worker.save(folder, name, top_arrays(top)))
+    top = build_top(cores, rounding, vertices, arcs, searches)
+    return HierarchyFacts.of(top.hierarchy, worker.save(to, "top.full.arrays", top_arrays(top)))

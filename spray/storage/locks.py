@@ -177,9 +177,7 @@ class _Lease:
     def _may_live(self, lease: Place) -> bool:
         try:
             holder = json.loads(lease.read())
-            if (
-                holder["machine"] != platforms.machine_name()
-            ):  # another container's would hold the same lock
+            if holder["machine"] != platforms.machine_name():  # another container's would hold the same lock
                 return self._lock is None or holder.get("lock") != self._lock
             if holder["pid"] == os.getpid():
                 return lease.name in _held

@@ -1,7 +1,7 @@
 """A file of named arrays that can be mapped into memory: an Arrow IPC file with one row of lists."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -24,6 +24,17 @@ class Stored:
     checksum: str
 
 
+@dataclass(frozen=True)
+class InMemory(Stored):
+    """Arrays that stand for a file until another process needs them. The `checksum` is only a unique name."""
+
+    arrays: dict[str, pa.Array] = field(compare=False, repr=False)
+
+
+def as_column(values: Array | pa.Array) -> pa.Array:
+    return values if isinstance(values, pa.Array) else to_arrow(values.ravel())
+
+
 class _Hashing:
     """A sink that hashes what passes through it."""
 
@@ -39,8 +50,7 @@ class _Hashing:
 
 def write_arrays(sink: pa.NativeFile, name: str, arrays: Mapping[str, Array | pa.Array]) -> Stored:
     columns = []
-    for values in arrays.values():
-        column = values if isinstance(values, pa.Array) else to_arrow(values.ravel())
+    for column in map(as_column, arrays.values()):
         offsets = pa.py_buffer(np.array([0, len(column)], np.int64))
         columns.append(pa.Array.from_buffers(pa.large_list(column.type), 1, [None, offsets], children=[column]))
     batch, hashing = pa.RecordBatch.from_arrays(columns, names=list(arrays)), _Hashing(sink)
@@ -52,6 +62,8 @@ def write_arrays(sink: pa.NativeFile, name: str, arrays: Mapping[str, Array | pa
 
 def read_arrays(folder: Place, stored: Stored, content: pa.Buffer | None = None) -> dict[str, pa.Array]:
     """Check a file and map it. If it is remote, or its `content` is given, it is held in memory."""
+    if isinstance(stored, InMemory):
+        return stored.arrays
     place, digest = folder / stored.name, xxhash.xxh3_128()
     try:
         if content is None and place.is_local:

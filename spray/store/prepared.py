@@ -5,13 +5,14 @@ the old graph does not use, and the old ones go after it.
 """
 
 import contextlib
+import os
 import posixpath
 import re
 import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from spray.errors import InputError, option
+from spray.errors import InputError, denial_is_bad_input, option
 from spray.storage.locks import locked
 from spray.storage.places import Place, for_each
 from spray.storage.retries import tidying
@@ -43,6 +44,14 @@ def is_prepared(place: Place) -> bool:
     if any((_FILE if entry.is_file else _DRAFT).fullmatch(entry.base_name) for entry in entries):
         return True
     return any(entry.is_file and entry.base_name == MANIFEST for entry in entries) and bool(stored_version(place))
+
+
+def prepared_at(source: object) -> Place | None:
+    """Where `source` is, if it names a prepared graph."""
+    if not isinstance(source, str | os.PathLike):
+        return None
+    with denial_is_bad_input():
+        return place if is_prepared(place := Place.of(source)) else None
 
 
 class GraphFolder:

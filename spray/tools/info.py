@@ -1,18 +1,17 @@
 """Describes an edge list, a prepared graph or a result: as facts for a program, or as a page for a person."""
 
-import contextlib
 import json
 from collections.abc import Iterator
 from typing import Any
 
-from spray.context.open_graph import OpenGraph, prepared_at
 from spray.errors import printable, quoted, so_many
 from spray.execution.failures import failures_explained
+from spray.execution.open_graph import OpenGraph
 from spray.options import GraphOptions, RunOptions, shown_size
 from spray.preparation.describing import describe_direction, describe_weights
 from spray.storage.places import Place
 from spray.store.manifest_file import read_manifest, stored_version
-from spray.store.prepared import Prepared, verify_files
+from spray.store.prepared import Prepared, prepared_at, verify_files
 from spray.store.results import SUCCESS, is_result, list_parts, missing_spans, read_run
 from spray.tools.survey import survey
 
@@ -29,9 +28,9 @@ def describe(path: str, reading: dict[str, Any]) -> dict[str, Any]:
             return _prepared(folder)
         if is_result(folder := Place.of(path)):
             return _result(folder)
-        with contextlib.closing(OpenGraph(path, GraphOptions(**reading, partition="range"), RunOptions())) as opened:
-            opened.need_arcs(negatives=None)
-            return {"kind": "edge list"} | _graph(opened.prepared) | {"negative_weights": opened.has_negatives}
+        with OpenGraph.open(path, GraphOptions(**reading, partition="range"), RunOptions()) as opened:
+            version = opened.version
+            return {"kind": "edge list"} | _graph(version.prepared) | {"negative_weights": version.has_negatives}
 
 
 def as_json(facts: dict[str, Any]) -> str:

@@ -47,7 +47,7 @@ def trees(graph, sources="random:16"):
 def customized(edges, seed):
     """A hierarchy in any order, with any vertices pinned."""
     with spray.load(edge_table(edges)) as graph:
-        (shard,) = stored_shards(opened_of(graph).prepared)
+        (shard,) = stored_shards(opened_of(graph).version.prepared)
     rng, graph = np.random.default_rng(seed), dissection.neighbours_of(shard.tail, shard.heads(), shard.size)
     order = rng.permutation(shard.size) if seed % 2 else dissection.dissect(graph)
     pinned = rng.random(shard.size) < [0, 0, 0.1, 0.4][seed % 4]

@@ -20,7 +20,7 @@ from tests.oracle import edge_table
 
 def indexes(edges, **plan):
     graph = spray.load(edge_table(edges), **plan)
-    return [index for _, index in opened_of(graph).resources.backend(1)._worker._indexes.values()]
+    return [index for _, index in opened_of(graph).context.backend(1)._worker._indexes.values()]
 
 
 @pytest.mark.parametrize("compress", ["none", "chains", "full"])

@@ -6,10 +6,10 @@ import pytest
 
 import spray
 from spray.errors import StorageError, StorageUnavailable
-from spray.execution.backends.base import WorkerLost
-from spray.execution.backends.local import Processes
 from spray.execution.driver import Driver
-from spray.execution.worker import Worker
+from spray.workers.backends.local import Processes
+from spray.workers.losses import WorkerLost
+from spray.workers.worker import Worker
 from tests.conftest import SOURCES, TARGETS
 from tests.running import in_order, read_result
 
@@ -52,7 +52,7 @@ def test_a_batch_does_not_wait_for_its_lost_worker(roads, undisturbed, monkeypat
     has_taken = threading.Event()
 
     def run_or_lose(backend, calls):
-        if any(call[0] == "step" for call in calls.values()):
+        if any(call.function is Worker.step for call in calls.values()):
             if 1 in calls:
                 has_taken.set()
                 assert is_idle.wait(120)

@@ -11,7 +11,7 @@ import scipy.sparse
 
 from spray.inputs import blocks
 from spray.inputs.edges.edge_lists import ReadOptions, open_edges
-from spray.inputs.edges.snapshot import Held
+from spray.inputs.edges.snapshot import Snapshot
 from tests.inputs.reading import notices, refusal, rows, same
 
 TABLE = pa.table({"src": ["007", "7"], "dst": ["7", "NA"], "weight": [2**53 + 1, 0]})
@@ -35,7 +35,7 @@ SOURCES = {
 
 @pytest.mark.parametrize("kind", SOURCES)
 def test_every_kind_of_table_can_be_read_twice(kind):
-    source = Held(SOURCES[kind]()).source
+    source = Snapshot(SOURCES[kind]()).source
     same(rows(source), EDGES)
     same(rows(source), EDGES)
     assert open_edges(source, ReadOptions()).address is None

@@ -7,9 +7,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from spray.execution.backends.base import WorkerLost
-from spray.execution.replica import Replica
 from spray.planning import planner
+from spray.workers.losses import WorkerLost
+from spray.workers.replica import Replica
 from tests.graphs import grid_edges
 from tests.running import read_result, run_of, spray, write_edges
 

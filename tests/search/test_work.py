@@ -6,11 +6,11 @@ from collections import defaultdict
 import pytest
 
 import spray
-from spray.execution.backends.base import WorkerLost
-from spray.execution.replica import Replica
 from spray.search.shard_search import ShardSearch
 from spray.search.target_sweep import TargetSweep
 from spray.solvers.table import SOLVERS
+from spray.workers.losses import WorkerLost
+from spray.workers.replica import Replica
 from tests.graphs import awkward_edges, grid_edges
 from tests.oracle import Oracle, close, edge_table
 from tests.running import run_of

@@ -20,7 +20,7 @@ _CHUNK_BYTES = 2**20
 _COPIED_BYTES = 2**28
 
 
-class Held:
+class Snapshot:
     def __init__(self, source: Any) -> None:
         """Objects in memory are copied, streams and pipes are read to their end, and paths are made absolute."""
         self.source = _own(source)
@@ -40,7 +40,7 @@ class Held:
         if now != self._stamps:
             how = "been moved or removed" if now is None else "changed"
             name = self._places[0] if self._places else "the table"
-            raise InputError(f"{name} has {how} since the graph was loaded", f"{cure}")
+            raise InputError(f"{name} has {how} since the graph was loaded", cure)
 
     def _stamped(self) -> dict[str, Any]:
         if isinstance(self.source, pa.Table) and self.source.nbytes > _COPIED_BYTES:

@@ -15,15 +15,16 @@ import pyarrow.parquet as pq
 
 from spray.arrays import Array
 from spray.columns import to_arrow
-from spray.context.open_graph import OpenGraph, prepared_at
 from spray.errors import InputError, option, quoted, so_many
 from spray.execution.failures import failures_explained
+from spray.execution.open_graph import OpenGraph
 from spray.graph.ids import outward_type, pieces, take
 from spray.inputs.tables.points import Points
 from spray.inputs.tables.vertex_tables import read_coordinates
 from spray.options import GraphOptions, RunOptions
 from spray.preparation.describing import describe_reading
 from spray.storage.places import Place
+from spray.store.prepared import prepared_at
 from spray.tools.output import creating, free_place
 from spray.tools.positions import first_of, off_the_globe, positions_of, why_not_degrees
 from spray.tools.snap.eligible import eligible_vertices
@@ -98,12 +99,11 @@ def _checked_out(out: Path, overwrite: bool, *inputs: Path) -> Place:
 def _eligible(edges: Path, any_component: bool, options: GraphOptions) -> pa.Array:
     if not prepared_at(edges):
         options = dataclasses.replace(options, partition="range")  # the quickest, and nothing is searched
-    with contextlib.closing(OpenGraph(edges, options, RunOptions())) as opened:
-        opened.need_arcs(negatives=None)
+    with OpenGraph.open(edges, options, RunOptions()) as opened:
         if not opened.manifest.vertices:
             raise InputError(f"{Place.of(edges)} has no vertices, so there is nothing to snap to", "give another graph")
         _log.info("%s", describe_reading(opened.manifest))
-        return eligible_vertices(opened.prepared, any_component)
+        return eligible_vertices(opened.version.prepared, any_component)
 
 
 def _placed(ids: pa.Array, positions: Array, name: str) -> tuple[pa.Array, Array]:

@@ -5,11 +5,11 @@ import json
 import pytest
 
 import spray
-from spray.execution.backends import base
-from spray.execution.backends.local import InProcess, Processes
-from spray.execution.worker import Worker
 from spray.planning import cutting
 from spray.tools.generate import generate
+from spray.workers import losses
+from spray.workers.backends.local import InProcess, Processes
+from spray.workers.worker import Worker
 
 
 @pytest.fixture(scope="module")
@@ -30,8 +30,7 @@ def prepare(files, cut, out, workers):
 
 
 def step_of(calls):
-    method, *arguments = next(iter(calls.values()))
-    return arguments[0].__name__ if method == "perform" else method
+    return next(iter(calls.values())).function.__name__
 
 
 def lose_the_worker_after_every_step(monkeypatch):
@@ -43,11 +42,11 @@ def lose_the_worker_after_every_step(monkeypatch):
         if step_of(calls) not in struck:
             struck.add(step_of(calls))
             backend._worker = Worker()
-            raise base.WorkerLost("it is gone")
+            raise losses.WorkerLost("it is gone")
         return replies
 
     monkeypatch.setattr(InProcess, "run", run_and_forget)
-    monkeypatch.setattr(base, "ATTEMPTS", 100)
+    monkeypatch.setattr(losses, "ATTEMPTS", 100)
     return struck
 
 

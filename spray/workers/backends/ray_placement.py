@@ -12,13 +12,13 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from spray.errors import InputError, SprayError, so_many
-from spray.execution.backends.base import CLOSED, WorkerLost
-from spray.execution.backends.ray_actor import Actor
-from spray.execution.backends.ray_autoscaler import outlook
-from spray.execution.backends.ray_connection import CONNECTION
+from spray.errors import GraphClosed, InputError, SprayError, so_many
 from spray.kernels.compiler import COMPILING
 from spray.planning.budget import PROCESS_BYTES
+from spray.workers.backends.ray_actor import Actor
+from spray.workers.backends.ray_autoscaler import outlook
+from spray.workers.backends.ray_connection import CONNECTION
+from spray.workers.losses import WorkerLost
 
 #: How long Ray gets to find a free CPU, and to start an actor on one, before a job goes on without it.
 FINDING_SECONDS, STARTING_SECONDS = 2, 10
@@ -90,7 +90,7 @@ class Placement:
         aborts = self._aborts
         with self._turn:
             if self._is_closed:
-                raise SprayError(CLOSED)
+                raise GraphClosed()
             new = set(workers) - self._wanted
             for worker in new:
                 self._spares.append(Actor())

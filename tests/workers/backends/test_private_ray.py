@@ -11,10 +11,10 @@ import pytest
 import spray as api
 from spray.api.graph import opened_of
 from tests.conftest import SOURCES, TARGETS
-from tests.execution.backends.cluster import is_actor
 from tests.graphs import grid_edges
 from tests.oracle import edge_table
 from tests.running import Running, in_order, is_alive, read_result, run_of, spray, wait_until, write_edges
+from tests.workers.backends.cluster import is_actor
 
 pytestmark = pytest.mark.ray
 

@@ -16,10 +16,10 @@ import spray as api
 from spray.api.graph import opened_of
 from spray.compress.customizable import outline
 from spray.planning import cutting
-from tests.execution.backends.test_preparation import lose_the_worker_after_every_step
 from tests.graphs import IDS, WEIGHTS, Network, awkward_edges, grid_edges
 from tests.oracle import Oracle, edge_table
 from tests.running import in_order, spray, write_edges
+from tests.workers.backends.test_preparation import lose_the_worker_after_every_step
 
 CHAIN = [(1, 2, 5), (2, 3, 5), (1, 3, 20), (3, 3, 1), (1, 2, 7)]
 
@@ -163,8 +163,8 @@ def test_workers_are_shared_and_replaced(monkeypatch):
     monkeypatch.setattr(cutting, "_WORTH_PROCESSES", 0)
     table = edge_table(grid_edges(12, 1, range(4)))
     with api.load(grid_edges(12), compress="full", shards=3, workers=2) as first:
-        graph, workers = first.reweighted(table["weight"]), opened_of(first).resources.backend(2)
-        assert opened_of(graph).resources.backend(2) is workers
+        graph, workers = first.reweighted(table["weight"]), opened_of(first).context.backend(2)
+        assert opened_of(graph).context.backend(2) is workers
         workers.abort()
         expected = trees(api.load(table, compress="none"))
         assert trees(graph) == trees(first.reweighted(table["weight"])) == expected

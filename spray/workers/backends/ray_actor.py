@@ -8,10 +8,10 @@ A group outlives its actor, and if its node dies it asks the autoscaler for anot
 import os
 from typing import Any
 
-from spray.execution.backends.base import WorkerLost, note_loss
-from spray.execution.backends.ray_connection import CONNECTION
-from spray.execution.backends.ray_errors import translated
-from spray.execution.worker import Worker
+from spray.workers.backends.ray_connection import CONNECTION
+from spray.workers.backends.ray_errors import translated
+from spray.workers.losses import WorkerLost, note_loss
+from spray.workers.worker import Worker
 
 
 class Actor:

@@ -5,9 +5,9 @@ import time
 import pytest
 
 from tests.conftest import SOURCES, TARGETS
-from tests.execution.backends.cluster import AutoscaledCluster
-from tests.execution.backends.remote_driver import PATIENCE_SECONDS, RemoteDriver
 from tests.running import read_result, wait_until
+from tests.workers.backends.cluster import AutoscaledCluster
+from tests.workers.backends.remote_driver import PATIENCE_SECONDS, RemoteDriver
 
 pytestmark = pytest.mark.ray
 

@@ -53,7 +53,7 @@ class AutoscaledCluster(Cluster):
         super().__init__(hidden=None)
 
     def _head(self):
-        from tests.execution.backends.cloud import HEAD, write_config
+        from tests.workers.backends.cloud import HEAD, write_config
 
         self.environment["RAY_enable_autoscaler_v2"] = str(self.version - 1)
         config = write_config(self.folder, most_nodes=2)

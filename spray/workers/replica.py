@@ -10,14 +10,15 @@ import numpy as np
 import pyarrow as pa
 
 from spray.columns import whole
-from spray.execution.backends.base import Backend, WorkerLost
-from spray.execution.transfer import all_see, deliver
-from spray.execution.worker import Holdings
 from spray.graph.ids import ID_TYPES, distinct, draw_ids
 from spray.queries.base.lookup import Located
 from spray.queries.base.query import AnyTask, Arguments, Given, Plan, Reply, Task
 from spray.store.manifest import HierarchyFacts
 from spray.store.prepared import Prepared
+from spray.workers.backends.base import Backend
+from spray.workers.losses import WorkerLost
+from spray.workers.transfer import all_see, deliver
+from spray.workers.worker import Call, Holdings, Reply, Worker, call
 
 _TURNS: weakref.WeakKeyDictionary[Backend, dict[int, threading.RLock]] = weakref.WeakKeyDictionary()
 
@@ -27,6 +28,8 @@ class Replica:
         self.backend, self.prepared, self.shards = backend, prepared, range(len(prepared.manifest.shards))
         self.workers = workers[: len(self.shards)]
         self.manifest, self.key = prepared.manifest, ""
+        #: Set by a job that is given up, so that a batch of many steps ends at the next.
+        self.is_cancelled = False
 
     def worker_of(self, shard: int) -> int:
         return self.workers[shard % len(self.workers)]
@@ -49,29 +52,28 @@ class Replica:
             holdings[self.worker_of(shard)][shard] = manifest.shards[shard].file, facts
         self.backend.start(self.workers)
         if not self.backend.shares_disk:
-            for worker, files in self.backend.run(
-                {worker: ("lacks", own, top) for worker, own in holdings.items()}
-            ).items():
+            lacking = self.backend.run({worker: call(Worker.lacks, own, top) for worker, own in holdings.items()})
+            for worker, files in lacking.items():
                 for file in files:
                     if not all_see(self.backend, [worker], folder / file.name):
                         deliver(self.backend, worker, folder, file)
-        self.backend.run({worker: ("hold", folder, own, top) for worker, own in holdings.items()})
+        self.backend.run({worker: call(Worker.hold, folder, own, top) for worker, own in holdings.items()})
 
     def locate(self, ids: pa.Array) -> Located:
         """An id that is not in the graph gets the shard -1."""
         shard, vertex = np.full(len(ids), -1, np.int16), np.zeros(len(ids), np.uint32)
-        for number, (rows, vertices) in self.of_each_shard("locate", ids).items():
+        for number, (rows, vertices) in self.of_each_shard(call(Worker.locate, ids)).items():
             shard[rows], vertex[rows] = number, vertices
         return Located(ids, shard, vertex)
 
     def draw(self, count: int, seed: int) -> pa.Array:
         """Up to `count` ids, in ascending order: the same ones however the graph is cut."""
-        drawn = list(self.of_each_shard("draw", count, seed).values())
+        drawn = list(self.of_each_shard(call(Worker.draw, count, seed)).values())
         return distinct(draw_ids(whole(pa.chunked_array(drawn, ID_TYPES[self.manifest.id_type])), count, seed))
 
-    def of_each_shard(self, *call: Any) -> dict[int, Any]:
+    def of_each_shard(self, work: Call[dict[int, Reply]]) -> dict[int, Reply]:
         """A call that every worker answers for the shards that it holds. A new worker holds none."""
-        replies = {shard: reply for own in self._everywhere(*call) for shard, reply in own.items()}
+        replies = {shard: reply for own in self._everywhere(work) for shard, reply in own.items()}
         if len(replies) != len(self.shards):
             raise WorkerLost("a worker was replaced")
         return dict(sorted(replies.items()))
@@ -79,16 +81,17 @@ class Replica:
     def begin(self, key: str, plan: Plan) -> None:
         """Make the workers ready for a job's batches."""
         self.key = key
-        given, shared = (
-            self._by_worker({at: plan.query.task_type.input_for(plan.query, at) for at in self.shards}),
-            plan.for_workers(),
-        )
+        given = self._by_worker({at: plan.query.task_type.input_for(plan.query, at) for at in self.shards})
+        shared = plan.for_workers()
         with self.reserved():
             self.hold(plan.query.searches_paths, self.manifest.top if plan.uses_top else None)
-            self.backend.run({worker: ("begin", key, shared, own) for worker, own in given.items()})
+            self.backend.run({worker: call(Worker.begin, key, shared, own) for worker, own in given.items()})
 
     def end(self) -> None:
-        self._everywhere("end", self.key)
+        """Free what the job holds in the workers."""
+        with contextlib.suppress(WorkerLost):
+            if self.key:
+                self._everywhere(call(Worker.end, self.key))
 
     def ask(self, step: Callable[[AnyTask, Given], Reply], given: Mapping[int, Given]) -> dict[int, Reply]:
         return self._step(step.__name__, {shard: (own,) for shard, own in given.items()})
@@ -99,10 +102,12 @@ class Replica:
         return list(self._step(step.__name__, dict.fromkeys(self.shards, args)).values())
 
     def ask_workers(self, step: Callable[[list[AnyTask], Given], None], given: Given) -> None:
-        self._everywhere("step_together", self.key, step, given)
+        self._everywhere(call(Worker.step_together, self.key, step, given))
 
     def _step(self, name: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
-        calls = {worker: ("step", self.key, name, own) for worker, own in self._by_worker(arguments).items()}
+        if self.is_cancelled:
+            raise WorkerLost("its job was given up")
+        calls = {worker: call(Worker.step, self.key, name, own) for worker, own in self._by_worker(arguments).items()}
         replies = {shard: reply for own in self.backend.run(calls).values() for shard, reply in own.items()}
         return dict(sorted(replies.items()))
 
@@ -122,5 +127,5 @@ class Replica:
             grouped.setdefault(self.worker_of(shard), {})[shard] = value
         return grouped
 
-    def _everywhere(self, *call: Any) -> list[Any]:
-        return list(self.backend.run(dict.fromkeys(self.workers, call)).values())
+    def _everywhere(self, work: Call[Reply]) -> list[Reply]:
+        return list(self.backend.run(dict.fromkeys(self.workers, work)).values())

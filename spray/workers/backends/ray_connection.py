@@ -23,7 +23,7 @@ _LONGEST_TEMPORARY_PATH = 10
 
 class Connection:
     def __init__(self) -> None:
-        self._users, self._is_ours, self._address = 0, False, ""
+        self._users, self._is_ours, self._address, self._turn = 0, False, "", threading.Lock()
         self._scratch: Scratch | None = None
         # Ray remembers its token for the life of the process, so every private Ray gets the same one.
         self._token = secrets.token_hex(32)
@@ -34,12 +34,12 @@ class Connection:
 
     def open(self, address: str | None, workers: int) -> None:
         """Use the Ray that the program has started, or the cluster at `address`, or start a private one."""
-        if self._is_ours and address and address != self._address:
-            raise InputError(f"an open graph uses another Ray than {printable(address)}", "close that graph first")
-        address = address or os.environ.get("RAY_ADDRESS")
-        with _environment({} if address else _PRIVATE), _own_signals():
+        asked, address = address, address or os.environ.get("RAY_ADDRESS")
+        with self._turn, _environment({} if address else _PRIVATE), _own_signals():
             import ray
 
+            if self._is_ours and asked and asked != self._address:
+                raise InputError(f"an open graph uses another Ray than {printable(asked)}", "close that graph first")
             if not ray.is_initialized():
                 try:
                     _let_ray_print(False)
@@ -48,12 +48,13 @@ class Connection:
                     self._end()
                     raise
                 self._is_ours, self._address = True, address or ""
-        self._users += 1
+            self._users += 1
 
     def close(self) -> None:
-        self._users -= 1
-        if self._users == 0 and self._is_ours:
-            self._end()
+        with self._turn:
+            self._users -= 1
+            if self._users == 0 and self._is_ours:
+                self._end()
 
     def _start(self, workers: int) -> None:
         import ray

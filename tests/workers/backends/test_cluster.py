@@ -7,9 +7,9 @@ import subprocess
 import pytest
 
 from benchmark.nodes import RAY
-from tests.execution.backends.cluster import Cluster
-from tests.execution.backends.remote_driver import PATIENCE_SECONDS, RemoteDriver
 from tests.running import ROOT, Running, read_result, run_of, spray
+from tests.workers.backends.cluster import Cluster
+from tests.workers.backends.remote_driver import PATIENCE_SECONDS, RemoteDriver
 
 pytestmark = pytest.mark.ray
 
@@ -85,7 +85,7 @@ def test_what_the_cluster_cannot_do_is_said_plainly(cluster, second, roads, tmp_
     with RemoteDriver(cluster, roads=str(roads), out=str(tmp_path / "out")) as driver:
         full_disk, no_memory, no_cpu = driver.do("""
             import numpy as np, pytest, ray
-            from spray.execution.backends.ray_actors import RayObjects
+            from spray.workers.backends.ray_actors import RayObjects
 
             with spray.load(roads, address=address, workers=1) as graph:
                 backend = opened_of(graph).resources.backend(1)

@@ -21,7 +21,7 @@ def scratch(tmp_path):
 
 
 def children():
-    return [child for child in psutil.Process().children() if "spray.execution.backends.local" in child.cmdline()]
+    return [child for child in psutil.Process().children() if "spray.workers.backends.local" in child.cmdline()]
 
 
 @pytest.mark.parametrize("shards", [1, 3])

@@ -12,15 +12,15 @@ import sys
 import threading
 import traceback
 import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from spray.errors import SprayError
-from spray.execution.backends import wire
-from spray.execution.backends.base import CLOSED, Call, WorkerLost
-from spray.execution.worker import Worker
+from spray.errors import GraphClosed
 from spray.storage.places import Place
+from spray.workers.backends import wire
+from spray.workers.losses import WorkerLost
+from spray.workers.worker import Call, Reply, Worker
 
 _SOCKET_BYTES = 2**22
 
@@ -70,9 +70,9 @@ class InProcess(_OnThisMachine):
     def start(self, workers: Sequence[int]) -> None:
         """It is always there."""
 
-    def run(self, calls: dict[int, Call]) -> dict[int, Any]:
+    def run(self, calls: Mapping[int, Call[Reply]]) -> dict[int, Reply]:
         with self._turn:
-            return {worker: getattr(self._worker, call[0])(*call[1:]) for worker, call in calls.items()}
+            return {worker: self._worker.perform(work) for worker, work in calls.items()}
 
     def abort(self) -> None:
         """Its calls run in the caller's thread, so none is under way."""
@@ -119,12 +119,12 @@ class Processes(_OnThisMachine):
     def start(self, workers: Sequence[int]) -> None:
         with self._starting:
             if self._closed:
-                raise SprayError(CLOSED)
+                raise GraphClosed()
             for worker in workers:
                 if worker not in self._processes or self._processes[worker].process.poll() is not None:
                     self._processes[worker] = _Process()
 
-    def run(self, calls: dict[int, Call]) -> dict[int, Any]:
+    def run(self, calls: Mapping[int, Call[Reply]]) -> dict[int, Reply]:
         processes = {worker: self._processes[worker] for worker in sorted(calls)}
         replies: dict[int, Any] = {}
         with contextlib.ExitStack() as turns:
@@ -167,14 +167,14 @@ def _serve(descriptor: int) -> None:
     stream: Any = socket.socket(fileno=descriptor).makefile("rwb")
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
-            method, *arguments = wire.load(stream)
+            work = wire.load(stream)
             try:
-                reply = getattr(worker, method)(*arguments)
+                reply = worker.perform(work)
             except Exception as error:
                 error.add_note(f"In a worker:\n{traceback.format_exc()}")
                 reply = error
             wire.dump(reply, stream)
-            del reply, arguments
+            del reply, work
     os._exit(0)
 
 

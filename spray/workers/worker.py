@@ -6,17 +6,17 @@ which shards to hold and which job is running.
 
 import os
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
 from spray.arrays import Array
 from spray.compress.top import Top
-from spray.execution.backends.base import WorkerLost
-from spray.execution.transfer import FileTransfer
 from spray.graph.ids import draw_ids
 from spray.graph.shard import Shard
+from spray.kernels.compiler import has_compiled
 from spray.queries.base.query import Plan, Task
 from spray.search.index import Index, SpareLabels
 from spray.storage.places import Place, Writable
@@ -25,12 +25,34 @@ from spray.store.manifest import HierarchyFacts
 from spray.store.parts import write_part
 from spray.store.shard_files import hierarchy_of, shard_of
 from spray.store.top_file import top_of
+from spray.workers.files import WorkerFiles
+from spray.workers.losses import WorkerLost
 
 #: By shard: the file of its arcs, and its hierarchy if that is wanted.
 Holdings = dict[int, tuple[Stored, HierarchyFacts | None]]
 
 
-class Worker(FileTransfer):
+Given = ParamSpec("Given")
+Reply = TypeVar("Reply", covariant=True)
+
+
+@dataclass(frozen=True)
+class Call(Generic[Reply]):
+    """Something for a worker to do. Make one with `call`."""
+
+    function: Callable[..., Reply]
+    given: tuple[object, ...]
+    named: dict[str, object]
+
+
+def call(
+    function: Callable[Concatenate["Worker", Given], Reply], *given: Given.args, **named: Given.kwargs
+) -> Call[Reply]:
+    """`function` is a method of `Worker`, or a module's function that takes a worker first."""
+    return Call(function, given, named)
+
+
+class Worker(WorkerFiles):
     def __init__(self, alone: bool = False, home: str | None = None) -> None:
         """A worker that is `alone` in its process keeps to one core. `home` is where its credentials are."""
         super().__init__()
@@ -43,10 +65,15 @@ class Worker(FileTransfer):
         self._spare_labels: dict[int, SpareLabels] = {}
         self._top: tuple[HierarchyFacts, Top] | None = None
         self._jobs: dict[str, dict[int, Task]] = {}
+        #: What preparation leaves with this worker from one step to the next.
+        self.kept: dict[str, Any] = {}
 
-    def perform(self, task: Callable[..., Any], *arguments: Any) -> Any:
-        """Take a step of preparation."""
-        return task(self, *arguments)
+    def perform(self, work: Call[Reply]) -> Reply:
+        return work.function(self, *work.given, **work.named)
+
+    def is_warm(self) -> bool:
+        """Whether this worker's machine has compiled kernels before."""
+        return has_compiled()
 
     def lacks(self, holdings: Holdings, top: HierarchyFacts | None = None) -> list[Stored]:
         """The files that `hold` would have to read."""

@@ -5,17 +5,18 @@ Ray is imported only once `Connection.open` has set the environment that it read
 
 import dataclasses
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from spray.errors import option, so_many
-from spray.execution.backends.base import Call, persist
-from spray.execution.backends.ray_connection import CONNECTION
-from spray.execution.backends.ray_errors import ActorDied, translated
-from spray.execution.backends.ray_placement import Placement, working_nodes
 from spray.planning.budget import Budget
 from spray.planning.machine import usable_cores, usable_memory
 from spray.storage.places import Place
+from spray.workers.backends.ray_connection import CONNECTION
+from spray.workers.backends.ray_errors import ActorDied, translated
+from spray.workers.backends.ray_placement import Placement, working_nodes
+from spray.workers.losses import redo_if_lost
+from spray.workers.worker import Call, Reply
 
 _log = logging.getLogger("spray")
 
@@ -48,7 +49,7 @@ class Actors:
         free = ray.available_resources().get("CPU", 0)
         while not (nodes := working_nodes().values()):  # a head without CPUs says nothing of the nodes to come
             self._placement.ask_for(range(workers or 1))
-            persist(lambda: self.start([0]))
+            redo_if_lost(lambda: self.start([0]))
             free = sum(node["CPU"] for node in working_nodes().values())
         count = workers or max(1, int(free))
         if not workers:
@@ -71,12 +72,12 @@ class Actors:
     def has_relief(self, workers: Sequence[int]) -> bool:
         return self._placement.has_relief(workers)
 
-    def run(self, calls: dict[int, Call]) -> dict[int, Any]:
+    def run(self, calls: Mapping[int, Call[Reply]]) -> dict[int, Reply]:
         import ray
 
         actors = {worker: self._placement.handle(worker) for worker in calls}
         with translated():  # large arguments go through the object store, which may be full
-            pending = {worker: getattr(actors[worker], call[0]).remote(*call[1:]) for worker, call in calls.items()}
+            pending = {worker: actors[worker].perform.remote(work) for worker, work in calls.items()}
         replies, errors = {}, []
         for worker, reply in pending.items():
             try:

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 
 from spray.errors import SprayError, option, printable
-from spray.execution.backends.base import WorkerLost
+from spray.workers.losses import WorkerLost
 
 
 class ActorDied(WorkerLost):

@@ -1,20 +1,19 @@
 """Prepares a graph in a folder that outlasts the run."""
 
-import contextlib
 import logging
 import math
 from typing import Any
 
-from spray.context.open_graph import OpenGraph, prepared_at
 from spray.errors import InputError, option, so_many
+from spray.execution.open_graph import OpenGraph
 from spray.options import GraphOptions, RunOptions
-from spray.preparation.compression import KEPT
+from spray.planning.compression import KEPT
 from spray.preparation.describing import describe_reading
 from spray.progress import describe_sizes
 from spray.storage.places import Place
 from spray.store.manifest import Manifest
 from spray.store.manifest_file import FORMAT_VERSION, read_manifest, stored_version
-from spray.store.prepared import drafting, verify_files
+from spray.store.prepared import drafting, prepared_at, verify_files
 
 _log = logging.getLogger("spray")
 
@@ -24,8 +23,7 @@ def save(
 ) -> None:
     if prepared_at(edges):
         raise InputError(f"{Place.of(edges)} is prepared already", "give the edge list")
-    with drafting(place) as folder, contextlib.closing(OpenGraph(edges, options, run, folder.draft)) as opened:
-        opened.need_arcs(sums)
+    with drafting(place) as folder, OpenGraph.open(edges, options, run, sums, False, folder.draft) as opened:
         if folder.has_graph and not overwrite:
             if not _is_same(place, opened.manifest, options):
                 raise InputError(
@@ -38,14 +36,14 @@ def save(
             )
             return
         _log.info("%s", describe_reading(opened.manifest))
-        opened.need_hierarchies(KEPT)
+        opened.compressed(opened.version, KEPT)
         folder.publish(opened.manifest)
         _log.info("%s", describe_sizes(opened.manifest.sizes()))
         _log.info(
             "wrote %s to %s in %.1f s",
             so_many(len(opened.manifest.shards), "shard"),
             place,
-            math.fsum(opened.resources.seconds.values()),
+            math.fsum(opened.context.take_seconds().values()),
         )
 
 

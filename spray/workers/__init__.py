@@ -1,0 +1,1 @@
+"""The workers, the backends that host them, and how the driver calls them."""

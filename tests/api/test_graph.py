@@ -149,7 +149,7 @@ def test_auto_compresses_further_when_a_query_repays_it(roads, tmp_path):
     ids=str,
 )  # fmt: skip
 def test_a_bad_option_is_named(options):
-    with pytest.raises(spray.InputError, match=f"--{list(options)[-1]}"):
+    with pytest.raises(spray.InputError, match=rf"^{list(options)[-1]}\b"):
         spray.load(EDGES, **options)
 
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 from spray.columns import whole
 from spray.graph.ids import ID_TYPES, distinct, draw_ids
 from spray.queries.base.lookup import Located
-from spray.queries.base.query import AnyTask, Arguments, Given, Plan, Reply, Task
+from spray.queries.base.query import AnyTask, Arguments, Given, Plan, Task
 from spray.store.manifest import HierarchyFacts
 from spray.store.prepared import Prepared
 from spray.workers.backends.base import Backend

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import psutil
 
-from spray.kernels.compiler import cache_folder
+from spray.kernels.cache import cache_folder
 
 RAY = [sys.executable, "-m", "ray.scripts.scripts"]
 _LONGEST_START_SECONDS = 240

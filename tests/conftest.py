@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import spray
-from spray.kernels.compiler import cache_folder
+from spray.kernels.cache import cache_folder
 from spray.tools.generate import generate
 from tests.running import in_order
 

@@ -5,10 +5,12 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+from spray.kernels.compiler import primitive
 
 
-def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+@primitive
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start loading `array[index]`. An index past the end is harmless, and so is `None` for an array."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -23,6 +25,3 @@ def _prefetch(typing: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.int64), emit
-
-
-prefetch: Any = intrinsic(_prefetch)

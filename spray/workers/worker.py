@@ -16,7 +16,7 @@ from spray.arrays import Array
 from spray.compress.top import Top
 from spray.graph.ids import draw_ids
 from spray.graph.shard import Shard
-from spray.kernels.compiler import has_compiled
+from spray.kernels.cache import has_compiled
 from spray.queries.base.query import Plan, Task
 from spray.search.index import Index, SpareLabels
 from spray.storage.places import Place, Writable

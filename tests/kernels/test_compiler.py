@@ -1,64 +1,76 @@
-"""The kernels' cache."""
+"""The kernels' pipeline, against Python itself, and on a Numba that lacks what it leans on."""
 
+import logging
 import os
-import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
+from spray.kernels.compiler import inline, kernel
 from tests.running import ROOT
 
 SCRIPT = """
-import logging, numpy as np
-logging.basicConfig(level=logging.INFO)
+import numpy as np
 from spray.graph.grouping import group_by
 print(group_by(np.array([1, 0, 1]), 2)[1])
 """
 
 
-def test_a_kernel_compiles_once_however_many_need_it_and_again_after_a_change(tmp_path):
-    shutil.copytree(ROOT / "spray", tmp_path / "spray", ignore=shutil.ignore_patterns("__pycache__"))
-    options = {"cwd": tmp_path, "env": os.environ | {"SPRAY_CACHE_DIR": str(tmp_path / "cache")}, "text": True}
+@pytest.fixture(autouse=True)
+def empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("SPRAY_CACHE_DIR", str(tmp_path))
 
-    def compilations(processes):
-        started = [
-            subprocess.Popen([sys.executable, "-c", SCRIPT], stdout=-1, stderr=-1, **options) for _ in range(processes)
-        ]
-        said = [process.communicate() for process in started]
-        assert [printed for printed, _ in said] == ["[1 0 2]\n"] * processes
-        return sum("compiling" in logged for _, logged in said)
 
-    assert compilations(2) == 1
-    with (tmp_path / "spray" / "kernels" / "compiler.py").open("a") as imported:
-        imported.write("# a change to a file that the kernel's own file imports\n")
-    assert compilations(1) == 1
-    assert not list((tmp_path / "spray").rglob("*.nbi"))
+@inline
+def clamped(value, low, high):
+    return max(low, min(value, high))
+
+
+def indexing(table, flags, rows, shift, out):
+    for at in range(len(rows)):
+        out[at] = clamped(table[rows[at], -1 - at % 2], -2, 7.5) + table[-at % 3][at % 4] + table[:, 1][shift]
+        flags[at - 1] = flags[-1] != (out[at] > rows[at])
+    return len(rows), out[-1]
+
+
+def test_a_kernel_does_what_python_does(caplog):
+    def run(function):
+        table, flags, out = np.arange(-5, 7, dtype=np.int32).reshape(3, 4), np.ones(5, np.bool_), np.zeros(5)
+        return function(table, flags, np.array([2, 0, 1, 1, 2], np.uint8), -2, out), flags.tolist(), out.tolist()
+
+    with caplog.at_level(logging.DEBUG, "spray.kernels"):
+        found = run(kernel(indexing))
+    assert found == run(type(indexing)(indexing.__code__, globals() | {"clamped": clamped.py_func}))
+    assert "whole pipeline" not in caplog.text
+
+
+def test_what_the_short_pipeline_cannot_do_is_left_to_numba():
+    @kernel
+    def checked(values):
+        if values.sum() < 0:
+            raise ValueError("negative")
+        return np.sqrt(values[0])
+
+    assert checked(np.array([4.0, 1.0])) == 2
+    with pytest.raises(ValueError, match="negative"):
+        checked(np.array([4.0, -5.0]))
 
 
 #: Numba keeps working, since its own modules hold what they imported; only spray finds the names gone.
-WITHOUT = {
-    "lock": "del numba.core.compiler_lock.global_compiler_lock",
-    "runtime": "del numba.core.runtime.rtsys",
-    "events": "del numba.core.event.Listener",
-    "locators": "del numba.config.CACHE_LOCATOR_CLASSES",
-    "cache": "numba.core.dispatcher.Dispatcher.stats = None",
-    "options": "del numba.core.cpu.CPUTargetOptions",
-}
+WITHOUT = [
+    ["runtime.rtsys", "cpu.CPUTargetOptions"],
+    ["serialize.dumps", "compiler.CompileResult", "event.install_listener"],
+]
 
 
-@pytest.mark.parametrize("missing", [["lock", "runtime", "events"], ["locators", "options"], ["cache"]], ids="-".join)
-def test_a_numba_without_its_private_names_still_runs_kernels(missing, tmp_path):
-    lines = ["import numba", "numba.njit(lambda: 1)()", "import copy, sys"]
-    for name in missing:
-        if WITHOUT[name].startswith("del numba.core"):  # from a copy of the module, which only spray will import
-            module = WITHOUT[name].removeprefix("del ").rpartition(".")[0]
-            lines += [f"twin = type(sys)('{module}')", f"vars(twin).update(vars({module}))"]
-            lines += [f"sys.modules['{module}'] = twin", WITHOUT[name].replace(module, "twin")]
-        else:
-            lines.append(WITHOUT[name])
-    settings = os.environ | {"SPRAY_CACHE_DIR": str(tmp_path)}
-    done = subprocess.run(
-        [sys.executable, "-c", "\n".join(lines) + SCRIPT], capture_output=True, text=True, cwd=ROOT, env=settings
-    )
+@pytest.mark.parametrize("missing", WITHOUT, ids="-".join)
+def test_a_numba_without_its_private_names_still_runs_kernels(missing):
+    lines = ["import sys, numba", "numba.njit(lambda: 1)()", "import numba.core as core"]
+    for module, name in (each.split(".") for each in missing):
+        lines += [f"twin = type(sys)('{module}')", f"vars(twin).update(vars(core.{module}))", f"del twin.{name}"]
+        lines += [f"sys.modules['numba.core.{module}'] = core.{module} = twin"]
+    command = [sys.executable, "-c", "\n".join(lines) + SCRIPT]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, env=os.environ)
     assert done.stdout == "[1 0 2]\n", done.stderr

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from spray.errors import InputError, SprayError, option, printable
-from spray.kernels.compiler import cache_folder
+from spray.kernels.cache import cache_folder
 from spray.storage.scratch import Scratch
 
 #: A private Ray keeps to loopback and reports to nobody. Ray reads some of these as it is imported.

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from spray.errors import GraphClosed, InputError, SprayError, so_many
-from spray.kernels.compiler import COMPILING
+from spray.kernels.cache import COMPILING
 from spray.planning.budget import PROCESS_BYTES
 from spray.workers.backends.ray_actor import Actor
 from spray.workers.backends.ray_autoscaler import outlook

@@ -16,7 +16,7 @@ import pyarrow as pa
 from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy, whole
 from spray.errors import InputError, denial_is_bad_input, printable, quoted
-from spray.inputs.memory_limit import ROW_BYTES, check_room, current_memory, fits
+from spray.inputs.memory_limit import ROW_BYTES, check_room, current_encoding, current_memory, fits
 from spray.storage.places import Place
 
 BLOCK_ROWS = 2**20
@@ -64,13 +64,21 @@ class Wanted:
     #: Whether the text options apply, so that a message may offer them as the cure.
     has_flags: bool = False
     keep_ragged: bool = False
-    encoding: str | None = None
+    #: Whether an OMX file will do, and whether a square table will.
+    omx: bool = False
+    square: bool = False
+    encoding: str | None = field(default_factory=current_encoding)
     delimiter: str | None = None
     header: bool | None = None
     #: Whether to read text as format 1 did, which knew of no format that declares itself but DIMACS.
     undeclared: bool = False
     #: The bytes that reading may take in this process, if there is a limit.
     memory: int | None = field(default_factory=current_memory)
+
+    def is_header(self, row: Iterable[str]) -> bool:
+        """Whether the row has the names that a header would."""
+        fields = {name.strip().casefold() for name in row}
+        return all(fields & names for names in self.names)
 
 
 @dataclass(frozen=True)
@@ -88,6 +96,8 @@ class Declared:
     unweighted: bool = False
     #: The ids that routes may not pass through.
     zones: range = range(0)
+    #: What its demand is to be multiplied by.
+    demand_multiplier: float = 1
     #: Whole messages, on what may make the answer other than the user expects.
     warnings: tuple[str, ...] = ()
 
@@ -242,6 +252,10 @@ class InputTable(ABC):
     #: The bytes that loading one of its blocks may take, if there is a limit.
     memory: int | None = field(default=None, kw_only=True)
     notices: list[str] = field(default_factory=list, kw_only=True)
+    #: For text that is a square table: which column has the ids down its side.
+    side: int | None = field(default=None, kw_only=True)
+    #: What messages call one of its columns, and several.
+    nouns: tuple[str, str] = field(default=("column", "columns"), kw_only=True)
 
     @abstractmethod
     def blocks(self, columns: Sequence[Column]) -> list[Block]:
@@ -307,8 +321,10 @@ def columns_of(schema: pa.Schema) -> list[Column]:
     """The schema's columns, and the index if pandas kept that in the metadata."""
     index = _pandas_index(schema)
     columns = [Column.of(each.name, each.type, each.name in index) for each in schema]
+    # With no name it is of no account, unless it is the side of a square table, whose columns are numbers.
+    unnamed = {"name": "__index_level_0__"} if schema.names[:1] and schema.names[0].isdigit() else {}
     for level in index:
-        match level:
+        match level | unnamed if isinstance(level, dict) and level.get("name") is None else level:
             case {"kind": "range", "name": str(name), "start": int(start), "step": int(step)}:
                 if name not in schema.names and max(abs(start), abs(step)) < 2**63:
                     columns.append(Column(name, pa.int64(), True, True, Counter(start, step)))

@@ -19,6 +19,10 @@ ID_NAMES = ("id", "ids", "vertex", "vertex_id", "vertices", "node", "node_id", "
 WEIGHT_NAMES = ("cost", "length", "distance", "time")
 
 _MOST_LISTED = 30
+#: As words of a name: `trip_id`, `TripID`, `id_viaje`, `trip_no`, `OBJECTID`, `GEOID10`.
+_ID_WORD = re.compile(r"\bids?\b|\b(index|idx)$|. (no|nr|num|number|code|key)$|(?<![a-z])[a-z]+id$")
+#: Plain words that end as `fid` and `tripid` do.
+_NO_ID = re.compile(r"(\b|medic|[plsmr])aid$|(grid|brid|valid|solid|rapid|quid|fluid|covid|void|acid|mid|\b[bk]id)$")
 #: Neo4j's headers: `:START_ID`, `person:END_ID(People)` and `cost:float`.
 _NEO4J_END = re.compile(r"[^:]*(:start_id|:end_id)(?:\((.*)\))?")
 _NEO4J_TYPE = re.compile(r":(int|long|short|float|double)$")
@@ -27,6 +31,12 @@ _NEO4J_TYPE = re.compile(r":(int|long|short|float|double)$")
 def folded(name: str) -> str:
     """A name as it is compared: without letter case, and without spaces around it."""
     return name.strip().casefold()
+
+
+def is_id_name(name: str) -> bool:
+    """Whether a column of this name holds ids, though they be numbers."""
+    words = " ".join(re.findall(r"[A-Z]+s?(?![a-z])|[^\W\d_][^\W\dA-Z_]*", name)).lower()
+    return folded(name) in ID_NAMES or (_ID_WORD.search(words) is not None and not _NO_ID.search(words))
 
 
 def find(table: InputTable, name: str) -> Column | None:
@@ -56,14 +66,14 @@ def require(table: InputTable, name: str, flag: str) -> Column:
     names = {folded(column.name): column.name for column in table.columns}
     close = difflib.get_close_matches(folded(name), names, n=1)
     hint = f" Did you mean {quoted(names[close[0]])}?" if close else ""
-    raise InputError(f"{table.name}: no column {quoted(name)} for {flag}.{hint} {listing(table)}")
+    raise InputError(f"{table.name}: no {table.nouns[0]} {quoted(name)} for {flag}.{hint} {listing(table)}")
 
 
 def listing(table: InputTable) -> str:
     """A sentence that lists the columns."""
     if table.headerless:
         return f"It has no header, so its columns go by number: {_listed(table.columns)}"
-    return f"Its columns are {_listed(table.columns)}" if table.columns else "It has no columns"
+    return f"Its {table.nouns[1]} are {_listed(table.columns)}" if table.columns else f"It has no {table.nouns[1]}"
 
 
 def choose_ends(table: InputTable, src: str | None, dst: str | None) -> tuple[Column, Column]:

@@ -17,21 +17,25 @@ _SLACK_BYTES = 2**27
 #: Real edge lists shrink to a third, and seldom to less than a twentieth.
 HUGE_EXPANSION = 64
 
-_memory: ContextVar[int | None] = ContextVar("memory", default=None)
+_current: ContextVar[tuple[int | None, str | None]] = ContextVar("reading", default=(None, None))
 
 
 @contextlib.contextmanager
-def reading_within(memory: int) -> Iterator[None]:
-    """Hold every input that this thread opens meanwhile to so many bytes."""
-    token = _memory.set(memory)
+def reading_within(memory: int | None, encoding: str | None = None) -> Iterator[None]:
+    """Hold every input that this thread opens meanwhile to so many bytes. Text that is not UTF-8 has `encoding`."""
+    token = _current.set((memory, encoding))
     try:
         yield
     finally:
-        _memory.reset(token)
+        _current.reset(token)
 
 
 def current_memory() -> int | None:
-    return _memory.get()
+    return _current.get()[0]
+
+
+def current_encoding() -> str | None:
+    return _current.get()[1]
 
 
 def fits(needed: float, memory: int | None) -> bool:

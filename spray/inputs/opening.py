@@ -3,6 +3,7 @@
 A file's kind is told from its first bytes, not from its name.
 """
 
+import functools
 import os
 import posixpath
 import re
@@ -16,7 +17,7 @@ import pyarrow as pa
 
 from spray.columns import from_bytes, to_arrow
 from spray.errors import InputError, printable, so_many
-from spray.inputs import columnar, in_memory
+from spray.inputs import columnar, in_memory, omx
 from spray.inputs.blocks import Column, Constant, InputTable, Wanted, is_number, reading
 from spray.inputs.listing import PARQUET_SUFFIXES, Found, find_files, keys_in, suffix
 from spray.inputs.memory_limit import Expansion, check_vertices
@@ -185,6 +186,9 @@ class _Opener:
         start, runs = peek(runs)
         if kind := packing(start):
             (start, runs), place = peek(unpacked(name, kind, runs, self._expansion)), None
+        if self._wanted.omx and start.startswith(omx.MAGIC):
+            opener = place.open if place else functools.partial(pa.BufferReader, b"".join(runs))
+            return omx.OmxFile.of(name, opener, self._wanted.memory)
         if columnar.is_columnar(start):
             return columnar.parse_columnar(name, runs, self._wanted.memory)
         decoding.refuse_other_kinds(name, start)

@@ -123,7 +123,7 @@ def _result_lines(facts: dict[str, Any]) -> Lines:
     else:
         yield "state", f"unfinished, {facts['done']:,} of {facts['total']:,} done; the same command resumes it"
     if facts["skipped"]:
-        yield "skipped", f"{facts['skipped']:,}, for ids that are not in the graph"
+        yield "skipped", f"{facts['skipped']:,}, for blanks or ids that are not in the graph"
     if facts.get("unassigned"):
         yield "unassigned", f"{facts['unassigned']:,} of the demand, which has no route"
     if graph["prepared"]:

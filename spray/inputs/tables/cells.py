@@ -1,13 +1,13 @@
 """Turns a side table's cells into ids and numbers, and remembers where each stood."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
 from spray.arrays import Array
-from spray.columns import from_bytes, to_numpy, whole
+from spray.columns import from_bytes, to_arrow, to_numpy, whole
 from spray.errors import InputError, option, printable, quoted
 from spray.inputs import casting
 
@@ -34,6 +34,8 @@ class ListedIds:
     given: Sequence[Cells]
     #: Whether a blank is skipped without being asked, as for a point that `snap` found no vertex for.
     may_be_blank: bool = False
+    #: Which of the given each is, if they are not all there in order. -1 is none of them.
+    rows: Array | None = None
 
     @staticmethod
     def of(given: Sequence[Cells], id_type: pa.DataType, may_be_blank: bool = False) -> "ListedIds":
@@ -48,9 +50,15 @@ class ListedIds:
         ids = whole(pa.chunked_array([part.ids for part in parts], id_type))
         return ListedIds(ids, [run for part in parts for run in part.given], all(p.may_be_blank for p in parts))
 
-    def blanks(self) -> Array:
-        """By row: whether it is empty or null."""
-        return np.concatenate([np.empty(0, np.bool_), *(are_blank(run.values, [""]) for run in self.given)])
+    def take(self, rows: Array) -> "ListedIds":
+        """These rows, which remember where they stood. Null for -1."""
+        given = rows if self.rows is None else np.append(self.rows, -1)[rows]
+        return replace(self, ids=self.ids.take(to_arrow(rows, rows >= 0)), rows=given)
+
+    def blanks(self, words: Iterable[str] = ("",)) -> Array:
+        """By row: whether it is null, or one of these words."""
+        blank = np.concatenate([*(are_blank(run.values, words) for run in self.given), [False]])
+        return blank[:-1] if self.rows is None else blank[self.rows]
 
     def describe(self, index: int) -> str:
         """The value as it was given, and where it stood."""
@@ -73,6 +81,7 @@ class ListedIds:
         raise run.refusal(row, casting.id_fault(value, id_type))
 
     def _find(self, index: int) -> tuple[Cells, int]:
+        index = int(index if self.rows is None else self.rows[index])
         for run in self.given:
             if index < len(run.values):
                 break
@@ -80,8 +89,10 @@ class ListedIds:
         return run, index
 
 
-def are_blank(values: pa.Array, words: Iterable[str] = casting.BLANKS) -> Array:
+def are_blank(values: pa.Array | Sequence[object], words: Iterable[str] = casting.BLANKS) -> Array:
     """By row: whether it is null, NaN, or one of these words for nothing, in any letter case."""
+    if not isinstance(values, pa.Array):
+        return np.array([value is None or value in list[object](words) for value in values], np.bool_)
     blank = to_numpy(values.is_null(nan_is_null=True))
     if not casting.is_text(values.type):
         return blank
@@ -92,15 +103,24 @@ def are_blank(values: pa.Array, words: Iterable[str] = casting.BLANKS) -> Array:
 
 
 def checked_numbers(
-    cells: Cells, parsed: pa.Array, floats: bool, noun: str, skip_missing: bool | None, signed: bool = True
+    cells: Cells,
+    parsed: pa.Array,
+    floats: bool,
+    noun: str,
+    skip_missing: bool | None,
+    signed: bool = True,
+    zeros: Array | None = None,
 ) -> tuple[Array, Array]:
     """The cells, which are `parsed` if they were text, as finite `int64` or `float64`; and the rows of blanks.
 
-    A blank is refused unless `skip_missing`, which is None where there is no such option. It then becomes 0.
+    A blank is refused unless `skip_missing`, which is None where there is no such option. It then becomes 0, as
+    do the `zeros`, which are not counted.
     """
     numbers, bad = casting.as_numbers(parsed, floats)
     bad = casting.either(bad, np.isinf(numbers) if floats else None)
     blanks = np.empty(0, np.int64)
+    if bad is not None and zeros is not None:
+        numbers, bad = np.where(zeros, 0, numbers), bad & ~zeros
     if bad is not None and bad.any():
         blank = are_blank(cells.values)
         if len(faults := np.flatnonzero(bad & ~blank if skip_missing else bad)):

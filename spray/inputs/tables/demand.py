@@ -1,66 +1,168 @@
-"""Reads a demand table: pairs of ids, and how much travels between each."""
+"""Reads demand: how much travels from each source to each target. It has a row for each pair, or is a matrix."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from spray.arrays import Array
 from spray.columns import to_arrow
-from spray.errors import InputError
-from spray.inputs import casting
-from spray.inputs.arguments import Pairs
-from spray.inputs.blocks import Column, InputTable, Origin
+from spray.errors import InputError, option, quoted
+from spray.inputs import casting, column_names, in_memory
+from spray.inputs.arguments import Pairs, TableSource
+from spray.inputs.blocks import Column, InputTable, Origin, Wanted
+from spray.inputs.opening import Input
 from spray.inputs.tables.cells import Cells, ListedIds, checked_numbers
 from spray.inputs.tables.id_lists import columns_of_rows, pair_role, sequence_of
-from spray.inputs.tables.reader import Reading, SideTable, is_table, open_table
-from spray.inputs.tables.roles import Role, named
+from spray.inputs.tables.reader import Reading, Remarks, SideTable, is_table, open_table
+from spray.inputs.tables.roles import Names, Role, given_names, named
+from spray.inputs.tables.squares import Square, as_square, read_square
+from spray.inputs.tables.zones import Zones, names_zones
+from spray.limits import MAX_DISTANCE
 
+_NAME = "the table of demand"
+_INDEX = "__index_level_0__"
+_PAIRS = "pairs, and it is no square table, which has ids along its top and side and none in its corner"
 _ROW_FORMS = {3: "(source, target, demand)", 2: "(source, target)"}
+_ENDS = [("o", "d"), ("origin", "destination"), ("orig", "dest"), ("origin", "dest"), ("from", "to")]
+
+
+def _pairs_ending(*suffixes: str) -> list[Names]:
+    return [(source + suffix, target + suffix) for source, target in _ENDS for suffix in suffixes]
+
+
+_ZONE_PAIRS = _pairs_ending("_zone_id", "_zone", " zone", "zone", "_taz", "taz")
+_OTHER_PAIRS = _pairs_ending("", "_id", "_node_id", "_node")
 
 
 class DemandRows(NamedTuple):
     sources: ListedIds
     targets: ListedIds
-    #: 0 or more, and of the same type in every block.
+    #: 0 or more, and of the same type in every block. One for each pair, or a matrix as [source, target].
     amounts: Array
 
 
-def read_demand(spec: Pairs, reading: Reading) -> Iterator[DemandRows]:
-    """Blocks of rows, none of them empty."""
-    if not (is_table(spec) or isinstance(spec, Mapping)):
-        yield from _listed(spec, reading)
-        return
-    demand = Role("demand", "numbers", [named("demand")], candidates=_numbers, takes="one or none", signed=False)
-    roles = [pair_role(reading), demand]
-    table = SideTable(open_table(spec, "the table of demand", roles, reading), roles, reading)
-    for file, (ends, amounts) in zip(table.files, table.columns, strict=True):
-        if not amounts and any(column not in ends and not column.incidental for column in file.columns):
-            table.notices.append(f"{file.name} has no column of numbers besides the ids, so each row is a demand of 1")
-    for _, (sources, targets), numbers, _ in table.rows():
-        yield DemandRows(sources, targets, numbers[0] if numbers else np.ones(len(sources.ids), np.int64))
+class DemandTable(Remarks):
+    """Gives blocks of rows, none of them empty, whose ids are the graph's."""
+
+    def __init__(
+        self, spec: Pairs, reading: Reading, column: str | None = None, zones: TableSource | None = None
+    ) -> None:
+        super().__init__()
+        self._spec, self._zones = spec, None if zones is None else Zones(zones, reading)
+        self._reading = self._zones.reading if self._zones else reading
+        pairs, given = pair_role(reading), given_names("demand_column", column, 1)
+        ranks = [_ZONE_PAIRS, *pairs.names, _OTHER_PAIRS] if self._zones else [*pairs.names, _OTHER_PAIRS, _ZONE_PAIRS]
+        demand = Role("demand", "numbers", [named("demand")], "demand_column", given, candidates=_amount_columns)
+        self._roles = [replace(pairs, noun=_PAIRS, names=ranks), replace(demand, takes="one or none", signed=False)]
+
+    def __iter__(self) -> Iterator[DemandRows]:
+        for sources, targets, amounts in self._blocks():
+            if self._zones:
+                sources, targets = (
+                    self._zones.vertices_of(sources, "source"),
+                    self._zones.vertices_of(targets, "target"),
+                )
+            yield DemandRows(sources, targets, amounts)
+        self.log()
+
+    def _blocks(self) -> Iterator[tuple[ListedIds, ListedIds, Array]]:
+        spec, reading = self._spec, self._reading
+        if not (is_table(spec) or isinstance(spec, Mapping)):
+            yield from self._listed()
+            return
+        wanted = replace(reading.wanted(self._roles), omx=True, square=reading.pair_columns is None)
+        frame = _with_its_side(spec, wanted)
+        opened = open_table(frame, _NAME, self._roles, reading, wanted)
+        if not (squares := self._squares(opened, wanted)):
+            yield from self._pairs(opened if frame is spec else open_table(spec, _NAME, self._roles, reading))
+            return
+        self.notices += opened.notices
+        floats = any(square.floats for square in squares)
+        for square in squares:
+            yield from read_square(replace(square, floats=floats), reading, self)
+
+    def _squares(self, opened: Input, wanted: Wanted) -> list[Square]:
+        found = [as_square(table, wanted, self._reading, self._roles[1], self) for table in opened.tables]
+        if any(found) and not all(found):
+            raise InputError(f"{opened.name} mixes square tables with tables of pairs", "name files of one kind")
+        return [square for square in found if square]
+
+    def _pairs(self, opened: Input) -> Iterator[DemandRows]:
+        table = SideTable(opened, self._roles, self._reading)
+        for file, columns in zip(table.files, table.columns, strict=True):
+            self._remark_on(file, *columns)
+        factors = {file.name: file.declared.demand_multiplier if file.declared else 1 for file in table.files}
+        floats = any(factor % 1 for factor in factors.values())
+        for origin, (sources, targets), numbers, _ in table.rows():
+            amounts = numbers[0] if numbers else np.ones(len(sources.ids), np.int64)
+            yield DemandRows(sources, targets, _multiplied(amounts, factors[origin.name], floats, origin.name))
+        self.blanks = table.blanks
+
+    def _remark_on(self, file: InputTable, ends: list[Column], amounts: list[Column]) -> None:
+        others = [column for column in file.columns if column not in ends and not column.incidental]
+        if not amounts and (ids := [quoted(column.name) for column in others if column.numeric]):
+            self.notices.append(
+                f"{file.name}: {ids[0]} is named like an id, so each row is a demand of 1; "
+                f"if it is the demand, say so with {option('demand_column')}"
+            )
+        elif not amounts and others:
+            self.notices.append(f"{file.name} has no column of numbers besides the ids, so each row is a demand of 1")
+        if self._zones is None and all(names_zones(column.name) for column in ends):
+            self.warnings.append(
+                f"{file.name}: {quoted(ends[0].name)} and {quoted(ends[1].name)} hold zones, which are taken for "
+                f"vertices; unless the two are numbered alike, give each zone's vertex with {option('zones')}"
+            )
+
+    def _listed(self) -> Iterator[DemandRows]:
+        """From a list or an array of rows."""
+        columns, where = columns_of_rows(self._spec, "demand", _ROW_FORMS), Origin("the demand").at
+        if len(columns[0]):
+            ends = [
+                ListedIds.of([Cells(sequence_of(own, "pairs"), where)], self._reading.id_type) for own in columns[:2]
+            ]
+            given = _amounts(columns[2] if len(columns) == 3 else np.ones(len(columns[0]), np.int64))
+            floats, skip_missing = casting.is_fractional(given.type), self._reading.skip_missing
+            amounts, blanks = checked_numbers(Cells(given, where), given, floats, "demand", skip_missing, signed=False)
+            self.blanks = len(blanks)
+            yield DemandRows(ends[0], ends[1], amounts)
 
 
-def _numbers(table: InputTable) -> list[Column]:
-    return [column for column in table.columns if column.numeric and not column.incidental]
+def _amount_columns(table: InputTable) -> list[Column]:
+    return [
+        own for own in table.columns if own.numeric and not own.incidental and not column_names.is_id_name(own.name)
+    ]
 
 
-def _listed(spec: object, reading: Reading) -> Iterator[DemandRows]:
-    """From a list or an array of rows."""
-    columns, where = columns_of_rows(spec, "demand", _ROW_FORMS), Origin("the demand").at
-    if len(columns[0]):
-        ends = [ListedIds.of([Cells(sequence_of(side, "pairs"), where)], reading.id_type) for side in columns[:2]]
-        given = _amounts(columns[2] if len(columns) == 3 else np.ones(len(columns[0]), np.int64))
-        floats = casting.is_fractional(given.type)
-        amounts, _ = checked_numbers(Cells(given, where), given, floats, "demand", reading.skip_missing, signed=False)
-        yield DemandRows(ends[0], ends[1], amounts)
+def _with_its_side(frame: Any, wanted: Wanted) -> object:
+    """A pandas frame that may be square, with its index even if that has no name, and with mixed values as text."""
+    is_frame = in_memory.is_instance(frame, "pandas", "DataFrame") and frame.index.nlevels == 1 and frame.shape[1]
+    if not (is_frame and wanted.square) or wanted.is_header(map(str, frame.columns)):
+        return frame
+    index = frame.index.astype(str) if frame.index.dtype == object else frame.index
+    is_side = casting.whole_number(frame.columns[0]) is not None or list(index) != list(range(len(index)))
+    mixed = {label: str for label, type_ in frame.dtypes.items() if type_ == np.dtype(object)}
+    return (frame.astype(mixed) if mixed else frame).set_axis(index.rename(index.name or (_INDEX if is_side else None)))
+
+
+def _multiplied(amounts: Array, factor: float, floats: bool, name: str) -> Array:
+    if floats or amounts.dtype == np.float64:
+        with np.errstate(over="ignore"):
+            return amounts * float(factor)
+    if max(int(amounts.max()), 1) * int(factor) > MAX_DISTANCE:
+        raise InputError(f"{name}: its multiplier takes the demand past the limit for integers", "give it as floats")
+    return amounts if factor == 1 else amounts * int(factor)
 
 
 def _amounts(values: Array | Sequence[object]) -> pa.Array:
-    amounts = np.asarray(values if isinstance(values, np.ndarray) or all(map(np.isscalar, values)) else [None])
-    if amounts.dtype.kind == "O":
-        amounts = np.array(amounts.tolist())
+    """None is a blank."""
+    valid = None
+    if not isinstance(values, np.ndarray) or values.dtype.kind == "O":
+        valid = np.array([value is not None for value in values], np.bool_)
+        values = [0 if value is None else value if np.isscalar(value) else None for value in values]
+    amounts = np.asarray(values)
     if amounts.dtype.kind not in "iuf":
         raise InputError("the demand holds values that are not 64-bit integers or floats", "give those")
-    return to_arrow(amounts.astype(f"{amounts.dtype.kind}8"))
+    return to_arrow(amounts.astype(f"{amounts.dtype.kind}8"), valid)

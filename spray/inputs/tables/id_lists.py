@@ -60,9 +60,9 @@ def id_role(role: str, reading: Reading) -> Role:
         "ids",
         [named(*ROLE_NAMES[role]), named("id"), named(*column_names.ID_NAMES)],
         "id_column",
-        given_names("id_column", reading.id_column, 1),
-        needs_given=lambda table: role != "vertex" and len(_own_columns(table)) > 1,
-        candidates=_own_columns,
+        reading.given_id_column,
+        needs_given=lambda table: role != "vertex" and len(own_columns(table)) > 1,
+        candidates=own_columns,
         takes_snapped=True,
         headings=tuple(itertools.chain(*ROLE_NAMES.values())),
     )
@@ -78,7 +78,7 @@ def read_ids(spec: Ids, reading: Reading, role: str) -> AllIds | RandomIds | Lis
     if isinstance(spec, str):
         if spec == "all":
             return AllIds()
-        if casting.is_text(id_type) and reading.has_id and _is_utf8(spec) and reading.has_id(spec):
+        if _is_utf8(spec) and reading.is_id(spec):
             return ListedIds.of([Cells([spec])], id_type)
         if spec.startswith("random:"):
             return _random(spec)
@@ -87,7 +87,9 @@ def read_ids(spec: Ids, reading: Reading, role: str) -> AllIds | RandomIds | Lis
     if not is_table(spec):
         return ListedIds.of([Cells(sequence_of(spec, f"{role} ids"))], id_type)
     roles = [id_role(role, reading)]
-    table = SideTable(open_table(spec, f"the {role} table", roles, reading, one_column=True), roles, reading)
+    table = SideTable(
+        open_table(spec, f"the {role} table", roles, reading, reading.wanted(roles, one_column=True)), roles, reading
+    )
     warn_of_other_ids(table, roles[0])
     return table.ids()[0]
 
@@ -128,7 +130,7 @@ def warn_of_other_ids(table: SideTable, role: Role) -> None:
             return
 
 
-def _own_columns(table: InputTable) -> list[Column]:
+def own_columns(table: InputTable) -> list[Column]:
     return [column for column in table.columns if not column.incidental] or table.columns
 
 

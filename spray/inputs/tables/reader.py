@@ -5,7 +5,7 @@ It is told the roles that a table must fill (`roles.py`), and gives their column
 
 import functools
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from spray.inputs.blocks import Block, Column, InputTable, Origin, Wanted, is_nu
 from spray.inputs.edges import python_graphs
 from spray.inputs.opening import Input, Piped, is_path, open_input
 from spray.inputs.tables.cells import Cells, ListedIds, checked_numbers
-from spray.inputs.tables.roles import Role, choose_columns, snapped_ids
+from spray.inputs.tables.roles import Names, Role, choose_columns, given_names, snapped_ids
 
 _log = logging.getLogger("spray")
 
@@ -37,6 +37,36 @@ class Reading:
     #: The user's options of these names.
     id_column: str | None = None
     pair_columns: ColumnNames | None = None
+
+    @property
+    def string_ids(self) -> bool:
+        return casting.is_text(self.id_type)
+
+    @property
+    def given_id_column(self) -> Names:
+        return given_names("id_column", self.id_column, 1)
+
+    def is_id(self, text: str) -> bool:
+        """Whether a word is known to be an id."""
+        return self.string_ids and self.has_id is not None and self.has_id(text)
+
+    def wanted(self, roles: Sequence[Role], one_column: bool = False) -> Wanted:
+        words = tuple(own for role in roles for own in role.header_words())
+        return Wanted(words, one_column, self.string_ids, self.has_id if self.string_ids else None)
+
+
+class Remarks:
+    """What there is to say of a table, which waits until its rows have been read."""
+
+    def __init__(self, notices: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
+        self.notices, self.warnings = list(notices), list(warnings)
+        #: How many blank numbers have been skipped so far.
+        self.blanks = 0
+
+    def log(self) -> None:
+        for level, messages in ((logging.INFO, self.notices), (logging.WARNING, self.warnings)):
+            for message in dict.fromkeys(messages):
+                _log.log(level, "%s", message)
 
 
 class TableRows(NamedTuple):
@@ -61,16 +91,15 @@ def is_table(spec: object) -> bool:
     return is_path(spec) or isinstance(spec, Piped) or (in_memory.is_stream(spec) and not in_memory.is_column(spec))
 
 
-def open_table(spec: object, name: str, roles: Sequence[Role], reading: Reading, one_column: bool = False) -> Input:
+def open_table(spec: object, name: str, roles: Sequence[Role], reading: Reading, wanted: Wanted | None = None) -> Input:
     """A file, a table or a dict of columns. `name` is what messages call one that is in memory."""
     if isinstance(spec, Mapping):
         return Input(name, None, [python_graphs.open_dict(spec, name)], [])
-    strings, words = casting.is_text(reading.id_type), tuple(own for role in roles for own in role.header_words())
-    return open_input(spec, Wanted(words, one_column, strings, reading.has_id if strings else None), name)
+    return open_input(spec, wanted or reading.wanted(roles), name)
 
 
-class SideTable:
-    """An open table whose columns have their roles. What it has to say is logged once its rows have been read."""
+class SideTable(Remarks):
+    """An open table whose columns have their roles."""
 
     def __init__(self, opened: Input, roles: Sequence[Role], reading: Reading) -> None:
         if not opened.tables and any(role.holds != "ids" for role in roles):
@@ -78,10 +107,7 @@ class SideTable:
         self.name, self.files, self._roles, self._reading = opened.name, opened.tables, roles, reading
         #: By file, and then by role.
         self.columns = [choose_columns(table, roles) for table in self.files]
-        self.notices = list(opened.notices)
-        self.warnings = [said for table in self.files if table.declared for said in table.declared.warnings]
-        #: How many blank numbers have been skipped so far.
-        self.blanks = 0
+        super().__init__(opened.notices, (said for own in self.files if own.declared for said in own.declared.warnings))
         for table, chosen in zip(self.files, self.columns, strict=True):
             self._check(table, chosen)
 
@@ -104,9 +130,7 @@ class SideTable:
                     else:
                         rows.others.append(cells)
                 yield rows
-        for level, messages in ((logging.INFO, self.notices), (logging.WARNING, self.warnings)):
-            for message in dict.fromkeys(messages):
-                _log.log(level, "%s", message)
+        self.log()
 
     def ids(self) -> list[ListedIds]:
         """The whole of each column of ids."""

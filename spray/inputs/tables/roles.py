@@ -89,8 +89,9 @@ def choose_columns(table: InputTable, roles: Sequence[Role]) -> list[list[Column
     if table.headerless and (placed := _by_place(table, roles)):
         return placed
     chosen: list[list[Column]] = []
+    given = [column for role in roles for column in column_names.find_any(table, role.given)]
     for role in roles:
-        chosen.append(_choose(table, role, list(itertools.chain(*chosen))))
+        chosen.append(_choose(table, role, [*given, *itertools.chain(*chosen)]))
     return chosen
 
 
@@ -123,10 +124,11 @@ def _choose(table: InputTable, role: Role, taken: list[Column]) -> list[Column]:
         return list(itertools.chain(*found))
     if role.given:
         return given()
-    usual = role.choices[0]
-    holds, them = ("column holds", "it") if len(usual) == 1 else ("columns hold", "them")
-    flag = f"with {option(role.flag)}, or " if role.flag else ""
+    usual, (one, several) = role.choices[0], table.nouns
+    holds, them = (f"{one} holds", "it") if len(usual) == 1 else (f"{several} hold", "them")
+    ways = [f"with {option(role.flag)}"] if role.flag else []
+    ways += [f"{' and '.join(map(quoted, usual))} in a header"] * (one == "column")
     raise InputError(
         f"{table.name}: cannot tell which {holds} the {role.noun}",
-        f"name {them} {flag}{' and '.join(map(quoted, usual))} in a header. {column_names.listing(table)}",
+        f"name {them} {', or '.join(ways)}. {column_names.listing(table)}",
     )

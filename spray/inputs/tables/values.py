@@ -2,21 +2,22 @@
 
 from dataclasses import replace
 
-from spray.errors import InputError, quoted
+from spray.errors import InputError, option, quoted
 from spray.inputs import column_names
-from spray.inputs.arguments import TableSource
+from spray.inputs.arguments import ColumnNames, TableSource
 from spray.inputs.blocks import Column, InputTable
 from spray.inputs.tables.id_lists import ROLE_NAMES, id_role, warn_of_other_ids
 from spray.inputs.tables.reader import Reading, SideTable, open_table
-from spray.inputs.tables.roles import POINT_NAMES, Role, named, snapped_ids
+from spray.inputs.tables.roles import POINT_NAMES, Role, given_names, named, snapped_ids
 
 
-def open_values(spec: TableSource, reading: Reading) -> SideTable:
+def open_values(spec: TableSource, reading: Reading, value_columns: ColumnNames | None = None) -> SideTable:
     """Its roles are the ids, and then the values."""
     ids = id_role("vertex", reading)
     ids = replace(ids, names=[*ids.names, named(*ROLE_NAMES["target"])])
-    values = Role("values", "numbers", candidates=lambda file: [c for c in _others(file) if c.numeric], takes="all")
-    opened = open_table(spec, "the table of values", [ids, values], reading, one_column=True)
+    given = tuple(dict.fromkeys(given_names("value_columns", value_columns)))
+    values = Role("values", "numbers", flag="value_columns", given=given, candidates=_numbers, takes="all")
+    opened = open_table(spec, "the table of values", [ids, values], reading, reading.wanted([ids], one_column=True))
     if file := next((file for file in opened.tables if file.headerless), None):
         raise InputError(
             f"{file.name} has no header, and the result's columns are named after its own", "add one, such as id,jobs"
@@ -25,9 +26,20 @@ def open_values(spec: TableSource, reading: Reading) -> SideTable:
     warn_of_other_ids(table, ids)
     for file, (id_columns, columns) in zip(table.files, table.columns, strict=True):
         _check(file, columns)
+        if given:
+            continue
+        if like_ids := [quoted(column.name) for column in columns if column_names.is_id_name(column.name)]:
+            table.warnings.append(
+                f"{table.name}: {like_ids[0]} is named like an id, but is added up as a value; "
+                f"name the values with {option('value_columns')}"
+            )
         if unused := [quoted(column.name) for column in _others(file) if column not in id_columns + columns]:
             table.notices.append(f"{file.name}: left out what is not a column of numbers: {', '.join(unused)}")
     return table
+
+
+def _numbers(table: InputTable) -> list[Column]:
+    return [column for column in _others(table) if column.numeric]
 
 
 def _others(table: InputTable) -> list[Column]:

@@ -42,7 +42,7 @@ class Tagged:
 
     def _fits(self, row: Row) -> bool:
         fits = len(row) == self.width and all(sniffing.is_number(row[at]) for at in self.numeric if at)
-        return fits and not sniffing.names_columns(row, Wanted(self.names))
+        return fits and not Wanted(self.names).is_header(row)
 
 
 @dataclass
@@ -58,7 +58,7 @@ class TaggedLines:
     def of(head: Lines, delimiter: str, wanted: Wanted) -> "TaggedLines":
         is_plain = ~head.comments()
         plain = [split(line, delimiter) for line in head.sample(is_plain)]
-        below = int(head.numbers[is_plain][0]) if plain and sniffing.names_columns(plain[0], wanted) else 0
+        below = int(head.numbers[is_plain][0]) if plain and wanted.is_header(plain[0]) else 0
         width = sniffing.usual_width(plain or [split(line, delimiter) for line in head.sample(tagged_among(head))])
         numeric = tuple(at for at in range(min(width, MAX_TEXT_COLUMNS)) if sniffing.holds_numbers(plain, at))
         tagged = Tagged(delimiter, width, numeric, below, wanted.names)

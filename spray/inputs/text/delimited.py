@@ -4,7 +4,7 @@ Nothing here decides what a value means, so `007` and `NA` pass through as they 
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,13 +13,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spray.arrays import Array
-from spray.columns import from_bytes, to_numpy
+from spray.columns import from_bytes, to_arrow, to_numpy
 from spray.errors import InputError, option
 from spray.inputs.blocks import Column, InputTable, MemoryTable, Wanted, is_index_name
 from spray.inputs.text import sniffing
 from spray.inputs.text.chunks import Text
 from spray.inputs.text.comments import Tagged, TaggedLines, tagged_among, uncommented
 from spray.inputs.text.lines import SAMPLE_CHARACTERS, SAMPLE_LINES, Lines, lengths
+from spray.inputs.text.numbered import number_columns
 from spray.inputs.text.sniffing import Row
 from spray.inputs.text.splitting import NO_DELIMITER, SPACES, Splitter, split, without_padding
 from spray.inputs.text.table import TextTable, count_rows
@@ -77,7 +78,7 @@ def parse(text: Text, wanted: Wanted) -> InputTable:
         return _empty(name)
 
     header = _commented_header(lines, int(is_data.argmax()), rows, delimiter, wanted)
-    lines, repeated = lines.where(is_data), None
+    lines, repeated, side = lines.where(is_data), None, None
     first_line = int(lines.numbers[0])
     if header is None:
         start = sniffing.find_start(name, rows, lines.numbers[: len(rows)].tolist(), wanted)
@@ -86,12 +87,14 @@ def parse(text: Text, wanted: Wanted) -> InputTable:
         notices += [start.notice] if start.notice else []
         lines, rows = lines.after(start.titles), rows[start.titles :]
         first_line = int(lines.numbers[0]) + start.has_header
-        if start.has_header:
+        if start.square:
+            (header, side), rows = start.square, []
+        elif start.has_header:
             header, rows = rows[0], [row for row in rows[1:] if row != rows[0]] or rows[1:]
             if _has_row_names(lines, header, rows):
                 header = ["", *header]
             repeated = lines.text(0) if _is_unlike_rows(header, rows, wanted) else None
-    splitter = _splitter(name, header, rows, delimiter, wanted)
+    splitter = _splitter(name, header, rows if side is None else [["0"] * len(header or ())], delimiter, wanted)
     layout = Delimited(splitter, first_line, marked.tagged if marked.are_rows else None, repeated)
     copies: list[int] = []
 
@@ -107,9 +110,33 @@ def parse(text: Text, wanted: Wanted) -> InputTable:
     if header is None and wanted.one_column and count == 1:
         return _one_line_of_ids(name, rows[0], lines)
     _check_width(name, splitter.width)
-    table = TextTable.of(name, layout, parts, _columns(header, rows, splitter.width, count > len(rows)), delimiter)
-    table.headerless = header is None
+    columns = (
+        _columns(header, rows, splitter.width, count > len(rows)) if side is None else number_columns(header or [])
+    )
+    table = TextTable.of(name, layout, parts, columns, delimiter)
+    table.headerless, table.side = header is None, side
     return table
+
+
+def wide_rows(
+    table: InputTable, side: int, places: Sequence[int], warnings: list[str]
+) -> Iterator[tuple[Array, pa.Array, pa.Array]]:
+    """A square table, a chunk at a time: its rows' lines, their field at `side`, and those at `places`, row by row."""
+    assert isinstance(table, TextTable) and isinstance(table.layout, Delimited)
+    splitter, warning = table.layout.splitter, None
+    for rows in table.lines():
+        fields, starts, counts = splitter.all_fields(rows)
+        # A line of one field is a note. Only between delimiters can a spreadsheet have left empty cells out.
+        if (is_short := (counts > side + 1) & (counts <= max(places))).any():
+            refusal = splitter.ragged(rows, int(is_short.argmax()))
+            if splitter.delimiter == SPACES:
+                raise refusal
+            warnings.append(warning := warning or f"{refusal.fault}; such rows are read as ending in empty cells")
+        ids, cells = (
+            fields.take(to_arrow((starts[:, None] + own).ravel(), (counts[:, None] > own).ravel()))
+            for own in (np.array([side]), np.array(places))
+        )
+        yield rows.numbers, ids, cells
 
 
 def _empty(name: str) -> InputTable:
@@ -135,11 +162,11 @@ def _head(text: Text) -> Lines:
 
 def _commented_header(lines: Lines, first: int, rows: list[Row], delimiter: str, wanted: Wanted) -> Row | None:
     """The names in a comment such as `# src dst weight`, unless the data has a header of its own."""
-    if wanted.header is False or any(sniffing.names_columns(row, wanted) for row in rows[:3]):
+    if wanted.header is False or any(wanted.is_header(row) for row in rows[:3]):
         return None
     for index in reversed(range(max(first - _NEAR_LINES, 0), first)):
         for row in (uncommented(lines.text(index), delimiter), uncommented(lines.text(index), SPACES)):
-            if len(row) == sniffing.usual_width(rows) > 1 and sniffing.names_columns(row, wanted):
+            if len(row) == sniffing.usual_width(rows) > 1 and wanted.is_header(row):
                 return row
     return None
 

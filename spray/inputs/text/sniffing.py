@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from spray.errors import HeaderUnclear, option, quoted
+from spray.inputs import square_margins
 from spray.inputs.blocks import Wanted
 from spray.inputs.casting import BLANKS
 from spray.inputs.column_names import folded
@@ -32,6 +33,8 @@ class Start:
     titles: int
     has_header: bool
     notice: str | None = None
+    #: Of a square table: its header, with a label for the corner too, and which column has the ids down its side.
+    square: tuple[Row, int] | None = None
 
 
 def is_number(field: str) -> bool:
@@ -49,18 +52,13 @@ def holds_numbers(rows: Sequence[Row], position: int) -> bool:
     return 2 * sum(map(is_number, fields)) > len(fields)
 
 
-def names_columns(row: Row, wanted: Wanted) -> bool:
-    """Whether the row has the names that a header would."""
-    fields = set(map(folded, row))
-    return all(fields & names for names in wanted.names)
-
-
 def choose_delimiter(lines: list[str], wanted: Wanted) -> str:
     """The one that shows a known header, or else that gives most lines the same number of fields."""
     scores, splits = {}, {}
     for delimiter in _DELIMITERS:
         rows = splits[delimiter] = [split(line, delimiter) for line in lines]
         named = _named_row(rows, wanted)
+        named = square.titles if (square := _square_start(rows, named, wanted)) else named
         width = usual_width(rows[named or 0 :])
         if wanted.one_column and delimiter == SPACES and not _has_spaced_columns(rows, named, wanted):
             continue
@@ -84,6 +82,8 @@ def choose_delimiter(lines: list[str], wanted: Wanted) -> str:
 def find_start(name: str, rows: list[Row], numbers: Sequence[int], wanted: Wanted) -> Start:
     """Where the table starts. `numbers` are the rows' lines."""
     named = None if wanted.header is False else _named_row(rows, wanted)
+    if square := _square_start(rows, named, wanted):
+        return square
     titles = _count_titles(rows, numbers, wanted) if named is None else named
     if wanted.header is not None:
         return Start(titles, wanted.header)
@@ -122,11 +122,28 @@ def _has_spaced_columns(rows: list[Row], named: int | None, wanted: Wanted) -> b
 def _named_row(rows: list[Row], wanted: Wanted) -> int | None:
     """The first row that has a header's names, unless data stands above it."""
     for at, row in enumerate(rows[:_MOST_TITLE_LINES]):
-        if names_columns(row, wanted):
+        if wanted.is_header(row):
             below = rows[at + 1 :]
-            if below and len(row) > usual_width(below) + 1 and any(names_columns(r, wanted) for r in below[:5]):
+            if below and len(row) > usual_width(below) + 1 and any(wanted.is_header(r) for r in below[:5]):
                 continue  # A title that happens to have those words.
             return None if any(_is_like(above, below or [row]) for above in rows[:at]) else at
+    return None
+
+
+def _square_start(rows: list[Row], named: int | None, wanted: Wanted) -> Start | None:
+    """Where a square table starts. A header of known names above it is a title only if it is the narrower."""
+    for at, row in enumerate(rows[:_MOST_TITLE_LINES] if wanted.square else ()):
+        below = [own for own in rows[at + 1 :] if any(own[1:])]
+        width = max(without_padding(row), *map(without_padding, below[:1]), 0)
+        if named is None or (at > named and 1 < without_padding(rows[named]) < width):
+            # R and columns of spaces leave the corner out.
+            is_short = len(below) > 1 and row[0] != "" and all(len(own) == len(row) + 1 for own in below)
+            header = ["", *row] if is_short and {own[0] for own in below} & set(row) else row[:width]
+            side = square_margins.find_side(header, below, wanted) if len(header) >= max(width, 2) else None
+            if side is not None and (not below or any(is_number(cell) for own in below for cell in own[side + 1 :])):
+                return Start(at, True, square=(header, side))
+        if without_padding(row) > 1 and at != named and _is_like(row, below):
+            break
     return None
 
 

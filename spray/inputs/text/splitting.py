@@ -10,7 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as pacsv
 
-from spray.columns import from_bytes, to_arrow, whole
+from spray.arrays import Array
+from spray.columns import from_bytes, list_offsets, to_arrow, whole
 from spray.errors import InputError, quoted
 from spray.inputs.blocks import reading
 from spray.inputs.text.lines import Lines, holds, joined
@@ -104,6 +105,19 @@ class Splitter:
             )
         columns = [_trimmed(whole(column)) for column in table.columns]
         return _restored(columns, positions, irregular) if irregular else columns
+
+    def all_fields(self, lines: Lines) -> tuple[pa.Array, Array, Array]:
+        """Every line's fields as one column, where each line's start, and how many it has, which may be too few."""
+        texts, delimiter = self._tidied(lines.texts), self.delimiter
+        if holds(texts, b'"'):
+            unquoted = (NO_DELIMITER.join(split(lines.text(at), delimiter)).encode() for at in range(len(lines)))
+            texts, delimiter = from_bytes(list(unquoted), texts.type), NO_DELIMITER
+        lists = pc.split_pattern(pc.ascii_rtrim(texts, "\n"), delimiter)
+        starts = list_offsets(lists).astype(np.int64)
+        for index in np.flatnonzero(np.diff(starts) > self.width).tolist():
+            if self._mended(lines.text(index)) is None:
+                raise self.ragged(lines, index)
+        return _trimmed(lists.flatten()), starts[:-1], np.diff(starts)
 
     def _tidied(self, texts: pa.Array) -> pa.Array:
         """The lines with one delimiter between fields, no space before a quote, and no padding."""

@@ -134,7 +134,10 @@ class TextTable(InputTable):
 
     def fields(self, positions: Sequence[int]) -> Iterator[list[pa.Array]]:
         """These columns, a chunk at a time."""
-        return (self.layout.fields(rows, positions) for rows in TextRows(self.layout, tuple(self.parts), {}).lines())
+        return (self.layout.fields(rows, positions) for rows in self.lines())
+
+    def lines(self) -> Iterator[Lines]:
+        return TextRows(self.layout, tuple(self.parts), {}).lines()
 
     def _groups(self) -> Iterator[list[Part]]:
         for _, parts in itertools.groupby(self.parts, lambda part: type(part.chunk.extent)):

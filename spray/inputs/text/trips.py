@@ -24,6 +24,7 @@ _FIRST_ENTRY = re.compile(rb"(?i)(?:[\s;]+origin[ \t:]*[0-9]+)*+[\s;]+[0-9]+[ \t
 _LINE = r"^[\s;]*(((?i:origin)[ \t:]*\d+|\d+[ \t]*[:,][ \t]*[^\s;:]+)[\s;]+)*$"
 #: An entry's first comma stands for its colon, if it has none. Any other is part of the number.
 _ENTRY = r"(\d+)[ \t]*[:,][ \t]*([^\s;:]+)"
+_MULTIPLIER = "DEMAND MULTIPLIER"
 _NAMES = ["source", "target", "demand"]
 #: The entries are held as strings, with their lines, and twice while they are joined.
 _BYTES_A_CHARACTER = 6
@@ -58,6 +59,9 @@ def parse(text: Text, wanted: Wanted) -> InputTable:
         numbers.append(line[~is_origin])
         origin = origins[-1:]
     data = {name: pa.chunked_array(own) for name, own in zip(_NAMES, zip(*runs, strict=True), strict=True)}
+    metadata = Metadata.of(text)
+    multiplier = _multiplier(metadata, text.notices)
+    warnings = _check_total(metadata, data["demand"], multiplier)
     return MemoryTable(
         text.name,
         number_columns(_NAMES),
@@ -65,7 +69,7 @@ def parse(text: Text, wanted: Wanted) -> InputTable:
         lambda names: [data[name] for name in names],
         np.concatenate(numbers),
         delimiter=SPACES,
-        declared=Declared("a TNTP trips file", warnings=_check_total(Metadata.of(text), data["demand"])),
+        declared=Declared("a TNTP trips file", demand_multiplier=multiplier, warnings=warnings),
     )
 
 
@@ -90,14 +94,24 @@ def _tokens(name: str, lines: Lines) -> tuple[pa.Array, pa.Array, Array]:
     return tokens.take(to_arrow(keys)), tokens.take(to_arrow(values)), line
 
 
-def _check_total(metadata: Metadata, demand: pa.ChunkedArray) -> tuple[str, ...]:
-    """A warning if the entries do not add up to the declared total."""
+def _multiplier(metadata: Metadata, notices: list[str]) -> float:
+    if not (value := metadata.tags.get(_MULTIPLIER, (0, ""))[1]):
+        return 1
+    if not re.fullmatch(r"\+?([0-9]{1,18}(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]{1,2})?", value):
+        raise InputError(f"{metadata.where(_MULTIPLIER)}: <{_MULTIPLIER}> is {quoted(value)}", "give 0 or more")
+    if float(value) != 1:
+        notices.append(f"{metadata.where(_MULTIPLIER)}: as a demand, each entry is multiplied by {value}")
+    return float(value)
+
+
+def _check_total(metadata: Metadata, demand: pa.ChunkedArray, multiplier: float) -> tuple[str, ...]:
+    """A warning if the entries do not add up to the declared total, whether or not they are multiplied."""
     try:
         declared = float(metadata.tags["TOTAL OD FLOW"][1])
     except (KeyError, ValueError):
         return ()
     total = sum(pc.sum(parse_coordinates(texts)).as_py() or 0 for texts in demand.chunks if len(texts))
-    if declared <= 0 or math.isclose(total, declared, rel_tol=_TOTAL_TOLERANCE):
+    if declared <= 0 or any(math.isclose(total * by, declared, rel_tol=_TOTAL_TOLERANCE) for by in (1, multiplier)):
         return ()
     return (
         f"{metadata.where('TOTAL OD FLOW')}: declares a total of {declared:,.10g}, but its entries add up to "

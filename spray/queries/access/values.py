@@ -1,33 +1,34 @@
 """Adds a table of values up by vertex, a block at a time."""
 
-from typing import Any
-
 import numpy as np
 
 from spray.arrays import Array
 from spray.errors import InputError, quoted
 from spray.graph.ids import find_ids, number_ids
+from spray.inputs.arguments import ColumnNames, Ids, TableSource
 from spray.inputs.tables.values import open_values
 from spray.queries.base.lookup import Located, Lookup
 
 
-def values_at(lookup: Lookup, spec: Any, targets: Any) -> tuple[tuple[str, ...], Located, Array]:
+def values_at(
+    lookup: Lookup, spec: TableSource, columns: ColumnNames | None, targets: Ids | None
+) -> tuple[tuple[str, ...], Located, Array]:
     """The columns' names, the vertices that have a value other than zero, ascending, and those as [column, vertex].
 
     With `targets`, only those vertices count.
     """
-    table = open_values(spec, lookup.reading)
+    table = open_values(spec, lookup.reading, columns)
     names = [column.name for column in table.columns[0][1]]
     totals: Array = np.empty((len(names), 0))
     located, skipped = lookup.ids([], "vertex"), 0
-    for _, (listed,), columns, _ in table.rows():
+    for _, (listed,), numbers, _ in table.rows():
         own, place = lookup.locate_distinct(listed, "vertex")
-        sums: Array = np.stack([np.bincount(place, column, len(own)) for column in columns])
+        sums: Array = np.stack([np.bincount(place, column, len(own)) for column in numbers])
         if own.shard.min() < 0:
             skipped += int(np.count_nonzero(own.shard[place] < 0))
             own, sums = _kept(own, sums, own.shard >= 0)
         located, totals = _added(located, totals, own, sums) if len(located) else (own, sums)
-    lookup.skip(skipped, "value")
+    lookup.skip(skipped, "value", table.blanks)
     with np.errstate(over="ignore"):
         if not (is_finite := np.isfinite(np.abs(totals).sum(1))).all():
             name = quoted(names[int(is_finite.argmin())])

@@ -78,10 +78,11 @@ class Lookup:
         self.shards, self.manifest, self.skip_missing = shards, shards.manifest, skip_missing
         self.vertices, self.id_type = self.manifest.vertices, ID_TYPES[self.manifest.id_type]
         self.reading = Reading(self.id_type, self.has, skip_missing, id_column, pair_columns)
-        #: How many ids and pairs have been left out so far.
+        #: How many ids, pairs and blanks have been left out so far.
         self.skipped = 0
         #: By role: the ids that were listed, in their order and with repeats.
         self.asked: dict[str, pa.Array] = {}
+        self._hint: str | None = None
 
     def sources_and_targets(self, given: dict[str, Any]) -> dict[str, Any]:
         """Those fields of a `Query`, and `skipped`. Targets that are every vertex become None."""
@@ -127,6 +128,7 @@ class Lookup:
                 f"{role} {listed.describe(first)} is not in the graph{others}",
                 f"{cure}, or give {option('skip_missing', True)}",
             )
+        self._note_unknown(located)
         return located
 
     def locate_distinct(self, listed: ListedIds, role: str) -> tuple[Located, Array]:
@@ -139,26 +141,41 @@ class Lookup:
         located = self.shards.locate(ids)
         if located.shard.min() < 0 and not self.skip_missing:
             self.locate(listed, role)  # refuses, and names the row
+        self._note_unknown(located)
         return located, place
 
     def _look_alike(self, id_: object) -> str | None:
         """What to say if the graph has the same id written another way."""
         if not isinstance(id_, str):
             return None
+        digits = id_.removesuffix(".0").lstrip("0") or "0"
+        padded = [digits.zfill(width) for width in range(len(digits), 25)] if digits.isdecimal() else []
         variants = {
             "composes its accents (Unicode NFC)": [unicodedata.normalize("NFC", id_)],
             "keeps its accents apart (Unicode NFD)": [unicodedata.normalize("NFD", id_)],
             "differs in case": [id_.upper(), id_.lower(), id_.title()],
+            "has the leading zeros that a spreadsheet drops": [text for text in padded if len(text) > len(id_)],
+            "is the same number": padded,
         }
         for how, texts in variants.items():
             for text in filter(self.has, texts):
                 return f"the graph has {quoted(text)}, which {how}; spell it that way"
         return None
 
-    def skip(self, count: int, noun: str) -> None:
-        self.skipped += count
+    def _note_unknown(self, located: Located) -> None:
+        """Keep what there is to say of the first id that is skipped."""
+        if self._hint is None and len(unknown := located.select(np.flatnonzero(located.shard < 0)).ids.drop_null()):
+            hint = self._look_alike(id_ := unknown[0].as_py())
+            self._hint = f", such as {quoted(id_)}" + (f"; {hint}" if hint else "")
+
+    def skip(self, count: int, noun: str, blanks: int = 0) -> None:
+        """Count and warn of those with an unknown id, and of blank numbers."""
+        hint, self._hint = self._hint or "", None
+        self.skipped += count + blanks
         if count:
-            _log.warning("skipped %s with an id that is not in the graph", so_many(count, noun))
+            _log.warning("skipped %s with an id that is not in the graph%s", so_many(count, noun), hint)
+        if blanks:
+            _log.warning("skipped %s whose number is blank", so_many(blanks, noun))
 
     def has(self, text: str) -> bool:
         return bool(self.shards.locate(from_bytes([text.encode()], self.id_type)).shard[0] >= 0)

@@ -88,7 +88,7 @@ class Flows(ReducingQuery):
                 f"{option('targets')} goes with {option('sources')}, and {option('demand')} names its own",
                 f"leave {option('targets')} out",
             )
-        demand = Demand(lookup, given["demand"])
+        demand = Demand(lookup, given["demand"], given.get("demand_column"), given.get("zones"))
         load_type = "float64" if demand.floats else _integer_type(demand.total)
         return DemandFlows(**fields, sources=demand.sources, demand=demand, load_type=load_type, skipped=lookup.skipped)
 
@@ -157,6 +157,12 @@ class DemandFlows(Flows):
 
     def lists(self) -> dict[str, pa.Table | pa.RecordBatchReader]:
         return super().lists() | {"demand": self.demand.table()}
+
+    def reduce(
+        self, plan: Plan, schema: pa.Schema, partial: Iterator[pa.RecordBatch], figures: dict[str, Any]
+    ) -> Iterator[pa.RecordBatch]:
+        figures["intrazonal"] = self.demand.intrazonal
+        return super().reduce(plan, schema, partial, figures)
 
     def cost(self, plan: Plan, rates: Rates) -> Cost:
         counts = self.demand.counts

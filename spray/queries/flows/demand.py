@@ -17,8 +17,9 @@ from spray.columns import to_arrow, to_numpy
 from spray.errors import InputError
 from spray.graph.fingerprint import hash_rows
 from spray.graph.grouping import group_by
-from spray.graph.ids import number_ids, outward_type, take
-from spray.inputs.tables.demand import read_demand
+from spray.graph.ids import find_ids, number_ids, outward_type, take
+from spray.inputs.arguments import Pairs, TableSource
+from spray.inputs.tables.demand import DemandTable
 from spray.queries.base.lookup import Located, Lookup
 from spray.storage.scratch import Scratch
 
@@ -38,19 +39,23 @@ class Trips(NamedTuple):
 class Demand:
     """Rows whose demand is zero are checked, and then left out."""
 
-    def __init__(self, lookup: Lookup, spec: Any) -> None:
+    def __init__(
+        self, lookup: Lookup, spec: Pairs, column: str | None = None, zones: TableSource | None = None
+    ) -> None:
         self._runs: list[pa.RecordBatch | str] = []
         self._held_bytes, self._sources = 0, pa.nulls(0, lookup.id_type)
         #: By source: how many trips it has.
         self.counts = np.empty(0, np.int64)
         #: The sum of all the demand, near enough to choose types by.
         self.total, self.floats = 0.0, False
-        skipped = 0
-        for sources, targets, amounts in read_demand(spec, lookup.reading):
+        #: The sum of that from a vertex to itself, which loads no edge.
+        self.intrazonal: float = 0
+        table, skipped = DemandTable(spec, lookup.reading, column, zones), 0
+        for sources, targets, amounts in table:
             self.floats = amounts.dtype == np.float64
             ends = lookup.locate_distinct(sources, "source"), lookup.locate_distinct(targets, "target")
             skipped += self._add(*ends, amounts)
-        lookup.skip(skipped, "pair")
+        lookup.skip(skipped, "pair", table.blanks)
         if self.total >= (np.inf if self.floats else _MOST_INTEGER_DEMAND):
             limit = "the largest float" if self.floats else "2^62, the limit for integers"
             raise InputError(f"the demand adds up to more than {limit}", "give it as floats, or in a larger unit")
@@ -81,8 +86,11 @@ class Demand:
 
     def _add(self, sources: tuple[Located, Array], targets: tuple[Located, Array], amounts: Array) -> int:
         """Make a run of a block. Return how many of its rows have an id that is not in the graph."""
-        (origins, origin), (ends, end), kept = sources, targets, amounts > 0
-        unknown = 0
+        (origins, origin), (ends, end) = sources, targets
+        if amounts.ndim == 2:
+            rows, columns = np.nonzero(amounts)
+            origin, end, amounts = origin[rows], end[columns], amounts[rows, columns]
+        unknown, kept = 0, amounts > 0
         if min(origins.shard.min(), ends.shard.min()) < 0:
             known = (origins.shard[origin] >= 0) & (ends.shard[end] >= 0)
             unknown, kept = len(known) - int(np.count_nonzero(known)), kept & known
@@ -98,6 +106,7 @@ class Demand:
             self._count(origins.ids, np.diff(np.searchsorted(origin, np.arange(len(origins) + 1, dtype=origin.dtype))))
             with np.errstate(over="ignore"):
                 self.total += float(amounts.sum(dtype=np.float64))
+                self.intrazonal += amounts[find_ids(origins.ids, ends.ids.drop_null())[origin] == end].sum().item()
         return unknown
 
     def _count(self, sources: pa.Array, counts: Array) -> None:

@@ -30,6 +30,7 @@ class _Demand:
         sources, folder = reader.listed("sources", "source"), reader.folder
         assert sources is not None
         self.sources, self.size, self.dtype = sources, reader.graph.size, np.dtype(folder.query["demand"] or "int64")
+        self.intrazonal = 0
         if folder.query["demand"] is None:
             self._wanted: Array | None = np.flatnonzero(reader.wanted())
             # Added vertices that the result never names are not in the graph here, and are never reached.
@@ -41,6 +42,7 @@ class _Demand:
         self._wanted, (self._first, order) = None, group_by(source, self.size)
         self._target, self._amount = target[order], numbers("demand", table["demand"], self.dtype, where)[order]
         self.total = self._amount.sum().item()
+        self.intrazonal = self._amount[(source == target)[order]].sum().item()
 
     def of(self, source: int) -> tuple[Array, Array]:
         """Its targets, perhaps with repeats, and their amounts."""
@@ -87,6 +89,7 @@ def check_flows(reader: Reader, searches: int) -> list[str]:
     unassigned: Any = folder.run.get("unassigned")
     if type(unassigned) not in (int, float) or not 0 <= unassigned <= demand.total + _slack(demand, demand.total):
         raise Fault(f"{folder.place}: {RUN} says that {printable(unassigned)} is unassigned, which is out of range")
+    _check_intrazonal(reader, demand)
     rows = _read(reader, demand.dtype)
     arc = reader.graph.arc_between(rows["src"], rows["dst"])
     reader.check(rows, _plain(reader, rows, arc))
@@ -111,6 +114,14 @@ def check_flows(reader: Reader, searches: int) -> list[str]:
         _check_cost(reader, demand, flow, due.cost)
         methods.append("in all: that flow times weight equals demand times distance")
     return methods
+
+
+def _check_intrazonal(reader: Reader, demand: _Demand) -> None:
+    """Older results do not state it."""
+    folder, due = reader.folder, demand.intrazonal
+    stated: Any = folder.run.get("intrazonal", due)
+    if type(stated) not in (int, float) or not abs(stated - due) <= _slack(demand, due):
+        raise Fault(f"{folder.place}: {RUN} says that {printable(stated)} is intrazonal, and should say {due}")
 
 
 def _slack(demand: _Demand, scale: Any) -> Any:

@@ -13,7 +13,7 @@ import scipy.sparse
 from spray.errors import InputError
 from spray.inputs import unpacking
 from spray.inputs.edges.edge_lists import ReadOptions, open_edges
-from spray.inputs.tables.demand import read_demand
+from spray.inputs.tables.demand import DemandTable
 from spray.inputs.tables.id_lists import read_ids, read_pairs
 from spray.inputs.tables.reader import Reading
 from tests.inputs.reading import notices, refusal, rows, same, saved
@@ -274,7 +274,7 @@ TRIPS += "\nOrigin 2\n\nOrigin 3\n  1 : 7.0;\n"
 
 
 def trips_of(path):
-    blocks = read_demand(path, Reading(pa.int64()))
+    blocks = DemandTable(path, Reading(pa.int64()))
     return [row for a, b, demand in blocks for row in zip(a.ids.to_pylist(), b.ids.to_pylist(), demand, strict=True)]
 
 

@@ -1,252 +1,210 @@
-"""The options that say how a graph is made, what is asked and where it is run, checked in one place."""
+"""Every option, declared once. Flags, checks, `help()` and what a manifest records all come from here.
 
-import datetime
-import math
-import numbers
-import re
-from collections.abc import Iterable, Mapping
+A graph option or a run option is a field of a class below. A query's option has its help in `OPTIONS`, and its type
+and default in the signature of its method.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from decimal import Decimal, InvalidOperation
-from fractions import Fraction
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeVar, get_args
 
-from spray.errors import InputError, option, quoted
+from spray.checks import check_choice, checked_directions, column_name, counted, parse_size
+from spray.errors import InputError, option
 from spray.limits import MAX_SHARDS
 
-COMPRESSIONS = ("auto", "none", "chains", "full")
-BACKENDS = ("local", "ray")
-LAYOUTS = ("rows", "arrays")
-WAYS = ("forward", "backward", "both", "closed")
-COLUMNS = ("distance", "parent", "hops", "edge")
+if TYPE_CHECKING:  # they need NumPy, and `spray --help` does not
+    from spray.aliases import Directions, Ids, PathName, TableSource
 
-_SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?)b?|b?)\s*", re.IGNORECASE)
-_NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9, "min": 60 * 10**9, "h": 3600 * 10**9}
-_DURATION = re.compile(rf"\s*(\d+\.?\d*|\.\d+)\s*({'|'.join(_NANOSECONDS)})\s*")
+Compression = Literal["auto", "none", "chains", "full"]
+Partition = Literal["auto", "metis", "range"]
+Solver = Literal["auto", "dijkstra", "ptrie", "contest", "bellman-ford"]
+Backend = Literal["local", "ray"]
+Layout = Literal["rows", "arrays"]
+Decay = Literal["none", "linear", "exponential"]
+
+Default = TypeVar("Default")
 
 
-class Flag(NamedTuple):
-    """An option of a query's command. It takes a value, or without a `metavar` is a switch."""
+class Option(NamedTuple):
+    """How an option is told to users. As a flag it takes a value, or without a `metavar` is a switch."""
 
-    name: str
     help: str
     metavar: str | None = None
-    required: bool = False
-    multiple: bool = False
-    default: str | None = None
+    #: Whether its flag may be given several times.
+    repeats: bool = False
 
 
-_IDS = "all, random:N, random:N:SEED, a file with a column of ids, or a list such as 1,7,20..42"
+def _declared(
+    default: Default, text: str, metavar: str | None = None, check: Callable[[str, Any], object] | None = None
+) -> Default:
+    """`check` is given the option's name and value. It refuses a wrong one, and returns the one to keep."""
+    return dataclasses.field(default=default, metadata={"option": Option(text, metavar), "check": check})
 
-SOURCES = Flag("--sources", f"The sources: {_IDS}.", "IDS", required=True)
-TARGETS = Flag("--targets", "Only these targets, given as the sources are.", "IDS")
-CUTOFF = Flag("--cutoff", "Only distances up to and including this.", "X")
-WHICH_COLUMNS = Flag("--columns", "Which of distance,parent,hops,edge to compute.", "LIST")
-SUM = Flag("--sum", "Add this edge column up along each route. Repeatable.", "COLUMN", multiple=True)
-UNREACHABLE = Flag("--unreachable", "Also write unreachable targets, with nulls.")
-ID_COLUMN = Flag("--id-column", "The column of the ids, in a file of ids that has several.", "NAME")
-PAIR_COLUMNS = Flag("--pair-columns", "The columns of each pair's source and target.", "A,B")
-SKIP_MISSING = Flag("--skip-missing", "Skip and count ids that are not in the graph.")
+
+def _one_of(*choices: object) -> Callable[[str, Any], object]:
+    return functools.partial(check_choice, choices=choices)
+
+
+def _column(text: str) -> str | None:
+    return _declared(None, text, "COLUMN", column_name)
 
 
 @dataclass(frozen=True)
-class GraphOptions:
-    """What `prepare` fixes."""
-
-    src: str | None = None
-    dst: str | None = None
-    weight: str | None = None
-    unweighted: bool = False
-    undirected: bool = False
-    directed: bool = False
-    oneway: str | None = None
-    directions: Any = None
-    reverse_weight: str | None = None
-    reverse: bool = False
-    no_through: Any = None
-    vertices: Any = None
-    #: The column of the ids, if `vertices` or `no_through` is a table that has it.
-    id_column: str | None = None
-    drop_invalid: bool = False
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    header: bool | None = None
-    compress: str = "auto"
-    shards: int | None = None
-    partition: Any = "auto"
-    #: A prepared graph of the same edges, whose work is reused.
-    like: Any = None
-
+class _Declared:
     def __post_init__(self) -> None:
-        check_choice("compress", self.compress, COMPRESSIONS)
-        object.__setattr__(self, "shards", counted("shards", self.shards, MAX_SHARDS))
-        object.__setattr__(self, "directions", checked_directions(self.directions, self.oneway))
+        for each in dataclasses.fields(self):
+            if (check := each.metadata.get("check")) and (value := getattr(self, each.name)) is not each.default:
+                object.__setattr__(self, each.name, check(each.name, value))
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
         """From those of the `given` that are its own."""
         return cls(**{name: value for name, value in given.items() if name in cls.__dataclass_fields__})
 
+
+@dataclass(frozen=True)
+class EdgeOptions(_Declared):
+    """What an edge list's rows mean. A manifest and a result record all of these."""
+
+    src: str | None = _column("The column of each edge's start, where its name does not say.")
+    dst: str | None = _column("The column of each edge's end.")
+    weight: str | None = _column("The column of weights.")
+    unweighted: bool = _declared(False, "Every weight is 1.")
+    undirected: bool = _declared(False, "Every edge runs both ways.")
+    directed: bool = _declared(False, "Every row is one arc, whatever the file or its columns say.")
+    oneway: str | None = _column("The column of each row's direction: yes or 1, no or 0, or -1 for backward.")
+    directions: Directions | None = _declared(
+        None,
+        "What that column's own codes mean: forward, backward, both or closed.",
+        "CODE=WAY,...",
+        checked_directions,
+    )
+    reverse_weight: str | None = _column("The column of weights from dst to src. A negative one closes its way.")
+    drop_invalid: bool = _declared(False, "Skip and count rows with a bad id or weight, instead of refusing them.")
+    encoding: str | None = _declared(None, "A text file's encoding, such as cp1250.", "NAME")
+    delimiter: str | None = _declared(None, "A text file's delimiter: a mark, tab or space.", "MARK")
+    decimal: Literal[".", ","] | None = _declared(None, "A text file's decimal mark: . or ,", "MARK", _one_of(".", ","))
+    header: bool | None = _declared(
+        None, "Whether a text file's first row names its columns.", None, _one_of(True, False)
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for names in _CONTRADICTIONS:
+            if all(getattr(self, name) not in (None, False) for name in names):
+                first, second = (option(name, True if getattr(self, name) is True else None) for name in names)
+                raise InputError(f"{first} and {second} contradict each other", "give only one")
+        if self.directions and self.oneway is None:
+            raise InputError(f"{option('directions')} needs a column of codes", f"name it with {option('oneway')}")
+
     @property
-    def method(self) -> str:
-        """How the graph is cut: "auto", "metis", "range" or "file"."""
-        named = isinstance(self.partition, str) and self.partition in ("auto", "metis", "range")
-        return self.partition if named else "file"
+    def says_direction(self) -> bool:
+        return self.undirected or self.directed or self.oneway is not None or self.reverse_weight is not None
+
+
+_CONTRADICTIONS = (
+    *itertools.product(("weight", "reverse_weight"), ("unweighted",)),
+    ("undirected", "directed"),
+    *itertools.product(("oneway", "reverse_weight"), ("undirected", "directed")),
+)
 
 
 @dataclass(frozen=True)
-class RunOptions:
-    solver: str = "auto"
-    backend: str = "local"
-    address: str | None = None
-    workers: int | None = None
-    memory: int | None = None
+class ReadingOptions(EdgeOptions):
+    """What graph an edge list is."""
 
-    @staticmethod
-    def of(solver: str, backend: str | None, address: str | None, workers: Any, memory: Any) -> "RunOptions":
-        backend = backend or ("ray" if address else "local")
-        check_choice("backend", backend, BACKENDS)
-        if address and backend == "local":
+    reverse: bool = _declared(False, "Turn every edge round: distances are to each source, and parents lead to it.")
+    no_through: Ids | None = _declared(
+        None, "Routes may start or end at these vertices, but not pass through; or none.", "IDS"
+    )
+    vertices: Ids | None = _declared(None, "Ids to include though no edge touches them.", "FILE")
+    id_column: str | None = _declared(None, "The column of the ids, in a table of ids that has several.", "NAME")
+
+
+@dataclass(frozen=True)
+class GraphOptions(ReadingOptions):
+    """All that `prepare` fixes."""
+
+    compress: Compression = _declared(
+        "auto",
+        "How far each shard is shrunk: none, chains or full. auto goes by the size of the job.",
+        "HOW",
+        _one_of(*get_args(Compression)),
+    )
+    shards: int | None = _declared(
+        None,
+        "How many parts. By default one, unless memory needs more.",
+        "N",
+        functools.partial(counted, most=MAX_SHARDS),
+    )
+    partition: Partition | TableSource = _declared(
+        "auto", "How to cut: auto, metis, range, or a table that gives each id's shard or its coordinates.", "HOW"
+    )
+    like: PathName | None = _declared(None, "Reuse the work of this prepared graph, which has the same edges.", "GRAPH")
+
+    @property
+    def method(self) -> str:
+        """How the graph is cut: "auto", "metis", "range" or "file"."""
+        return self.partition if isinstance(self.partition, str) and self.partition in get_args(Partition) else "file"
+
+
+def checked_solver(name: str, solver: str) -> str:
+    return check_choice(name, solver, get_args(Solver))
+
+
+@dataclass(frozen=True)
+class RunOptions(_Declared):
+    solver: Solver = _declared(
+        "auto",
+        f"What searches the core that compression leaves: {', '.join(get_args(Solver))}.",
+        "NAME",
+        checked_solver,
+    )
+    backend: Backend | None = _declared(None, "local (the default), or ray.", "NAME", _one_of(*get_args(Backend)))
+    address: str | None = _declared(None, "The Ray cluster to join. Without one, a private Ray starts.", "ADDRESS")
+    workers: int | None = _declared(
+        None, "How many workers. By default, up to one a core.", "N", functools.partial(counted, most=2**16)
+    )
+    memory: int | None = _declared(None, "The most memory for all workers together, such as 8GB.", "SIZE", parse_size)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "backend", self.backend or ("ray" if self.address else "local"))
+        if self.address and self.backend == "local":
             raise InputError(
                 f"{option('address')} names a Ray cluster", f"give it with {option('backend', choice='ray')}"
             )
-        return RunOptions(
-            checked_solver(solver), backend, address, counted("workers", workers, 2**16), parse_size(memory)
-        )
 
 
-def checked_solver(solver: str) -> str:
-    from spray.solvers.table import SOLVERS
-
-    check_choice("solver", solver, ("auto", *SOLVERS))
-    return solver
-
-
-def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{option(name)} is {quoted(value)}", f"give one of {', '.join(choices)}")
-
-
-def counted(name: str, value: Any, most: int) -> int | None:
-    if value is None or (isinstance(value, str) and value == "auto"):
-        return None
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not 1 <= int(value) <= most:
-        raise InputError(f"{option(name)} is {quoted(value)}", f"give a whole number from 1 to {most:,}")
-    return int(value)
-
-
-def parse_size(size: Any) -> int | None:
-    """Bytes, from a number or from text such as `8GB` or `512MiB`."""
-    if size is None:
-        return None
-    found = _SIZE.fullmatch(str(size))
-    power = " kmgt".index((found[2] or " ").lower()) if found else 0
-    if not found or (bytes_ := int(float(found[1]) * (1024 if found[3] else 1000) ** power)) <= 0:
-        raise InputError(f"{option('memory')} is {quoted(size)}", "give a size such as 8GB or 512MiB")
-    return bytes_
-
-
-def shown_size(size: float) -> str:
-    power = min(int(math.log10(max(size, 1))) // 3, 5)
-    return f"{size / 1000**power:,.{1 if power else 0}f} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
-
-
-def parse_cutoff(cutoff: Any, floats: bool, unit: str | None = None) -> int | float | None:
-    """The cutoff in the distances' own type, so that a large integer one is never rounded.
-
-    If the weights are durations, `unit` is theirs, and the cutoff may be a duration too.
-    """
-    if cutoff is None:
-        return None
-    if (nanoseconds := _nanoseconds(cutoff)) is not None and nanoseconds >= 0:
-        if unit is None:
-            raise InputError(
-                f"{option('cutoff')} is the duration {quoted(cutoff)}, but the weights are plain numbers",
-                "give a number in their unit, or make them a column of durations",
-            )
-        return (float if floats else int)(nanoseconds / _NANOSECONDS[unit])
-    try:
-        exact = Decimal(str(cutoff))
-    except InvalidOperation:
-        exact = Decimal("NaN")
-    if exact.is_nan() or exact < 0:
-        raise InputError(f"{option('cutoff')} is {quoted(cutoff)}", "give a distance of 0 or more")
-    if math.isinf(float(exact)):
-        return None
-    return float(exact) if floats else int(exact)
-
-
-def _nanoseconds(duration: Any) -> Fraction | None:
-    """Of a duration of Python, pandas, NumPy or Arrow, or of text such as `15min`. None for anything else."""
-    if isinstance(duration, str):
-        found = _DURATION.fullmatch(duration)
-        return Fraction(found[1]) * _NANOSECONDS[found[2]] if found else None
-    if hasattr(duration, "as_py"):
-        duration = duration.as_py()
-    if getattr(getattr(duration, "dtype", None), "kind", None) == "m":
-        if duration.dtype.name == "timedelta64[ns]" and duration == duration:
-            return Fraction(duration.item())
-        duration = duration.item()
-    if not isinstance(duration, datetime.timedelta):
-        return None
-    microseconds = (duration.days * 86_400 + duration.seconds) * 10**6 + duration.microseconds
-    return Fraction(1000 * microseconds + getattr(duration, "nanoseconds", 0))
-
-
-def names(keyword: str, given: str | Iterable[str] | None, commas: bool = False) -> tuple[str, ...]:
-    """One name or several, each once."""
-    listed = (
-        [] if given is None else [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
-    )
-    if not all(isinstance(name, str) for name in listed):
-        raise InputError(f"{option(keyword)} is {quoted(given)}", "give names as strings")
-    if commas:
-        listed = [name.strip().lower() for text in listed for name in text.split(",") if name.strip()]
-    return tuple(dict.fromkeys(listed))
-
-
-def settings(keyword: str, given: object, example: str) -> list[tuple[str, str]]:
-    """The names and values of a mapping, or of one text or several such as `A=1,B=2`."""
-    if isinstance(given, Mapping):
-        return [(str(name), str(value)) for name, value in given.items()]
-    texts = names(keyword, given)  # type: ignore[arg-type]
-    items = [item.rpartition("=") for text in texts for item in text.split(",") if item.strip()]
-    for item in items:
-        if not (item[0].strip() and item[2].strip()):
-            raise InputError(f"{option(keyword)} has {quoted(''.join(item))}", f"write each as in {example}")
-    return [(name.strip(), value.strip()) for name, _, value in items]
-
-
-def checked_directions(given: object, oneway: str | None) -> dict[str, str] | None:
-    """Each code's way, in lower case and in order, so that the same meanings compare equal."""
-    codes: dict[str, str] = {}
-    for code, way in settings("directions", given, "F=forward,T=backward,B=both,N=closed"):
-        if way.casefold() not in WAYS:
-            raise InputError(f"{option('directions')} has the way {quoted(way)}", f"give one of {', '.join(WAYS)}")
-        if codes.setdefault(code.strip().casefold(), way.casefold()) != way.casefold():
-            raise InputError(f"{option('directions')} gives {quoted(code)} two meanings", "give it one")
-    if codes and oneway is None:
-        raise InputError(f"{option('directions')} needs a column of codes", f"name it with {option('oneway')}")
-    return dict(sorted(codes.items())) or None
-
-
-def checked_columns(given: str | Iterable[str] | None, usual: tuple[str, ...]) -> tuple[str, ...]:
-    if given is None:
-        return usual
-    asked = names("columns", given, commas=True)
-    for name in asked or ("",):
-        if name not in (*COLUMNS, "source", "target"):
-            raise InputError(f"{option('columns')} has {quoted(name)}", f"give some of {', '.join(COLUMNS)}")
-    return tuple(name for name in COLUMNS if name in asked)
-
-
-def checked_sums(given: str | Iterable[str] | None, integer_bounds: dict[str, float]) -> tuple[str, ...]:
-    """`integer_bounds` holds the most that each edge column can add up to as an integer."""
-    sums = names("sum", given)
-    for name in sums:
-        if integer_bounds[name] >= 2.0**62:
-            raise InputError(
-                f"the column {quoted(name)} adds up to more than 2^62, the limit for {option('sum')} of integers",
-                "give it as floats",
-            )
-    return sums
+#: By keyword.
+OPTIONS: dict[str, Option] = {
+    **{each.name: each.metadata["option"] for kind in (GraphOptions, RunOptions) for each in dataclasses.fields(kind)},
+    "sources": Option(
+        "The sources: all, random:N, random:N:SEED, a file with a column of ids, or a list such as 1,7,20..42.", "IDS"
+    ),
+    "targets": Option("Only these targets, given as the sources are.", "IDS"),
+    "pairs": Option("A table with the columns source and target.", "FILE"),
+    "demand": Option("A table with the columns source, target and demand, or TNTP trips.", "FILE"),
+    "values": Option("A table with a column of ids, and columns of numbers to add up.", "FILE"),
+    "cutoff": Option("Only distances up to and including this.", "X"),
+    "columns": Option("Which of distance,parent,hops,edge to compute.", "LIST"),
+    "sum": Option("Add this edge column up along each route, as sum_COLUMN.", "COLUMN", repeats=True),
+    "unreachable": Option("Also give rows, of nulls, to targets that are not reached."),
+    "layout": Option("rows, or arrays: one row a source, of lists over the targets in ascending order of id.", "HOW"),
+    "routes": Option("Add the lists 'vertices' and 'edges'."),
+    "k": Option("Each target's K nearest sources, by distance and then by id, with their rank from 1.", "K"),
+    "decay": Option(
+        "A value at distance d counts 1 (none), 1 - d/cutoff (linear) or 2^(-d/half-life) (exponential) times.", "HOW"
+    ),
+    "half_life": Option("For exponential decay: the distance at which a value counts half.", "X"),
+    "pair_columns": Option("The columns of each pair's source and target.", "A,B"),
+    "skip_missing": Option("Skip and count ids that are not in the graph, instead of refusing them."),
+    "out": Option("The folder to write, which may be on S3. The same job again resumes it.", "DIR"),
+    "overwrite": Option("Replace what another run left there."),
+    "quiet": Option("No progress or report."),
+}

@@ -8,7 +8,7 @@ from tests.running import ROOT
 LAYERS = [
     "__main__", "cli", "tools", "__init__", "api", "execution", "preparation", "context", "workers",
     "planning", "queries",
-    "rows", "search", "inputs", "store", "storage", "options", "progress", "compress", "solvers", "graph", "columns",
+    "rows", "search", "inputs", "store", "storage", "options", "checks", "aliases", "progress", "compress", "solvers", "graph", "columns",
     "kernels", "arrays", "platforms", "errors", "limits", "version",
 ]  # fmt: skip
 

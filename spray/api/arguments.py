@@ -5,13 +5,10 @@ from typing import Any
 
 from spray.inputs.in_memory import drained, is_stream
 
-#: The edges are held by a `Snapshot`, which does as much for them.
-_LEFT_ALONE = ("edges",)
-
 
 def read_once(arguments: Mapping[str, object]) -> dict[str, Any]:
     """The same arguments, with what each generator or stream gave in its place."""
-    return {name: value if name in _LEFT_ALONE else _lasting(value) for name, value in arguments.items()}
+    return {name: _lasting(value) for name, value in arguments.items() if name != "self"}
 
 
 def _lasting(value: object) -> object:

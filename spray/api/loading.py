@@ -1,16 +1,19 @@
 """`load` and `prepare`: from an edge list to a `Graph`, or to a folder."""
 
-import logging
-import os
-from collections.abc import Mapping
-from typing import Any
+from __future__ import annotations
 
+import logging
+from typing import Literal
+
+from spray.aliases import ColumnNames, Directions, Edges, Ids, PathName, TableSource
 from spray.api.arguments import read_once
-from spray.api.graph import Graph, Names
+from spray.api.documenting import documented
+from spray.api.graph import Graph
 from spray.api.saving import save
+from spray.checks import names
 from spray.execution.failures import failures_explained
 from spray.execution.open_graph import OpenGraph
-from spray.options import GraphOptions, RunOptions, names
+from spray.options import Backend, Compression, GraphOptions, Partition, RunOptions, Solver
 from spray.preparation.describing import describe_reading
 from spray.progress import speaking
 from spray.storage.places import Place
@@ -18,8 +21,20 @@ from spray.storage.places import Place
 _log = logging.getLogger("spray")
 
 
+_EDGES = (
+    "A file, folder, glob or URI of edges, a table that offers an Arrow stream (PyArrow, pandas, Polars, DuckDB), "
+    "a SciPy sparse matrix, a NetworkX graph, a dict of columns, or a list of edges."
+)
+_QUIET = "False shows notices and progress on standard error."
+
+
+@documented(
+    edges=f"{_EDGES} Or a folder that `prepare` wrote.",
+    sum="Edge columns that queries will add up. Naming them here saves reading the edges twice.",
+    quiet=_QUIET,
+)
 def load(
-    edges: Any,
+    edges: Edges,
     *,
     src: str | None = None,
     dst: str | None = None,
@@ -28,23 +43,23 @@ def load(
     undirected: bool = False,
     directed: bool = False,
     oneway: str | None = None,
-    directions: str | Mapping[Any, str] | None = None,
+    directions: Directions | None = None,
     reverse_weight: str | None = None,
     reverse: bool = False,
-    no_through: Any = None,
-    vertices: Any = None,
+    no_through: Ids | None = None,
+    vertices: Ids | None = None,
     id_column: str | None = None,
     drop_invalid: bool = False,
     encoding: str | None = None,
     delimiter: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     header: bool | None = None,
-    compress: str = "auto",
+    compress: Compression = "auto",
     shards: int | None = None,
-    partition: Any = "auto",
-    sum: Names = None,
-    solver: str = "auto",
-    backend: str | None = None,
+    partition: Partition | TableSource = "auto",
+    sum: ColumnNames | None = None,
+    solver: Solver = "auto",
+    backend: Backend | None = None,
     address: str | None = None,
     workers: int | None = None,
     memory: int | str | None = None,
@@ -52,42 +67,40 @@ def load(
 ) -> Graph:
     """Open a graph for queries.
 
-    `edges` is a file, folder or glob of edges, a folder written by `prepare`, a table that offers an
-    Arrow stream (PyArrow, pandas, Polars, DuckDB), a SciPy sparse matrix, a NetworkX graph, a dict of
-    columns, or a list of edges.
+    Returns
+    -------
+    Graph
+        It holds workers and temporary files until it is closed.
 
-    - `src`, `dst`, `weight`: the columns, where their names do not say.
-    - `unweighted`: every weight is 1. `undirected`: every edge runs both ways.
-    - `oneway`: the column of each row's direction. `reverse_weight`: that of the weight from `dst` to `src`.
-    - `directions`: what the codes in `oneway` mean, as in `{"F": "forward", "T": "backward", "N": "closed"}`.
-    - `directed`: every row is one arc, whatever the file or its columns say.
-    - `no_through`: ids at which routes may start or end, but which they never pass; or "none".
-    - `reverse`: distances are *to* each source, and `parent` is the next step towards it.
-    - `vertices`: ids to include though no edge touches them.
-    - `id_column`: the column of the ids, where `vertices` or `no_through` is a table with several.
-    - `drop_invalid`: skip and count rows with a bad id or weight, instead of refusing them.
-    - `encoding`, `delimiter`, `decimal`, `header`: for text files that leave these unclear.
-    - `compress`: "none", "chains" or "full". "auto" waits for a query, and goes by its size.
-    - `shards`, `partition`: how many parts, cut by "metis", "range", or a table of `id` and `shard`.
-    - `sum`: edge columns that queries will add up. Naming them here saves reading the edges twice.
-    - `solver`: "dijkstra", "ptrie", "contest", "bellman-ford" or "auto".
-    - `backend`: "local" (the default) or "ray". `address`: a Ray cluster; otherwise a private one starts.
-    - `workers`, `memory`: the most to use, such as 8 and "16GB". By default, what the machine allows.
-    - `quiet`: false shows notices and progress on standard error.
+    Raises
+    ------
+    InputError
+        For bad input. If the run fails for another reason, `SprayError`.
 
-    Raises `InputError` for bad input, and `SprayError` if the run fails.
+    Examples
+    --------
+    >>> roads = {"from": ["a", "b"], "to": ["b", "c"], "minutes": [5, 2]}
+    >>> with spray.load(roads, weight="minutes", undirected=True) as graph:
+    ...     graph.paths(["c"], targets=["a", "b"]).to_matrix().tolist()
+    [[7.0, 2.0]]
     """
-    options = GraphOptions.of(read_once(locals()))
+    given = dict(locals(), edges=None)
     with speaking(quiet), failures_explained():
-        run = RunOptions.of(solver, backend, address, workers, memory)
-        opened = OpenGraph.open(edges, options, run, names("sum", sum)).warmed_up()
+        opened = OpenGraph.open(edges, *_checked(given)).warmed_up()
         _log.info("%s", describe_reading(opened.manifest))
     return Graph(opened, quiet)
 
 
+@documented(
+    edges=_EDGES,
+    out="The folder to write. One that holds the same graph already is left alone.",
+    sum="The edge columns that queries may add up.",
+    overwrite="Replace another graph in that folder.",
+    quiet=_QUIET,
+)
 def prepare(
-    edges: Any,
-    out: str | os.PathLike[str],
+    edges: Edges,
+    out: PathName,
     *,
     src: str | None = None,
     dst: str | None = None,
@@ -96,37 +109,47 @@ def prepare(
     undirected: bool = False,
     directed: bool = False,
     oneway: str | None = None,
-    directions: str | Mapping[Any, str] | None = None,
+    directions: Directions | None = None,
     reverse_weight: str | None = None,
     reverse: bool = False,
-    no_through: Any = None,
-    vertices: Any = None,
+    no_through: Ids | None = None,
+    vertices: Ids | None = None,
     id_column: str | None = None,
     drop_invalid: bool = False,
     encoding: str | None = None,
     delimiter: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     header: bool | None = None,
-    compress: str = "auto",
+    compress: Compression = "auto",
     shards: int | None = None,
-    partition: Any = "auto",
-    sum: Names = None,
-    backend: str | None = None,
+    partition: Partition | TableSource = "auto",
+    sum: ColumnNames | None = None,
+    backend: Backend | None = None,
     address: str | None = None,
     workers: int | None = None,
     memory: int | str | None = None,
-    like: str | os.PathLike[str] | None = None,
+    like: PathName | None = None,
     overwrite: bool = False,
     quiet: bool = True,
 ) -> None:
     """Partition and compress an edge list once, into the folder `out`, for many later runs.
 
-    The options are those of `load`. `sum` names the edge columns that queries may add up. A folder that
-    holds the same graph already is left alone, and one that holds another needs `overwrite`. `like` is a
-    prepared graph of the same edges with other weights, whose ids, partition and order are kept.
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> spray.prepare([(1, 2, 5), (2, 3, 1)], "graph", compress="full")
+    >>> spray.load("graph").paths([1]).to_matrix().tolist()
+    [[0.0, 5.0, 6.0]]
     """
-    options = GraphOptions.of(read_once(locals()))
-    run = RunOptions.of("auto", backend, address, workers, memory)
-    folder, sums = Place.of(out), names("sum", sum)
+    given, folder = dict(locals(), edges=None), Place.of(out)
     with speaking(quiet), failures_explained(folder):
-        save(edges, options, run, sums, folder, overwrite)
+        save(edges, *_checked(given), folder, overwrite)
+
+
+def _checked(given: dict[str, object]) -> tuple[GraphOptions, RunOptions, tuple[str, ...]]:
+    """The edges are not among them: their `Snapshot` reads them once."""
+    read = read_once(given)
+    return GraphOptions.of(read), RunOptions.of(read), names("sum", read["sum"])

@@ -1,26 +1,32 @@
 """The answer to a query. Nothing is computed until it is read."""
 
+from __future__ import annotations
+
 import dataclasses
-import os
 from collections.abc import Generator, Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 
+from spray.aliases import PathName
+from spray.api.documenting import documented
 from spray.arrays import Array
+from spray.checks import shown_size
 from spray.columns import to_numpy
 from spray.context.cleaner import when_dropped
 from spray.errors import InputError
 from spray.execution.job import Job
 from spray.graph.ids import ID_TYPES, find_ids
-from spray.options import shown_size
 from spray.planning.machine import usable_memory
 from spray.progress import speaking
 from spray.queries.base.lookup import Lookup
 from spray.queries.base.query import Query
 from spray.queries.summary import Summary
 from spray.storage.places import Place
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 #: The sources whose reach is measured, to estimate the size of a result that might not fit.
 _SAMPLE = 16
@@ -31,7 +37,13 @@ _EXACT_AS_FLOAT = 2**53
 class Result:
     """The rows that answer a query. Each way of reading them runs the query, in no promised order.
 
-    Get one from a method of `Graph`, and read it before the graph is closed.
+    Get one from a method of `Graph`, and read it before the graph is closed. It also offers an Arrow stream, so
+    DuckDB and Polars take it as a table.
+
+    Examples
+    --------
+    >>> spray.load([(1, 2, 5), (2, 3, 1)]).summary("all")
+    <spray.Result: summary of 3 sources; columns source, reached, total_distance, max_distance>
     """
 
     def __init__(self, job: Job, asked: dict[str, pa.Array], quiet: bool) -> None:
@@ -39,7 +51,18 @@ class Result:
         self._job, self._asked, self._quiet = job, asked, quiet
 
     def to_table(self) -> pa.Table:
-        """All the rows, in memory. Raises `InputError` at once if they cannot fit."""
+        """All the rows, in memory. Raises `InputError` at once if they cannot fit.
+
+        Returns
+        -------
+        pyarrow.Table
+
+        Examples
+        --------
+        >>> result = spray.load([(1, 2, 5), (2, 3, 1)]).paths([2])
+        >>> result.to_table().sort_by("target").to_pydict()
+        {'source': [2, 2], 'target': [2, 3], 'distance': [0, 1], 'parent': [None, 2]}
+        """
         room = self._room()
         if (size := self._estimate(room)) > room:
             raise _too_large(f"would take about {shown_size(size)}", room)
@@ -51,16 +74,50 @@ class Result:
         return pa.Table.from_batches(batches, self._job.schema)
 
     def to_batches(self) -> pa.RecordBatchReader:
-        """The rows as a stream, in memory that does not grow with their number."""
+        """The rows as a stream, in memory that does not grow with their number.
+
+        Returns
+        -------
+        pyarrow.RecordBatchReader
+            Dropping it half read ends its job, and nothing else.
+
+        Examples
+        --------
+        >>> result = spray.load([(1, 2, 5), (2, 3, 1)]).paths([2])
+        >>> sum(len(batch) for batch in result.to_batches())
+        2
+        """
         return pa.RecordBatchReader.from_batches(self._job.schema, self._batches())
 
     def to_arrays(self) -> pa.Table:
         """A result of `paths` with one row a source: each column is a list over the targets, in
-        ascending order of id, with a null for each that is not reached."""
+        ascending order of id, with a null for each that is not reached.
+
+        Returns
+        -------
+        pyarrow.Table
+
+        Examples
+        --------
+        >>> result = spray.load([(1, 2, 5), (2, 3, 1)]).paths([2])
+        >>> result.to_arrays().to_pylist()
+        [{'source': 2, 'distance': [None, 0, 1], 'parent': [None, None, 2]}]
+        """
         return self._of(self._as_arrays(self._job.query)).to_table()
 
-    def to_pandas(self) -> Any:
-        """All the rows, as a pandas data frame. No integer passes through a float, even beside a null."""
+    def to_pandas(self) -> pd.DataFrame:
+        """All the rows, as a pandas data frame. No integer passes through a float, even beside a null.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Examples
+        --------
+        >>> result = spray.load([(1, 2, 5), (2, 3, 1)]).paths([2])
+        >>> result.to_pandas().sort_values("target")["parent"].tolist()
+        [<NA>, 2]
+        """
         try:
             import pandas as pd
         except ImportError:
@@ -73,6 +130,16 @@ class Result:
 
         Sources and targets stand in the order asked, repeats and skipped ids included. Where they were not listed,
         as with "all", they are in ascending order of id.
+
+        Returns
+        -------
+        numpy.ndarray
+
+        Examples
+        --------
+        >>> result = spray.load([(1, 2, 5), (2, 3, 1)]).paths([2])
+        >>> result.to_matrix().tolist()
+        [[inf, 0.0, 1.0]]
         """
         query = self._as_arrays(dataclasses.replace(self._job.query, columns=("distance",), sums=()))
         id_type = ID_TYPES[self._job.version.manifest.id_type]
@@ -92,16 +159,29 @@ class Result:
         matrix[:, column_of < 0] = np.inf
         return matrix
 
-    def write(self, out: str | os.PathLike[str], *, overwrite: bool = False, quiet: bool | None = None) -> None:
+    @documented(quiet="False shows progress on standard error. By default, as the graph was loaded.")
+    def write(self, out: PathName, *, overwrite: bool = False, quiet: bool | None = None) -> None:
         """Write the rows to a folder of Parquet files, which may be on S3.
 
         An unfinished folder of the same query is resumed, and a finished one is left alone. Another
         query's result is replaced only with `overwrite`.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> result = spray.load([(1, 2, 5), (2, 3, 1)]).paths([2])
+        >>> result.write("trees")
+        >>> import pyarrow.parquet
+        >>> len(pyarrow.parquet.read_table("trees"))
+        2
         """
         with speaking(self._quiet if quiet is None else quiet):
             self._job.write(Place.of(out), overwrite)
 
-    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any:
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         return self.to_batches().__arrow_c_stream__(requested_schema)
 
     def __repr__(self) -> str:
@@ -112,7 +192,7 @@ class Result:
         with graph.explaining():
             return graph.with_replica(self._job.version, lambda replica: query.as_arrays(Lookup(replica, False)))
 
-    def _of(self, query: Query) -> "Result":
+    def _of(self, query: Query) -> Result:
         return Result(Job(self._job.graph, self._job.version, query, self._job.solver), self._asked, self._quiet)
 
     def _room(self) -> int:

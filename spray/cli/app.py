@@ -1,12 +1,13 @@
 """The `spray` program itself, to which the commands add themselves."""
 
 import difflib
+import pkgutil
 from collections.abc import Callable
 from typing import Any
 
 import click
 
-from spray.cli.flags import Option
+from spray.cli.flags import Flag
 from spray.queries.table import QUERIES
 from spray.version import VERSION
 
@@ -18,9 +19,11 @@ class _Program(click.Group):
         return [*QUERIES, *self.commands]
 
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
-        from spray.cli.queries import query_command
-
-        return query_command(name) if name in QUERIES else self.commands.get(name)
+        return (
+            pkgutil.resolve_name("spray.cli.queries:query_command")(name)
+            if name in QUERIES
+            else self.commands.get(name)
+        )
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         if args[0] not in self.list_commands(ctx) and not args[0].startswith("-"):
@@ -42,7 +45,7 @@ class _Command(click.Command):
         groups: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
             if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
-                groups.setdefault(parameter.group if isinstance(parameter, Option) else "Options", []).append(row)
+                groups.setdefault(parameter.group if isinstance(parameter, Flag) else "Options", []).append(row)
         for title, rows in groups.items():
             with formatter.section(title):
                 formatter.write_dl(rows)

@@ -3,20 +3,19 @@
 from typing import Any
 
 from spray.cli.app import command
-from spray.cli.flags import READING, RUNNING, SHARDING, argument, option, option_of
-from spray.options import ID_COLUMN
+from spray.cli.flags import READING, RUNNING, SHARDING, argument, flag, option
 
 _OVERWRITE = option("--overwrite", "Replace a file that is there.")
-_QUIET = option("--quiet", "No progress or report.")
+_QUIET = flag("quiet", False)
 
 
 @command(
     "prepare edges.parquet --compress full --out graph",
     argument("edges", "EDGES"),
     option("--out", "The folder to write.", "GRAPH", required=True),
-    option("--like", "Reuse the work of this prepared graph, which has the same edges.", "GRAPH"),
+    flag("like"),
     option("--sum", "Keep this edge column for --sum. Repeatable.", "COLUMN", multiple=True),
-    option_of(ID_COLUMN),
+    flag("id_column"),
     *READING.values(),
     *SHARDING.values(),
     *(parameter for name, parameter in RUNNING.items() if name != "solver"),
@@ -32,7 +31,7 @@ def prepare(**given: Any) -> None:
     "info edges.parquet --json",
     argument("path", "PATH"),
     option("--json", "Print one JSON object."),
-    option_of(ID_COLUMN),
+    flag("id_column"),
     *READING.values(),
 )
 def info(path: str, json: bool, **reading: Any) -> None:

@@ -1,37 +1,35 @@
-"""The command of a query, made from what the query says of itself."""
+"""The command of a query, made from its method of `Graph`."""
 
-import dataclasses
 import inspect
 from typing import Any
 
 import click
 
+from spray.api.graph import Graph
+from spray.checks import names
 from spray.cli.app import new_command
-from spray.cli.flags import OUT, READING, RUNNING, SHARDING, argument, option_of
-from spray.options import ID_COLUMN, GraphOptions, RunOptions, names
+from spray.cli.flags import OUT, READING, RUNNING, SHARDING, argument, flag, flags_of
+from spray.execution.open_graph import OpenGraph
+from spray.options import GraphOptions, RunOptions
 from spray.queries.table import query_class
 
 _GRAPH = "GRAPH is a folder written by 'spray prepare', or an edge list: a file, folder, glob or URI."
 
 
 def query_command(name: str) -> click.Command:
-    kind = query_class(name)
-    own = [option_of(flag) for flag in kind.flags]
+    kind, method = query_class(name), getattr(Graph, name)
+    own = {keyword: each for keyword, each in flags_of(method, "The query").items() if keyword not in RUNNING}
 
-    def answer(edges: str, out: str, overwrite: bool, quiet: bool, **given: Any) -> None:
-        from spray.api.graph import Graph
-        from spray.execution.open_graph import OpenGraph
+    def answer(graph: str, out: str, overwrite: bool, quiet: bool, **given: Any) -> None:
+        options, run, sums = GraphOptions.of(given), RunOptions.of(given), names("sum", given.get("sum"))
+        with Graph(OpenGraph.open(graph, options, run, sums, not kind.searches_paths), quiet) as opened:
+            method(opened, **{keyword: given[keyword] for keyword in own}).write(out, overwrite=overwrite)
 
-        asked = {str(each.name): given[str(each.name)] for each in own}
-        options = GraphOptions.of(given)
-        run = RunOptions.of(**{each.name: given[each.name] for each in dataclasses.fields(RunOptions)})
-        opened = OpenGraph.open(edges, options, run, names("sum", asked.get("sum")), not kind.searches_paths)
-        with Graph(opened, quiet) as graph:
-            getattr(graph, name)(**asked).write(out, overwrite=overwrite)
-
-    answer.__doc__ = f"{inspect.getdoc(kind)}\n\n{_GRAPH}"
-    needed, optional = ([each for each in own if each.required == wanted] for wanted in (True, False))
-    # Any command may have files for --vertices and --no-through.
-    optional += [option_of(ID_COLUMN)] * (ID_COLUMN not in kind.flags)
+    summary = (inspect.getdoc(method) or "").partition("\n\n")[0]
+    answer.__doc__ = f"{summary.replace('`', '')}\n\n{_GRAPH}"
+    # Any command may have tables for --vertices and --no-through.
+    flags = sorted(
+        (own | {"id_column": flag("id_column", group="The query")}).values(), key=lambda each: not each.required
+    )
     shared = (*READING.values(), *SHARDING.values(), *RUNNING.values())
-    return new_command(answer, f"{name} {kind.example}", argument("edges", "GRAPH"), *needed, OUT, *optional, *shared)
+    return new_command(answer, f"{name} {kind.example}", argument("graph", "GRAPH"), *flags, OUT, *shared)

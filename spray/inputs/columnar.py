@@ -9,11 +9,11 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from spray.checks import shown_size
 from spray.errors import InputError
 from spray.inputs.blocks import STRING_COPIES, InputTable, StoredTable, columns_of, memory_table, reading
 from spray.inputs.ipc_sizes import compressed_batches
 from spray.inputs.memory_limit import Expansion, check_room
-from spray.options import shown_size
 from spray.storage.places import Place
 
 #: What follows the letters tells these from a text file whose first id starts the same way.

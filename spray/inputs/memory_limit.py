@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
 
+from spray.checks import shown_size
 from spray.errors import InputError, option
-from spray.options import shown_size
 
 #: What preparing a graph in one piece takes for each row, at least.
 ROW_BYTES = 70

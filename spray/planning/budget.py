@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from spray.checks import shown_size
 from spray.errors import InputError, option, so_many
-from spray.options import shown_size
 from spray.planning.machine import SAFE_SHARE
 
 #: What a worker's process weighs before it holds anything.

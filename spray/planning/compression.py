@@ -2,11 +2,11 @@
 
 import logging
 import math
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from spray.compress.customizable.fronts import Needs
 from spray.errors import so_many
-from spray.options import COMPRESSIONS
+from spray.options import Compression
 from spray.planning import costs
 from spray.planning.budget import Budget
 from spray.planning.costs import Shape
@@ -64,7 +64,7 @@ def plan_compression(
     (searches, cutoff, has_new_weights, is_dissectable), strength = workload, asked
     largest, is_repeated = max(shard.arcs for shard in manifest.shards), has_new_weights and is_dissectable
     if asked == "auto":
-        fitting = [name for name in COMPRESSIONS[1:] if largest * costs.PREPARE_BYTES[name] <= budget.room(1)]
+        fitting = [name for name in get_args(Compression)[1:] if largest * costs.PREPARE_BYTES[name] <= budget.room(1)]
         strength = choose_compression(manifest, searches, cutoff, fitting or ["none"], is_repeated)
     whole_searches = searches * costs.share_within(manifest, cutoff)
     if strength == manifest.compress and not (is_thrifty and repays_contracting(manifest, whole_searches)):

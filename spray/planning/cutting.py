@@ -4,11 +4,12 @@ import logging
 import math
 from typing import NamedTuple
 
+from spray.checks import shown_size
 from spray.errors import InputError, option
 from spray.graph.shard import check_size
 from spray.inputs.tables.vertex_tables import gives_coordinates
 from spray.limits import MAX_SHARD_ARCS, MAX_SHARDS
-from spray.options import GraphOptions, shown_size
+from spray.options import GraphOptions
 from spray.planning import costs
 from spray.planning.budget import PROCESS_BYTES, Budget
 

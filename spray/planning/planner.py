@@ -5,9 +5,9 @@ import math
 
 import pyarrow as pa
 
+from spray.checks import shown_size
 from spray.errors import InputError, option, so_many
 from spray.kernels.labels import UNREACHED, LabelTypes
-from spray.options import shown_size
 from spray.planning import costs
 from spray.planning.budget import Budget
 from spray.planning.costs import LANES, Shape

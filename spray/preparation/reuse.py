@@ -65,9 +65,7 @@ def _check_agrees(like: Prepared, options: GraphOptions) -> None:
 
 
 def _column_names(source: Any, options: GraphOptions, memory: int) -> set[str]:
-    reading = ReadOptions(
-        **{name: value for name, value in vars(options).items() if name in ReadOptions.__dataclass_fields__}
-    )
+    reading = ReadOptions.of(vars(options))
     with contextlib.suppress(InputError, IndexError):  # reading it as edges says what is wrong
         table = python_graphs.as_table(source) or open_input(source, reading.wanted(memory)).tables[0]
         return {column.name for column in table.columns}

@@ -36,8 +36,7 @@ _log = logging.getLogger("spray")
 class EdgeSource:
     def __init__(self, source: object, options: GraphOptions, context: Context) -> None:
         self.options, self.context = options, context
-        given = {name: value for name, value in vars(options).items() if name in ReadOptions.__dataclass_fields__}
-        self._reading = ReadOptions(**given)
+        self._reading = ReadOptions.of(vars(options))
         #: The edges, and any table that says how to cut them.
         self._inputs = [Snapshot(source), *([Snapshot(options.partition)] if options.method == "file" else [])]
         #: The graph's fingerprint, by whether negative weights are kept.

@@ -4,14 +4,15 @@ import dataclasses
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 import numpy as np
 import pyarrow as pa
 
-from spray import options
+from spray import checks
 from spray.arrays import Array
 from spray.columns import to_lists
+from spray.options import Layout
 from spray.queries.base.lookup import Located, Lookup
 from spray.queries.base.query import (
     ON_DRIVER,
@@ -19,7 +20,7 @@ from spray.queries.base.query import (
     Plan,
     Task,
 )
-from spray.queries.base.trees import TREE_FLAGS, TreeRows, Trees
+from spray.queries.base.trees import TreeRows, Trees
 from spray.rows.chunks import Labelled, by_sources
 from spray.rows.lists import Interleaver
 from spray.rows.schema import id_table, label_fields, required, result_types
@@ -32,10 +33,6 @@ _LIST_BYTES = 2**27
 #: Shards whose lists are merged cannot each go by their own string ids, and take them to be this long.
 _USUAL_ID_BYTES = 64
 
-_LAYOUT = options.Flag(
-    "--layout", "rows, or arrays: one row a source, of lists over the targets.", "HOW", default="rows"
-)
-
 
 @dataclass(frozen=True, kw_only=True)
 class Paths(Trees):
@@ -43,7 +40,6 @@ class Paths(Trees):
 
     name = "paths"
     example = "edges.parquet --sources random:1000 --out trees"
-    flags = (*TREE_FLAGS, _LAYOUT, options.SKIP_MISSING)
     picture = "tree"
 
     #: In the arrays layout: the targets, even if they are every vertex.
@@ -51,7 +47,7 @@ class Paths(Trees):
 
     @classmethod
     def of(cls, lookup: Lookup, **given: Any) -> Self:
-        options.check_choice("layout", given["layout"], options.LAYOUTS)
+        checks.check_choice("layout", given["layout"], get_args(Layout))
         query = super().of(lookup, **given)
         return query.as_arrays(lookup) if given["layout"] == "arrays" else query
 

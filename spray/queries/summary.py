@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from spray import options
 from spray.arrays import Array
 from spray.columns import to_arrow
 from spray.kernels.compiler import kernel
@@ -33,7 +32,6 @@ class Summary(Query):
 
     name = "summary"
     example = "edges.parquet --sources all --cutoff 900 --out reach"
-    flags = (options.SOURCES, options.TARGETS, options.CUTOFF, options.ID_COLUMN, options.SKIP_MISSING)
 
     def schema(self, manifest: Manifest) -> pa.Schema:
         id_, number = result_types(manifest)

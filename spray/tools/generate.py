@@ -15,9 +15,10 @@ import pyarrow.csv as pacsv
 import pyarrow.parquet as pq
 
 from spray.arrays import Array
+from spray.checks import shown_size
 from spray.columns import to_arrow
 from spray.errors import InputError, quoted
-from spray.options import check_choice, shown_size
+from spray.options import check_choice
 from spray.planning.machine import usable_memory
 from spray.storage.places import Place
 from spray.tools.output import creating, free_place

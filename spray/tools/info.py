@@ -4,10 +4,11 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from spray.checks import shown_size
 from spray.errors import printable, quoted, so_many
 from spray.execution.failures import failures_explained
 from spray.execution.open_graph import OpenGraph
-from spray.options import GraphOptions, RunOptions, shown_size
+from spray.options import GraphOptions, RunOptions
 from spray.preparation.describing import describe_direction, describe_weights
 from spray.storage.places import Place
 from spray.store.manifest_file import read_manifest, stored_version

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from spray import options
 from spray.columns import to_arrow
 from spray.queries.base.query import MergingTask, Query
 from spray.queries.base.search_task import TreeTask
@@ -18,7 +17,6 @@ class Farthest(Query):
 
     name = "farthest"
     example = "edges.parquet --sources all --out radii"
-    flags = (options.SOURCES, options.CUTOFF)
 
     def schema(self, manifest):
         id_, number = result_types(manifest)

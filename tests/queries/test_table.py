@@ -3,6 +3,8 @@
 import pytest
 
 import spray as api
+from spray.api.documenting import documented
+from spray.cli.flags import flags_of
 from spray.queries.table import QUERIES, query_class
 from spray.tools.verify.verdict import CHECKS, Check
 from tests.graphs import awkward_edges
@@ -20,7 +22,8 @@ def answer_under_every_plan(name, folder):
     pairs.write_text("source,target\n" + "".join(f"{one},{other}\n" for one in VERTICES for other in VERTICES[::3]))
     values.write_text("id,jobs\n" + "".join(f"{vertex},{vertex % 7}\n" for vertex in VERTICES))
     given = {"--sources": "all", "--pairs": pairs, "--demand": pairs, "--values": values, "--cutoff": 4}
-    flags = [flag.name for at, flag in enumerate(query_class(name).flags) if flag.required or at == 0]
+    own = flags_of(getattr(api.Graph, name), "").values()
+    flags = [flag.opts[0] for at, flag in enumerate(own) if flag.required or at == 0]
     command = [name, write_edges(folder / "edges.parquet", EDGES), *(word for f in flags for word in (f, given[f]))]
     results = []
     for compress, shards in PLANS:
@@ -43,8 +46,9 @@ def test_a_query_verifies_under_every_plan(name, tmp_path):
 def test_adding_a_query(tmp_path, monkeypatch):
     oracle, checked = Oracle(EDGES), []
 
+    @documented()
     def farthest(self, sources, *, cutoff=None):
-        return self._ask("farthest", sources=sources, cutoff=cutoff)
+        return self._ask("farthest", locals())
 
     def check(reader, sample, searches):
         checked.append(reader.folder.rows)

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from spray.aliases import Pairs, TableSource
 from spray.arrays import Array
 from spray.columns import to_arrow
 from spray.errors import InputError, option, quoted
 from spray.inputs import casting, column_names, in_memory
-from spray.inputs.arguments import Pairs, TableSource
 from spray.inputs.blocks import Column, InputTable, Origin, Wanted
 from spray.inputs.opening import Input
 from spray.inputs.tables.cells import Cells, ListedIds, checked_numbers

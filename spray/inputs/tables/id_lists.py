@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from spray.aliases import Ids, Pairs
 from spray.columns import to_arrow
 from spray.errors import InputError, option, printable, quoted
 from spray.inputs import casting, column_names, in_memory, listing
-from spray.inputs.arguments import Ids, Pairs
 from spray.inputs.blocks import Column, InputTable, plain
 from spray.inputs.tables.cells import Cells, ListedIds
 from spray.inputs.tables.reader import Reading, SideTable, is_table, open_table

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from spray.aliases import ColumnNames
 from spray.arrays import Array
 from spray.errors import InputError, printable, quoted
 from spray.inputs import casting, column_names, in_memory
-from spray.inputs.arguments import ColumnNames
 from spray.inputs.blocks import Block, Column, InputTable, Origin, Wanted, is_number
 from spray.inputs.edges import python_graphs
 from spray.inputs.opening import Input, Piped, is_path, open_input

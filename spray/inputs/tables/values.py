@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from spray.aliases import ColumnNames, TableSource
 from spray.errors import InputError, option, quoted
 from spray.inputs import column_names
-from spray.inputs.arguments import ColumnNames, TableSource
 from spray.inputs.blocks import Column, InputTable
 from spray.inputs.tables.id_lists import ROLE_NAMES, id_role, warn_of_other_ids
 from spray.inputs.tables.reader import Reading, SideTable, open_table

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from spray.aliases import TableSource
 from spray.arrays import Array
 from spray.columns import from_bytes, to_numpy
 from spray.errors import InputError, option
 from spray.graph.ids import find_ids, number_ids
 from spray.inputs import casting, column_names
-from spray.inputs.arguments import TableSource
 from spray.inputs.blocks import Column, InputTable
 from spray.inputs.tables.cells import Cells, ListedIds
 from spray.inputs.tables.id_lists import own_columns

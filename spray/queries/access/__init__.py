@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, get_args
 
 import numpy as np
 import pyarrow as pa
 
-from spray import options
+from spray import checks
 from spray.arrays import Array
 from spray.columns import to_arrow
 from spray.errors import InputError, option, quoted, so_many
@@ -20,6 +20,7 @@ from spray.kernels.compiler import kernel
 from spray.kernels.labels import Labels, LabelTypes
 from spray.kernels.lanes import load, within
 from spray.limits import MAX_DISTANCE
+from spray.options import Decay, Layout
 from spray.queries.access.values import values_at
 from spray.queries.base.lookup import Lookup
 from spray.queries.base.query import (
@@ -38,7 +39,7 @@ from spray.search.hierarchy_search import limits_of
 from spray.search.index import Index
 from spray.store.manifest import Manifest
 
-DECAYS = ("none", "linear", "exponential")
+DECAYS = get_args(Decay)
 _LINEAR, _EXPONENTIAL = DECAYS.index("linear"), DECAYS.index("exponential")
 _MOST_SUMS_IN_A_BATCH = 2**22
 
@@ -50,21 +51,6 @@ class Access(Query):
 
     name = "access"
     example = "edges.parquet --sources all --values jobs.csv --cutoff 900,1800 --out access"
-    flags = (
-        options.SOURCES,
-        options.Flag("--values", "A file with a column of ids, and columns of numbers to add up.", "FILE", True),
-        options.Flag("--cutoff", "The distances to add up to, inclusive, such as 900,1800.", "LIST", required=True),
-        options.Flag(
-            "--decay",
-            "A value at distance d counts 1 (none), 1 - d/cutoff (linear) or 2^(-d/half-life) (exponential) times.",
-            "HOW",
-            default="none",
-        ),
-        options.Flag("--half-life", "For exponential decay: the distance at which a value counts half.", "X"),
-        options.TARGETS._replace(help="Only the values at these vertices, given as the sources are."),
-        options.ID_COLUMN,
-        options.SKIP_MISSING,
-    )
 
     #: Ascending, each once. They are integers if the weights and all of them are.
     cutoffs: tuple[int | float, ...]
@@ -86,7 +72,7 @@ class Access(Query):
         return cls(
             sources=sources,
             targets=targets,
-            cutoff=options.parse_cutoff(cutoffs[-1], manifest.float_weights),
+            cutoff=checks.parse_cutoff(cutoffs[-1], manifest.float_weights),
             cutoffs=cutoffs,
             names=names,
             values=values,
@@ -136,8 +122,8 @@ def _checked_cutoffs(given: Any, manifest: Manifest) -> tuple[int | float, ...]:
     listed = given.split(",") if isinstance(given, str) else list(given) if isinstance(given, Iterable) else [given]
     if not listed or any(cutoff is None for cutoff in listed):
         raise InputError(f"access needs a {option('cutoff')}", "give one distance or several, such as 900,1800")
-    unit = manifest.options.get("weight_unit")
-    floats, wholes = ([options.parse_cutoff(each, kind, unit) for each in listed] for kind in (True, False))
+    unit = manifest.checks.get("weight_unit")
+    floats, wholes = ([checks.parse_cutoff(each, kind, unit) for each in listed] for kind in (True, False))
     are_whole = all(
         whole is not None and float(whole) == real and whole < 2**63 for whole, real in zip(wholes, floats, strict=True)
     )
@@ -146,13 +132,13 @@ def _checked_cutoffs(given: Any, manifest: Manifest) -> tuple[int | float, ...]:
 
 
 def _checked_half_life(decay: str, given: Any, manifest: Manifest) -> float | None:
-    options.check_choice("decay", decay, DECAYS)
+    checks.check_choice("decay", decay, DECAYS)
     if (decay == "exponential") != (given is not None):
         raise InputError(
             f"{option('decay', choice='exponential')} and {option('half_life')} go together", "give both, or neither"
         )
     try:
-        half_life = options.parse_cutoff(given, True, manifest.options.get("weight_unit"))
+        half_life = checks.parse_cutoff(given, True, manifest.checks.get("weight_unit"))
     except InputError:
         half_life = None
     if given is not None and not half_life:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from spray.aliases import ColumnNames, Ids, TableSource
 from spray.arrays import Array
 from spray.errors import InputError, quoted
 from spray.graph.ids import find_ids, number_ids
-from spray.inputs.arguments import ColumnNames, Ids, TableSource
 from spray.inputs.tables.values import open_values
 from spray.queries.base.lookup import Located, Lookup
 

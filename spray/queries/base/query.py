@@ -15,10 +15,10 @@ import numpy as np
 import pyarrow as pa
 
 from spray.arrays import Array
+from spray.checks import checked_columns, checked_sums, parse_cutoff
 from spray.errors import InputError, so_many
 from spray.graph.fingerprint import digest, hash_list
 from spray.kernels.labels import LabelTypes
-from spray.options import Flag, checked_columns, checked_sums, parse_cutoff
 from spray.queries.base.lookup import Located, Lookup
 from spray.rows.schema import id_table, record_batch
 from spray.search.index import Index
@@ -83,9 +83,8 @@ class Cost(NamedTuple):
 class Query:
     #: Its command, its method of `Graph`, and its line in the table.
     name: ClassVar[str]
-    #: For `--help`, which also shows the class's docstring.
+    #: Its command's arguments, for `--help`.
     example: ClassVar[str]
-    flags: ClassVar[tuple[Flag, ...]] = ()
     #: What progress counts.
     unit: ClassVar[str] = "sources"
     #: The default of `columns`.

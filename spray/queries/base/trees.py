@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from spray import options
 from spray.arrays import Array
 from spray.columns import to_arrow
 from spray.graph.grouping import frozen
@@ -30,17 +29,6 @@ from spray.store.manifest import Manifest
 CHUNK_ROWS = 2**18
 #: Groups' rows are made together if a chunk holds those of so many, since every chunk has a cost of its own.
 _FEWEST_GATHERED = 8
-
-
-TREE_FLAGS = (
-    options.SOURCES,
-    options.TARGETS,
-    options.CUTOFF,
-    options.WHICH_COLUMNS,
-    options.SUM,
-    options.UNREACHABLE,
-    options.ID_COLUMN,
-)
 
 
 @dataclass(frozen=True, kw_only=True)

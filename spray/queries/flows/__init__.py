@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from spray import options
+from spray import checks
 from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy
 from spray.errors import InputError, option
@@ -58,15 +58,6 @@ class Flows(ReducingQuery):
 
     name = "flows"
     example = "edges.parquet --demand trips.csv --out flows"
-    flags = (
-        options.Flag("--demand", "A file with the columns source, target and demand, or TNTP trips.", "FILE"),
-        options.SOURCES._replace(required=False),
-        options.TARGETS,
-        options.CUTOFF,
-        options.ID_COLUMN,
-        options.PAIR_COLUMNS,
-        options.SKIP_MISSING,
-    )
     picture = "flows"
 
     #: Of the graph.

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from spray.aliases import Pairs, TableSource
 from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy
 from spray.errors import InputError
 from spray.graph.fingerprint import hash_rows
 from spray.graph.grouping import group_by
 from spray.graph.ids import find_ids, number_ids, outward_type, take
-from spray.inputs.arguments import Pairs, TableSource
 from spray.inputs.tables.demand import DemandTable
 from spray.queries.base.lookup import Located, Lookup
 from spray.storage.scratch import Scratch

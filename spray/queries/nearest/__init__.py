@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from spray import options
+from spray import checks
 from spray.queries.base.lookup import Lookup
 from spray.queries.base.query import (
     Needs,
@@ -18,7 +18,7 @@ from spray.queries.base.query import (
     Task,
 )
 from spray.queries.base.sums import Anchors, TreeSums
-from spray.queries.base.trees import TREE_FLAGS, TreeRows, Trees
+from spray.queries.base.trees import TreeRows, Trees
 from spray.queries.nearest.k_nearest import KNearest
 from spray.rows.schema import label_fields, required, result_types
 from spray.rows.transposer import Transposer
@@ -34,11 +34,6 @@ class Nearest(Trees):
 
     name = "nearest"
     example = "edges.parquet --sources depots.csv --out regions"
-    flags = (
-        *TREE_FLAGS,
-        options.Flag("--k", "Each target's K nearest sources, with their rank from 1.", "K"),
-        options.SKIP_MISSING,
-    )
     unit = "search"
     is_batched = False
     picture = "regions"

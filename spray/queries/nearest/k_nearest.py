@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 
-from spray import options
+from spray import checks
 from spray.arrays import Array
 from spray.columns import to_arrow
 from spray.errors import InputError, option
@@ -55,7 +55,7 @@ class KNearest(Query):
     @classmethod
     def of(cls, lookup: Lookup, **given: Any) -> Self:
         k, checked = given["k"], cls.checked(lookup.manifest, given)
-        k = options.counted("k", int(k) if isinstance(k, str) and k.isascii() and k.isdigit() else k, 2**31)
+        k = checks.counted("k", int(k) if isinstance(k, str) and k.isascii() and k.isdigit() else k, 2**31)
         if k is None:
             raise InputError(f"{option('k')} is 'auto'", "give a whole number")
         if checked["sums"] or checked["columns"] != cls.usual_columns:

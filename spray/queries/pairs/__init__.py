@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pyarrow as pa
 
-from spray import options
+from spray import checks
 from spray.arrays import Array
 from spray.columns import to_arrow
 from spray.errors import so_many
@@ -75,15 +75,6 @@ class Pairs(Query):
 
     name = "pairs"
     example = "edges.parquet --pairs trips.csv --routes --out routes"
-    flags = (
-        options.Flag("--pairs", "A file with the columns source and target.", "FILE", required=True),
-        options.Flag("--routes", "Add the lists 'vertices' and 'edges'."),
-        options.CUTOFF,
-        options.WHICH_COLUMNS,
-        options.SUM,
-        options.PAIR_COLUMNS,
-        options.SKIP_MISSING,
-    )
     unit = "pairs"
     usual_columns = ("distance",)
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from spray.checks import parse_cutoff
 from spray.columns import to_arrow
 from spray.errors import InputError, quoted
 from spray.graph.ids import distinct
 from spray.inputs.blocks import is_number
-from spray.options import parse_cutoff
 from spray.tools.plot.result import Result, as_ids
 
 _log = logging.getLogger("spray")

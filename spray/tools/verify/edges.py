@@ -23,9 +23,8 @@ def listed_edges(place: Place, run: dict[str, Any]) -> tuple[EdgeRows, str, dict
     """The edges, their fingerprint, and that of each column that the run added up."""
     recorded = run["graph"]
     options, sums = recorded["options"], tuple(recorded["sums"])
-    reading = {name: value for name, value in options.items() if name in ReadOptions.__dataclass_fields__}
     # Format 1 has no `directed`, and took a file's declarations for comments.
-    listed = open_edges(place, ReadOptions(sums=sums, undeclared="directed" not in options, **reading))
+    listed = open_edges(place, ReadOptions.of(options | {"sums": sums, "undeclared": "directed" not in options}))
     listed = replace(listed, no_through=restored_ids(options.get("no_through", []), listed.id_type))
     keep_negative = not options["drop_invalid"] or (run["query"]["kind"] == "mst" and not recorded["prepared"])
     pieces = [piece.read(keep_negative) for piece in listed.pieces]

@@ -1,9 +1,10 @@
-"""The types of what a caller may pass for a table, for ids and for pairs."""
+"""The types of what a caller may pass for a graph, a table, ids and pairs."""
 
+import datetime
 import os
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
-from typing import IO, Protocol, TypeAlias
+from typing import IO, Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -16,6 +17,10 @@ class ArrowStream(Protocol):
     def __arrow_c_stream__(self, requested_schema: object = None) -> object: ...
 
 
+class SparseMatrix(Protocol):
+    def tocoo(self) -> object: ...
+
+
 #: A file, a folder, a glob or a URI.
 PathName: TypeAlias = str | os.PathLike[str]
 #: A path, an open file, a table, or a dict of columns.
@@ -25,5 +30,13 @@ Id: TypeAlias = int | str | bytes | np.integer | uuid.UUID
 Ids: TypeAlias = Id | Iterable[Id] | Array | TableSource
 #: A table, or rows that start with a source and a target.
 Pairs: TypeAlias = TableSource | Iterable[Sequence[Id | float]] | Array
-#: A list of names, or one string with commas between them.
-ColumnNames: TypeAlias = str | Sequence[str]
+#: An edge list, a folder that `prepare` wrote, a list of files or of edges, a SciPy sparse matrix or a NetworkX graph.
+Edges: TypeAlias = TableSource | Iterable[object] | SparseMatrix
+#: One number for each row of an edge list.
+Weights: TypeAlias = Iterable[float] | Array | ArrowStream
+#: A number or, if the weights are durations, a duration such as "15min".
+Distance: TypeAlias = float | str | datetime.timedelta
+#: What each code in a column of directions means: "forward", "backward", "both" or "closed".
+Directions: TypeAlias = str | Mapping[Any, str]
+#: One name, or several.
+ColumnNames: TypeAlias = str | Iterable[str]

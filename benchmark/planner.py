@@ -6,7 +6,7 @@ import math
 import statistics
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +20,7 @@ from benchmark.measure import Figure, in_turns, one_core, ratios, seconds_of, wa
 from benchmark.queries import drain
 from spray.api.graph import opened_of
 from spray.errors import so_many
+from spray.options import Compression, Solver
 
 RATIOS = "`auto`'s time against the best fixed plan's, loading included"
 BREAK_EVEN = "The sources from which spray's trees, loading included, take less time than SciPy's"
@@ -27,7 +28,7 @@ BREAK_EVEN = "The sources from which spray's trees, loading included, take less 
 #: A plan that is expected to take this many times as long as another has lost, and is not timed in full.
 _LOST = 1.15
 #: `contest` is left out, as the slowest in the solvers' section.
-_SOLVERS = ("dijkstra", "ptrie", "bellman-ford")
+_SOLVERS: tuple[Solver, ...] = ("dijkstra", "ptrie", "bellman-ford")
 #: A job gets as many rounds as fit in this, and at least one.
 _SECONDS_A_JOB = 3.0
 #: By graph and sources: what every plan must give.
@@ -52,7 +53,7 @@ def measure(bench: Bench) -> Iterator[Figure]:
             yield from _break_even(subject)
 
 
-def _seconds(subject: Subject, sources: int, compress: str = "auto", solver: str = "auto") -> float:
+def _seconds(subject: Subject, sources: int, compress: Compression = "auto", solver: Solver = "auto") -> float:
     ids = subject.named(subject.draw(sources))
 
     def job() -> None:
@@ -77,10 +78,10 @@ def _compare(bench: Bench, subject: Subject) -> Iterator[Figure]:
         yield Figure(RATIOS, subject.name, so_many(count, "source"), ratios(automatic, quickest))
 
 
-def _rough_costs(subject: Subject) -> Iterator[tuple[tuple[str, str], _Rough]]:
+def _rough_costs(subject: Subject) -> Iterator[tuple[tuple[Compression, Solver], _Rough]]:
     """They say which plans can be the best. Each plan's first tree is checked."""
     _seconds(subject, 1)  # so that no plan pays for the first reading
-    for compress in ("none", "chains", "full"):
+    for compress in get_args(Compression)[1:]:
         opened: list[spray.Graph] = []
         loading = warm_seconds_of(lambda: opened.append(spray.load(subject.path, compress=compress, workers=1)))  # noqa: B023
         with opened[0] as graph:

@@ -143,7 +143,7 @@ class Graph:
         skip_missing: bool = False,
         solver: Solver | None = None,
     ) -> Result:
-        """How much each source reaches, and how far. The columns are source, reached, total_distance and max_distance.
+        """How much each source reaches. The columns are source, reached, total_distance and max_distance.
 
         Returns
         -------
@@ -192,7 +192,7 @@ class Graph:
         return self._ask("access", locals())
 
     @documented(
-        sources="In place of a demand, send one unit from each of these to each target: all, random:N, a file or a list."
+        sources="In place of a demand, send one unit from each to each target: all, random:N, a file or a list."
     )
     def flows(
         self,
@@ -280,7 +280,7 @@ class Graph:
 
     @documented()
     def demand(self, demand: Pairs, *, pair_columns: ColumnNames | None = None, skip_missing: bool = False) -> pa.Table:
-        """What `flows` reads from a file, table or list. Give it to `flows` again and again, and it is parsed only once.
+        """What `flows` reads from a file, table or list. Give it to `flows` again and again, to parse it only once.
 
         Returns
         -------

@@ -27,7 +27,8 @@ class Versions:
     """A graph shares this with all that are reweighted from it. Callers hold the context's `turn`."""
 
     def __init__(self, source: object, options: GraphOptions, context: Context) -> None:
-        self.context, self.compress = context, options.compress
+        self.context = context
+        self.compress: str = options.compress
         #: Where the graph is, if it was prepared before.
         self.stored = prepared_at(source)
         self._source: EdgeSource | None = None

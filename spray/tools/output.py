@@ -19,7 +19,7 @@ def free_place(path: str | os.PathLike[str], overwrite: bool) -> Place:
     if is_folder:
         raise InputError(f"{place} is a folder", "name a file")
     if exists and not overwrite:
-        raise InputError(f"{place} exists", "name another file, or give --overwrite")
+        raise InputError(f"{place} exists", f"name another file, or give {option('overwrite', True)}")
     return place
 
 

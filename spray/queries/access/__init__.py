@@ -20,7 +20,7 @@ from spray.kernels.compiler import kernel
 from spray.kernels.labels import Labels, LabelTypes
 from spray.kernels.lanes import load, within
 from spray.limits import MAX_DISTANCE
-from spray.options import Decay, Layout
+from spray.options import Decay
 from spray.queries.access.values import values_at
 from spray.queries.base.lookup import Lookup
 from spray.queries.base.query import (
@@ -122,7 +122,7 @@ def _checked_cutoffs(given: Any, manifest: Manifest) -> tuple[int | float, ...]:
     listed = given.split(",") if isinstance(given, str) else list(given) if isinstance(given, Iterable) else [given]
     if not listed or any(cutoff is None for cutoff in listed):
         raise InputError(f"access needs a {option('cutoff')}", "give one distance or several, such as 900,1800")
-    unit = manifest.checks.get("weight_unit")
+    unit = manifest.options.get("weight_unit")
     floats, wholes = ([checks.parse_cutoff(each, kind, unit) for each in listed] for kind in (True, False))
     are_whole = all(
         whole is not None and float(whole) == real and whole < 2**63 for whole, real in zip(wholes, floats, strict=True)
@@ -138,7 +138,7 @@ def _checked_half_life(decay: str, given: Any, manifest: Manifest) -> float | No
             f"{option('decay', choice='exponential')} and {option('half_life')} go together", "give both, or neither"
         )
     try:
-        half_life = checks.parse_cutoff(given, True, manifest.checks.get("weight_unit"))
+        half_life = checks.parse_cutoff(given, True, manifest.options.get("weight_unit"))
     except InputError:
         half_life = None
     if given is not None and not half_life:

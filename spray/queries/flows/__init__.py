@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from spray import checks
 from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy
 from spray.errors import InputError, option

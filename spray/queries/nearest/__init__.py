@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from spray import checks
 from spray.queries.base.lookup import Lookup
 from spray.queries.base.query import (
     Needs,

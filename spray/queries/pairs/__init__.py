@@ -15,7 +15,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pyarrow as pa
 
-from spray import checks
 from spray.arrays import Array
 from spray.columns import to_arrow
 from spray.errors import so_many

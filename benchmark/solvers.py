@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator
+from typing import get_args
 
 import spray
 from benchmark import queues
@@ -9,6 +10,7 @@ from benchmark.graphs import Bench, Subject, run_of
 from benchmark.measure import Figure, in_turns, one_core, ratios, warm_seconds_of
 from benchmark.queries import drain
 from spray.api.graph import opened_of
+from spray.options import Solver
 from spray.solvers.table import SOLVERS, uses_lanes
 
 SPEED = "The solvers with no compression, as a multiple of SciPy's speed"
@@ -52,7 +54,8 @@ def _speeds(bench: Bench, subject: Subject) -> Iterator[Figure]:
     ):
         # Bellman-Ford needs a whole group of sources to fill its lanes.
         sample = subject.sample[: max(2, len(subject.sample) // 2)]
-        runs = {solver: (plain, solver, subject.draw(16) if uses_lanes(solver) else sample) for solver in SOLVERS}
+        solvers = get_args(Solver)[1:]
+        runs = {solver: (plain, solver, subject.draw(16) if uses_lanes(solver) else sample) for solver in solvers}
         runs["chains"] = chains, "dijkstra", sample
         first: dict[str, float] = {}
 

@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from spray.arrays import Array
 from spray.checks import shown_size
 from spray.columns import to_arrow
-from spray.errors import InputError, quoted
+from spray.errors import InputError, option, quoted
 from spray.options import check_choice
 from spray.planning.machine import usable_memory
 from spray.storage.places import Place
@@ -58,12 +58,12 @@ def generate(
     check_choice("kind", kind, KINDS)
     vertices, seed = _whole("vertices", vertices, 2, MAX_VERTICES), _whole("seed", seed, 0, 2**64 - 1)
     if degree is not None and kind != "random":
-        raise InputError("--degree is for a random graph", f"leave it out for a {kind} graph")
+        raise InputError(f"{option('degree')} is for a random graph", f"leave it out for a {kind} graph")
     degree = DEGREE if degree is None else _whole("degree", degree, 1, MAX_EDGES)
     edge_file = _table_place(out, overwrite)
     point_file = None if coordinates is None else _table_place(coordinates, overwrite)
     if point_file and os.path.realpath(point_file.address) == os.path.realpath(edge_file.address):
-        raise InputError(f"--out and --coordinates both name {edge_file}", "give two files")
+        raise InputError(f"{option('out')} and {option('coordinates')} both name {edge_file}", "give two files")
     _check_size(kind, vertices, degree, edge_file)
 
     rng = np.random.default_rng(seed)
@@ -161,14 +161,16 @@ def _check_size(kind: str, vertices: int, degree: int, out: Place) -> None:
     edges = vertices * {"grid": 4, "random": degree, "complete": vertices - 1, "road": 2}[kind]
     graph = f"a {kind} graph of {vertices:,} vertices"
     if edges > MAX_EDGES:
-        raise InputError(f"{graph} has {edges:,} edges, and the limit is {MAX_EDGES:,}", "give fewer --vertices")
+        raise InputError(
+            f"{graph} has {edges:,} edges, and the limit is {MAX_EDGES:,}", f"give fewer {option('vertices')}"
+        )
     if kind == "road" and (needed := vertices * BYTES_A_VERTEX) > (usable := usable_memory()):
         raise InputError(
             f"{graph} is made in memory, and needs {shown_size(needed)} where {shown_size(usable)} can be used",
-            "give fewer --vertices, or generate a grid",
+            f"give fewer {option('vertices')}, or generate a grid",
         )
     # The weights alone take ten bits an edge.
     if out.is_local and out.parent.is_folder() and edges * 1.25 > (free := shutil.disk_usage(out.parent.path).free):
         raise InputError(
-            f"{out}: {graph} does not fit in the {shown_size(free)} that are free", "give fewer --vertices"
+            f"{out}: {graph} does not fit in the {shown_size(free)} that are free", f"give fewer {option('vertices')}"
         )

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from spray.errors import InputError, SprayError, StorageDenied, printable
+from spray.errors import InputError, SprayError, StorageDenied, option, printable
 from spray.storage.places import Place
 from spray.storage.retries import tidying
 

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from spray.columns import whole
-from spray.errors import InputError, printable, quoted
+from spray.errors import InputError, option, printable, quoted
 from spray.graph.ids import ID_TYPES, outward_type
 from spray.inputs.column_names import folded
 from spray.storage.places import Place
@@ -51,7 +51,7 @@ class Result:
         """The user's `--column`, in any letter case."""
         found = [name for name in choices if name == column] or [n for n in choices if folded(n) == folded(column)]
         if len(found) != 1:
-            cure = f"give one of {', '.join(map(quoted, choices))}" if choices else "leave --column out"
+            cure = f"give one of {', '.join(map(quoted, choices))}" if choices else f"leave {option('column')} out"
             raise InputError(f"{self.folder} has no column of numbers {quoted(column)} to colour by", f"{cure}")
         return found[0]
 

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy, whole
-from spray.errors import InputError, printable, quoted, so_many
+from spray.errors import InputError, option, printable, quoted, so_many
 from spray.graph.ids import find_ids, number_ids, take
 from spray.inputs.casting import python_ids
 from spray.queries.table import QUERIES, query_class
@@ -85,13 +85,15 @@ def _tree(result: Result, asked: _Asked) -> Subject:
     if source is None and len(targets or ()) == 1 < len(sources) and result.query["layout"] == "rows":
         return _values(result, asked)  # with one target, it is the sources that make a map
     if asked.column is None and "distance" not in result.query["columns"]:
-        raise InputError(f"{folder} has no distances to colour by", "run paths with --columns distance,parent")
+        raise InputError(
+            f"{folder} has no distances to colour by", f"run paths with {option('columns', choice='distance,parent')}"
+        )
     column = result.choose(asked.column or "distance", _measures(result))
     slot = 0 if source is None else int(find_ids(python_ids([source], sources.type), sources)[0])
     if slot < 0:
         raise InputError(
             f"{folder} has no tree from {quoted(source)}",
-            f"give --source one of the ids in "
+            f"give {option('source')} one of the ids in "
             f"{folder / META / 'sources.parquet'}, such as {quoted(sources[0].as_py())}",
         )
     root = sources[slot : slot + 1]

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from spray.checks import parse_cutoff
 from spray.columns import to_arrow
-from spray.errors import InputError, quoted
+from spray.errors import InputError, option, quoted
 from spray.graph.ids import distinct
 from spray.inputs.blocks import is_number
 from spray.tools.plot.result import Result, as_ids
@@ -37,7 +37,10 @@ def read_values(result: Result, column: str | None, cutoff: str | None) -> Value
         each.name for each in result.schema if is_number(each.type) and each.name not in _NAMES
     ]
     if not choices:
-        raise InputError(f"{result.folder} has no column of numbers to colour by", "run it with --columns distance")
+        raise InputError(
+            f"{result.folder} has no column of numbers to colour by",
+            f"run it with {option('columns', choice='distance')}",
+        )
     column = _usual_column(result, choices) if column is None else result.choose(column, choices)
     if "k" in query:
         return _of_last_rank(result, column)
@@ -75,7 +78,7 @@ def _chosen_cutoff(result: Result, given: str | None) -> float:
     for cutoff in cutoffs:
         if float(cutoff) == (math.inf if asked is None else asked):
             return cutoff
-    raise InputError(f"{result.folder} has no rows for --cutoff {quoted(given)}", f"give one of {listed}")
+    raise InputError(f"{result.folder} has no rows for {option('cutoff')} {quoted(given)}", f"give one of {listed}")
 
 
 def _of_last_rank(result: Result, column: str) -> Values:

@@ -1,5 +1,6 @@
 """The workers and memory that a job may use."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -9,6 +10,8 @@ from spray.planning.machine import SAFE_SHARE
 
 #: What a worker's process weighs before it holds anything.
 PROCESS_BYTES = 250_000_000
+#: Left to itself, Ray gives so much of a node's memory to its object store.
+_STORE_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -31,11 +34,11 @@ class Budget:
 
     @staticmethod
     def of_cluster(nodes: Sequence[Mapping[str, float]], workers: int, memory: int | None, fixed: bool) -> "Budget":
-        """`nodes` are Ray's resources of those with CPUs. Their `memory` leaves out the object store's."""
+        """`nodes` are Ray's resources of those with CPUs."""
         if memory:
             return Budget(workers, memory, fixed, False, False)
-        each = SAFE_SHARE * min(node.get("memory", 0) / node["CPU"] for node in nodes)
-        whole = SAFE_SHARE * min(node.get("memory", 0) for node in nodes)
+        each = SAFE_SHARE * min(_memory_of(node) / node["CPU"] for node in nodes)
+        whole = SAFE_SHARE * min(map(_memory_of, nodes))
         return Budget(workers, int(each * workers), fixed, False, False, node_memory=int(whole))
 
     @property
@@ -70,3 +73,12 @@ class Budget:
         self.expect(needed)
         each = needed + (0 if self.fixed else PROCESS_BYTES)
         return max(1, min(most, self.workers, int(self.memory // max(each, 1)) if self.pooled else most))
+
+
+def _memory_of(node: Mapping[str, float]) -> float:
+    """Less the object store's. Ray's own figure leaves that out, but KubeRay declares the whole pod's."""
+    memory, store = node.get("memory", 0), node.get("object_store_memory", 0)
+    if "RAY_USAGE_STATS_KUBERAY_IN_USE" in os.environ and memory > store:  # which it sets in every pod
+        return memory - store
+    # Elsewhere a figure that is larger than Ray would have put beside this store may have been declared so too.
+    return min(memory, max(memory - store, store / _STORE_SHARE - store))

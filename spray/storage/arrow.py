@@ -112,14 +112,14 @@ class Arrow(System):
         if isinstance(error, OSError) and error.errno in DISK_FULL:
             return None
         if isinstance(error, FileNotFoundError):
-            return FileNotFoundError, "no such file or folder"
+            return Meaning(FileNotFoundError, "no such file or folder")
         if isinstance(error, OSError) and error.errno:
-            return _BY_ERRNO.get(error.errno, StorageError), os.strerror(error.errno)
+            return Meaning(_BY_ERRNO.get(error.errno, StorageError), os.strerror(error.errno))
         if not isinstance(error, OSError | pa.ArrowException) or isinstance(error, MemoryError):
             return None
         words = re.sub(r"'[^']*'", "", str(error))  # less the file's name
         kind = StorageDenied if _DENIED.search(words) else StorageUnavailable if _PASSING.search(words) else None
-        return kind or StorageError, str(error)
+        return Meaning(kind or StorageError, str(error))
 
     def meaning_in_block(self, error: Exception) -> Meaning | None:
         """Of an error raised while a file is open. Parquet's parser raises `OSError` too, but without a number."""

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import pyarrow as pa
 import pyarrow.fs as pafs
@@ -14,15 +14,22 @@ import pyarrow.fs as pafs
 from spray.errors import StorageDenied, StorageError, StorageUnavailable, printable
 from spray.storage.retries import Answer, retried, retry_seconds, tidying
 
-#: What an error means: one of the storage errors, or `FileNotFoundError`; and its gist.
-Meaning = tuple[type[Exception], str]
-
 READ, WRITE, DELETE = "read", "write", "delete"
 _CURES: dict[type[Exception], str] = {
     StorageError: "mend that",
     StorageDenied: "check the address, the credentials and the permissions",
     StorageUnavailable: "wait until it works",
 }
+
+
+class Meaning(NamedTuple):
+    """What a library's error means."""
+
+    #: One of the storage errors, or `FileNotFoundError`.
+    kind: type[Exception]
+    gist: str
+    #: If the kind's usual one does not fit.
+    cure: str = ""
 
 
 @dataclass(frozen=True)
@@ -142,9 +149,9 @@ class System:
         except Exception as error:
             if (found := (meaning or self.meaning)(error)) is None:
                 raise
-            kind, gist = found
+            kind, gist, cure = found
             if kind is FileNotFoundError and verb != WRITE:
                 raise FileNotFoundError(f"{place} is missing") from None
             kind = StorageDenied if kind is FileNotFoundError else kind
             gist = printable(gist.strip().partition("\n")[0][:300])
-            raise kind(f"cannot {verb} {place} ({gist})", _CURES[kind]) from None
+            raise kind(f"cannot {verb} {place} ({gist})", cure or _CURES[kind]) from None

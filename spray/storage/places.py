@@ -35,7 +35,9 @@ _URI = re.compile(
 )
 _CREDENTIALS = re.compile(r"(?<=://)[^/]*@")
 #: The options that say where a store is. Others may be secrets, such as the signature in an Azure address.
-_PUBLIC = re.compile(r"(endpoint_override|region|scheme|tls_\w+|enable_tls|\w+_storage_\w+|credential_kind)=")
+_PUBLIC = re.compile(
+    r"(endpoint_override|region|scheme|tls_\w+|enable_tls|\w+_storage_\w+|credential_kind|requester_pays)="
+)
 _BUCKET = re.compile(r"[a-zA-Z0-9._-]+")
 
 

@@ -57,11 +57,11 @@ def retried(call: Callable[[], Answer], seconds: float) -> Answer:
         except StorageUnavailable as error:
             now = time.monotonic()
             if now - began > _NOTICE_SECONDS and now < deadline and not has_told:
-                _log.info("%s; trying again for up to %.0f s", error.fault, deadline - now)
+                _log.info("%s. Trying again for up to %.0f s", error.message, deadline - now)
                 has_told = True
             if now >= deadline or limits.stop.wait(min(pause * random.uniform(0.5, 1), deadline - now)):
                 fault = f"{error.fault} after trying for {now - began:.0f} s"
-                raise type(error)(fault, error.cure) from None
+                raise StorageUnavailable(fault, error.cure) from None
         pause = min(2 * pause, _LONGEST_PAUSE)
         if limits.guard:
             with retrying(guard=None):

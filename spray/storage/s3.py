@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
@@ -14,8 +15,8 @@ from spray.errors import StorageDenied, StorageError
 from spray.storage.base import DELETE, READ, WRITE, Draft, Location
 from spray.storage.ranges import ranged_file
 from spray.storage.retries import side_by_side, tidying
-from spray.storage.s3_client import Client, bucket_of, key_of
-from spray.storage.s3_upload import Upload
+from spray.storage.s3_client import Client, bucket_of, is_directory_bucket, key_of
+from spray.storage.s3_upload import SMALL_BYTES, Upload
 
 #: Of the empty object by which some clients mark a folder.
 _MARKER_TYPE = "application/x-directory"
@@ -85,18 +86,36 @@ class S3(Client):
         side_by_side(functools.partial(self._delete, place), keys)
 
     def abandon_uploads(self, place: Location, rest: re.Pattern[str]) -> None:
-        key, after = key_of(place), dict[str, str]()
-        prefix = _prefix(place) if rest.pattern else key
+        start = _prefix(place) if rest.pattern else key_of(place)
+
+        def is_ours(key: str) -> bool:
+            return key.startswith(start) and bool(rest.fullmatch(key[len(start) :]))
+
+        pages = self._uploads(place, start[: start.rfind("/") + 1] if is_directory_bucket(place) else start)
+        server = pages[0]["ResponseMetadata"]["HTTPHeaders"].get("server", "")
+        if rest.pattern and server != "AmazonS3" and not pages[0].get("Uploads"):
+            # MinIO takes a prefix for a whole key. Given none, only its later releases list every upload.
+            with contextlib.suppress(StorageDenied):
+                pages = self._uploads(place, "")
+            if server.startswith("MinIO"):
+                files = (each for page in self._pages(place) for each in page.get("Contents", ()))
+                keys = [each["Key"] for each in files if each["Size"] > SMALL_BYTES and is_ours(each["Key"])]
+                pages += itertools.chain(*side_by_side(functools.partial(self._uploads, place), keys))
+        keys_by_upload = {each["UploadId"]: each["Key"] for page in pages for each in page.get("Uploads", ())}
+        for upload, key in keys_by_upload.items():
+            if is_ours(key):
+                with tidying():
+                    self.abort(place, upload, key)
+
+    def _uploads(self, place: Location, prefix: str) -> list[Any]:
+        """The pages of their listing."""
+        pages, asked = [], {"Prefix": prefix} if prefix else {}
         while True:
-            listing = functools.partial(self.request, "list_multipart_uploads", place, Prefix=prefix, **after)
-            page = self.call(READ, place, listing)
-            for upload in page.get("Uploads", ()):
-                if upload["Key"].startswith(prefix) and rest.fullmatch(upload["Key"][len(prefix) :]):
-                    with tidying():
-                        self.abort(place, upload["UploadId"], upload["Key"])
+            page = self.call(READ, place, functools.partial(self.request, "list_multipart_uploads", place, **asked))
+            pages.append(page)
             if not page.get("IsTruncated"):
-                return
-            after = {"KeyMarker": page["NextKeyMarker"], "UploadIdMarker": page["NextUploadIdMarker"]}
+                return pages
+            asked |= {name: after for name in ("KeyMarker", "UploadIdMarker") if (after := page.get(f"Next{name}"))}
 
     def _delete(self, place: Location, key: str) -> None:
         with contextlib.suppress(FileNotFoundError):
@@ -120,6 +139,8 @@ class S3(Client):
         try:
             yield
         except StorageDenied as denial:
+            if is_directory_bucket(place):  # where access is to the whole bucket
+                raise
             try:
                 first = self._list(place, Prefix=key_of(place), MaxKeys=1).get("Contents", ())
                 is_missing = all(each["Key"] != key_of(place) for each in first)

@@ -3,30 +3,37 @@
 So nothing is copied or renamed, and whoever writes a draft need not be the one who publishes it.
 """
 
+import base64
 import contextlib
+import hashlib
+import math
 import uuid
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future
+from typing import Any
 
 import pyarrow as pa
 
 from spray.errors import StorageError
 from spray.storage.base import WRITE, Draft, Location
 from spray.storage.retries import Requests
-from spray.storage.s3_client import Client, code_of
+from spray.storage.s3_client import Client, is_directory_bucket
+from spray.storage.s3_errors import code_of
 
-#: S3's least for a chunk, which it calls a part. A smaller file stays in memory, and is published by one request.
-_CHUNK_BYTES = 5 * 2**20
-#: An upload may have 10,000 chunks, of up to 5 GiB. Doubling after so many reaches S3's 5 TiB within both.
-_CHUNKS_OF_A_SIZE = 900
+#: A file of up to so many bytes stays in memory, and is published by one request.
+SMALL_BYTES = 5 * 2**20
+#: Of a chunk, which S3 calls a part.
+_CHUNK_BYTES = 2**23
+#: Cloudflare R2 needs equal chunks, and an upload may have 10,000. So they grow only past 62 GiB, to reach S3's 5 TiB.
+_EQUAL_CHUNKS, _CHUNKS_OF_A_SIZE, _MOST_DOUBLINGS = 8000, 50, 9
 _IN_FLIGHT = 3
 _MARK = "spray-draft"
 
 
 def chunk_bytes(number: int) -> int:
     """Of the chunk with this number, from 1."""
-    return _CHUNK_BYTES << min((number - 1) // _CHUNKS_OF_A_SIZE, 10)
+    return _CHUNK_BYTES << min(max(math.ceil((number - _EQUAL_CHUNKS) / _CHUNKS_OF_A_SIZE), 0), _MOST_DOUBLINGS)
 
 
 class Upload(Draft):
@@ -48,7 +55,7 @@ class Upload(Draft):
                     raise
             if chunks.failure is not None:  # whatever a writer made of it
                 raise chunks.failure from None
-            if self._upload is None:
+            if self._upload is None and len(chunks.waiting) <= SMALL_BYTES:
                 self._content = chunks.take()
             else:
                 self._tags = chunks.finish()
@@ -77,12 +84,19 @@ class Upload(Draft):
     def send(self, number: int, chunk: bytes) -> str:
         def attempt() -> str:
             which = {"UploadId": self._upload, "PartNumber": number}
-            return str(self._system.on_object("upload_part", self.place, Body=chunk, **which)["ETag"])
+            return str(self._system.on_object("upload_part", self.place, **self._body(chunk), **which)["ETag"])
 
         return self._system.call(WRITE, self.place, attempt)
 
     def _put(self) -> None:
-        self._system.on_object("put_object", self.place, Body=self._content)
+        self._system.on_object("put_object", self.place, **self._body(self._content))
+
+    def _body(self, content: bytes) -> dict[str, Any]:
+        """A bucket with Object Lock needs a checksum, and this is the one that the other stores know too."""
+        if is_directory_bucket(self.place):
+            return {"Body": content}
+        digest = hashlib.md5(content, usedforsecurity=False).digest()
+        return {"Body": content, "ContentMD5": base64.b64encode(digest).decode()}
 
     def _complete(self) -> None:
         chunks = {"Parts": [{"PartNumber": number, "ETag": tag} for number, tag in enumerate(self._tags, 1)]}
@@ -104,7 +118,7 @@ class _Chunks:
     closed = False
 
     def __init__(self, upload: Upload, requests: Requests) -> None:
-        self._upload, self._requests, self._waiting = upload, requests, bytearray()
+        self._upload, self._requests, self.waiting = upload, requests, bytearray()
         self._sent: deque[Future[str]] = deque()
         self._tags: list[str] = []
         self.failure: BaseException | None = None
@@ -114,14 +128,14 @@ class _Chunks:
             raise self.failure
         left = memoryview(data).cast("B") if len(data) else memoryview(b"")
         try:
-            while len(left) > (room := chunk_bytes(self._number) - len(self._waiting)):
-                self._waiting += left[:room]
+            while len(left) > (room := chunk_bytes(self._number) - len(self.waiting)):
+                self.waiting += left[:room]
                 left = left[room:]
                 self._send()
         except (StorageError, KeyboardInterrupt) as error:
             self.failure = error
             raise
-        self._waiting += left
+        self.waiting += left
 
     def flush(self) -> None:
         pass
@@ -130,7 +144,7 @@ class _Chunks:
         self.closed = True
 
     def take(self) -> bytes:
-        chunk, self._waiting = bytes(self._waiting), bytearray()
+        chunk, self.waiting = bytes(self.waiting), bytearray()
         return chunk
 
     def finish(self) -> list[str]:

@@ -50,3 +50,23 @@ def test_the_estimate_for_a_billion_arcs(roads):
     assert f"| 14 GB | {budget.room_alone / 1e9:.0f} GB |" in page
     with pytest.raises(spray.InputError, match=r"may use 3\.9 GB"):
         choose_workers(SHARDS, ARCS, compressing, cluster(cpus=8))
+
+
+@pytest.mark.parametrize(
+    ("memory", "store", "in_kuberay", "share"),
+    [
+        (0.7, 0.3, False, 0.49),
+        (0.5, 0.5, False, 0.35),
+        (1, 0.3, False, 0.49),
+        (1, 0.3, True, 0.49),
+        (1, 0.5, True, 0.35),
+    ],
+)
+def test_the_object_store_is_never_part_of_the_budget(monkeypatch, memory, store, in_kuberay, share):
+    """Ray's `memory` leaves it out, and KubeRay's is the whole pod's."""
+    if in_kuberay:
+        monkeypatch.setenv("RAY_USAGE_STATS_KUBERAY_IN_USE", "1")
+    budget = Budget.of_cluster(
+        [{"CPU": 4, "memory": memory * 1e10, "object_store_memory": store * 1e10}], 4, None, True
+    )
+    assert (budget.memory, budget.node_memory) == pytest.approx((share * 1e10, share * 1e10))

@@ -2,10 +2,11 @@
 
 import contextlib
 import io
+import re
 import threading
 from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qsl, unquote
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 from moto.core import DEFAULT_ACCOUNT_ID
 from moto.s3.models import s3_backends
@@ -24,6 +25,12 @@ class Request:
     key: str
     query: dict
     headers: dict
+    body: bytes
+
+    @property
+    def access_key(self):
+        found = re.search("Credential=([^/]*)", self.headers.get("Authorization", ""))
+        return found and found[1]
 
     @property
     def subject(self):
@@ -44,6 +51,7 @@ class FaultyS3:
         self.endpoint = f"127.0.0.1:{self.server.server_port}"
         self.bucket = self.backend.create_bucket(BUCKET, "us-east-1")
         self.requests, self.rule = [], lambda request: None
+        self.name = "AmazonS3"
         threading.Thread(target=self.server.serve_forever, daemon=True).start()
 
     def close(self):
@@ -53,7 +61,7 @@ class FaultyS3:
 
     @contextlib.contextmanager
     def failing(self, rule):
-        """`rule` gives a request's fault, or None."""
+        """`rule` gives a request's fault, the body of an answer to send in moto's place, or None."""
         self.requests, self.rule = [], rule
         try:
             yield
@@ -86,25 +94,34 @@ class _Proxy(BaseHTTPRequestHandler):
     protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
 
     def answer(self):
-        s3, (path, _, query) = self.server.s3, self.path.partition("?")
+        s3, (_, host, path, query, _) = self.server.s3, urlsplit(self.path)
+        if host.startswith(f"{BUCKET}."):  # as a web proxy, it is asked for a bucket's own host
+            path = f"/{BUCKET}{path}"
+        path = re.sub(r"^(/\w+)--[\w-]+--x-s3", r"\1", path)  # a directory bucket
         sent = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         key = unquote(path[1:].partition("/")[2])
-        request = Request(self.command, key, dict(parse_qsl(query, keep_blank_values=True)), dict(self.headers))
+        request = Request(self.command, key, dict(parse_qsl(query, keep_blank_values=True)), dict(self.headers), sent)
         with s3.turn:
             s3.requests.append(request)
             fault = s3.rule(request)
             if isinstance(fault, tuple):
                 body = f"<Error><Code>{fault[1]}</Code><Message>injected</Message></Error>".encode()
                 status, headers = fault[0], {"Content-Length": len(body)}
+            elif isinstance(fault, bytes):
+                status, headers, body = 200, {"Content-Length": len(fault)}, fault
             else:
-                given = {"method": self.command, "headers": request.headers, "input_stream": io.BytesIO(sent)}
+                given = {
+                    "method": self.command,
+                    "headers": request.headers | {"Host": s3.endpoint},
+                    "input_stream": io.BytesIO(sent),
+                }
                 environ = EnvironBuilder(path, query_string=query, **given).get_environ()
                 chunks, line, headers = run_wsgi_app(s3.app, environ, buffered=True)
                 status, body = int(line.split()[0]), b"".join(chunks)
         self.close_connection = fault in (UNANSWERED, CUT_OFF)
         if fault != UNANSWERED:
             self.send_response_only(status)
-            for name, value in headers.items():
+            for name, value in (dict(headers.items()) | {"Server": s3.name}).items():
                 self.send_header(name, value)
             self.end_headers()
             if self.command != "HEAD":

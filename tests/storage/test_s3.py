@@ -10,7 +10,7 @@ import pytest
 
 import spray as api
 from spray.errors import StorageError, StorageUnavailable
-from spray.storage import ranges, s3_upload
+from spray.storage import s3_upload
 from spray.storage.places import Place
 from tests.graphs import grid_edges
 from tests.running import ROOT, Running, in_order, spray, wait_until, write_edges
@@ -20,31 +20,6 @@ from tests.store.snapshots import finished_rows, parts_of, run_in
 pytestmark = [pytest.mark.s3, pytest.mark.xdist_group("s3")]
 
 OUT = "s3://bucket/out"
-
-
-@pytest.fixture
-def edges(tmp_path):
-    return write_edges(tmp_path / "edges.parquet", grid_edges(6))
-
-
-@pytest.fixture
-def expected(edges):
-    return in_order(api.load(edges).paths("all").to_table())
-
-
-@pytest.fixture
-def job(edges, small_batches):
-    """A command of three parts, less its folder."""
-    return "paths", edges, "--sources", "all", "--out"
-
-
-@pytest.fixture
-def small_chunks(monkeypatch):
-    """Files of a few kilobytes are written and read as those of gigabytes are."""
-    monkeypatch.setattr("moto.s3.models.S3_UPLOAD_PART_MIN_SIZE", 1)
-    monkeypatch.setattr(s3_upload, "_CHUNK_BYTES", 1500)
-    monkeypatch.setattr(ranges, "_LEAST_BYTES", 500)
-    monkeypatch.setattr(ranges, "_MOST_BYTES", 1500)
 
 
 def test_everything_on_s3_with_no_copy_and_no_marker(s3, edges, expected, small_chunks):
@@ -75,6 +50,7 @@ def test_chunks_reach_the_largest_object_within_the_limits():
     sizes = [s3_upload.chunk_bytes(number) for number in range(1, 10_001)]
     assert 5 * 2**20 <= min(sizes) <= max(sizes) <= 5 * 2**30
     assert sum(sizes) >= 5 * 2**40
+    assert sizes.count(sizes[0]) * sizes[0] > 60 * 2**30  # as far as a store that needs equal ones goes
 
 
 def test_a_killed_driver_resumes(s3, roads, long_job, undisturbed):

@@ -22,7 +22,7 @@ if TYPE_CHECKING:  # they need NumPy, and `spray --help` does not
 
 Compression = Literal["auto", "none", "chains", "full"]
 Partition = Literal["auto", "metis", "range"]
-Solver = Literal["auto", "dijkstra", "ptrie", "contest", "bellman-ford"]
+Solver = Literal["auto", "dijkstra", "ptrie", "contest", "bellman-ford", "breadth-first"]
 Backend = Literal["local", "ray"]
 Layout = Literal["rows", "arrays"]
 Decay = Literal["none", "linear", "exponential"]

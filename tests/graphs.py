@@ -14,6 +14,7 @@ WEIGHTS = {
     "float": [0.0, 0.1, 0.1, 0.2, 0.3, 0.7, 1.0, 2.5, math.inf],
     "zeros": [0.0, 0.0, 0.0, 0.1, 0.3, 2.5],
     "wild": [0.0, 1e-12, 2e-12, 0.1, 0.3, 1e30],
+    "equal": [1, 1, 3, 0, 0.1],
 }
 IDS = {
     "dense": lambda number: number,
@@ -32,7 +33,8 @@ def awkward_edges(seed, vertices, weights="small", ids="dense"):
         ends += steps + [step[::-1] for step in steps if draw.random() < draw.choice([0, 0.8, 1])]
     ends += draw.choices(ends, k=draw.randint(0, 3))
     draw.shuffle(ends)
-    return [(name(src), name(dst), draw.choice(WEIGHTS[weights])) for src, dst in ends]
+    choices = [draw.choice(WEIGHTS[weights])] if weights == "equal" else WEIGHTS[weights]
+    return [(name(src), name(dst), draw.choice(choices)) for src, dst in ends]
 
 
 class Network:

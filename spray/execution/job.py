@@ -15,6 +15,7 @@ from spray.errors import option, so_many
 from spray.execution.driver import Driver, Event, Finished
 from spray.execution.open_graph import OpenGraph
 from spray.graph.fingerprint import digest
+from spray.planning.breadth_first import spares_compression
 from spray.planning.costs import is_trivial
 from spray.planning.planner import make_plan
 from spray.preparation.describing import describe_reading
@@ -96,7 +97,8 @@ class Job:
     def _plan(self, writes: bool) -> tuple[Version, Plan]:
         version, query, budget = self.version, self.query, self.context.budget
         self.graph.check_open()
-        if query.searches_paths:
+        is_free = self.graph.versions.compress == "auto"
+        if query.searches_paths and not (is_free and spares_compression(version.manifest, query, self.solver, budget)):
             searches = query.searches(len(version.manifest.shards))
             version = self.version = self.graph.compressed(version, searches, query.cutoff)
         manifest = version.manifest

@@ -7,6 +7,8 @@ import math
 from dataclasses import dataclass
 
 from spray.kernels.labels import LIGHT, LabelTypes
+from spray.kernels.source_sets import SOURCES
+from spray.solvers.table import BREADTH_FIRST
 from spray.store.manifest import Manifest
 
 LANES = 16
@@ -40,6 +42,8 @@ class Shape:
 
     @staticmethod
     def core(manifest: Manifest) -> "Shape":
+        if manifest.compress is None:
+            return Shape.whole(manifest)
         breadth = max(part.core_breadth for part in manifest.hierarchies)
         return Shape(manifest.core_vertices + manifest.ghosts, manifest.core_arcs, breadth)
 
@@ -57,6 +61,12 @@ class Shape:
         passes = 4 + 2 * self.breadth
         return passes * (self.vertices * 10e-9 + self.arcs * 3e-9) / min(max(sources, 1), LANES)
 
+    def breadth_first_seconds(self, sources: float) -> float:
+        """For one source of so many. A vertex is read once for each level at which some of them reach it."""
+        together = min(max(sources, 1), SOURCES)
+        passes = min(0.6 * self.breadth, 3 * together)
+        return (passes * (self.vertices * 12e-9 + self.arcs * 1.5e-9) + self.breadth * 30e-6) / together
+
     def seconds(self, sources: float) -> float:
         return min(self.queue_seconds(), self.lanes_seconds(sources))
 
@@ -69,6 +79,16 @@ def is_trivial(manifest: Manifest, searches: float) -> bool:
 def sweep_seconds(arcs: float) -> float:
     """For one source, over so many down arcs."""
     return arcs * 0.4e-9
+
+
+def sweep_seconds_to(manifest: Manifest, targets: int) -> float:
+    """For one source, in a graph that is compressed already."""
+    down_arcs = sum(part.arcs - part.core_arcs for part in manifest.hierarchies) / 2
+    return sweep_seconds(down_arcs) * min(1.0, 20 * targets / max(manifest.vertices, 1))
+
+
+def contracting_seconds(manifest: Manifest) -> float:
+    return compressed(manifest, "full")[0]
 
 
 def compressed(manifest: Manifest, strength: str, is_repeated: bool = False) -> tuple[float, Shape]:
@@ -119,9 +139,13 @@ def share_within(manifest: Manifest, cutoff: float | None) -> float:
     return min(1.0, 2 * min(hops / whole.breadth, 1.0) ** 2 + 10 / whole.vertices)
 
 
-def holding_bytes(manifest: Manifest, shard: int, types: LabelTypes, solver: str) -> int:
+def shard_bytes(manifest: Manifest, shard: int, types: LabelTypes, solver: str) -> int:
     """What a worker needs for one shard while it answers: its files, the labels, and tables made of them."""
-    facts, hierarchy = manifest.shards[shard], manifest.hierarchies[shard]
+    facts = manifest.shards[shard]
+    if solver == BREADTH_FIRST:  # three sets of sources, and one for each bit of a level
+        sets = 3 + (2 * facts.breadth).bit_length()
+        return facts.file.size + 8 * facts.arcs + facts.vertices * (types.row_bytes + 64 + sets * SOURCES // 8)
+    hierarchy = manifest.hierarchies[shard]
     queue = {"ptrie": 100, "contest": 100}.get(solver, 16)
     by_vertex = (facts.vertices + facts.ghosts) * (types.row_bytes + 48) + hierarchy.core_vertices * (queue + 16)
     return facts.file.size + hierarchy.file.size + by_vertex + hierarchy.arcs * (12 + types.row_bytes // types.lanes)

@@ -1,6 +1,7 @@
 """Turns `auto` into a plan for a query, from the graph's shape, the query's cost, and the cores and memory."""
 
 import dataclasses
+import logging
 import math
 
 import pyarrow as pa
@@ -8,12 +9,13 @@ import pyarrow as pa
 from spray.checks import shown_size
 from spray.errors import InputError, option, so_many
 from spray.kernels.labels import UNREACHED, LabelTypes
-from spray.planning import costs
+from spray.kernels.source_sets import SOURCES
+from spray.planning import breadth_first, costs
 from spray.planning.budget import Budget
 from spray.planning.costs import LANES, Shape
 from spray.planning.top import top_bytes
 from spray.queries.base.query import Cost, Plan, Query, Rates
-from spray.solvers.table import uses_lanes
+from spray.solvers.table import BREADTH_FIRST, uses_lanes
 from spray.store.manifest import Manifest
 
 #: A batch is the most that a failure can lose, and what one part holds.
@@ -29,14 +31,21 @@ _CACHED_CORE = 20_000
 #: In a graph this small idle lanes cost nothing, and one width for all jobs saves compiling another.
 _SMALL = 2_000
 
+_log = logging.getLogger("spray")
+
 
 def make_plan(manifest: Manifest, query: Query, schema: pa.Schema, solver: str, budget: Budget, writes: bool) -> Plan:
+    if breadth_first.is_chosen(manifest, query, solver, budget):
+        manifest, solver = dataclasses.replace(manifest, compress=None, hierarchies=[]), BREADTH_FIRST
     query, shards = query.adapted(manifest), len(manifest.shards)
     if not query.searches_paths:
         workers = min(budget.workers, shards) if budget.fixed or not budget.local else 1
         types = LabelTypes("int64", None, 0, 1)
         return Plan(query, schema, shards, "ptrie", types, 0, False, workers, workers, 1, "Jarník-Prim runs on it")
 
+    if solver == BREADTH_FIRST and (obstacle := breadth_first.obstacle(manifest, query, budget)):
+        _log.warning("another solver takes the place of %s, since %s", solver, obstacle)
+        solver = "auto"
     if not query.needs.solver:
         manifest, solver = dataclasses.replace(manifest, top=None), "dijkstra"
     try:
@@ -54,11 +63,13 @@ def _search_plan(
     shards = len(manifest.shards)
     core, searches = _searched(manifest), query.searches(shards)
     solver, why = _choose_solver(core, searches) if solver == "auto" else (solver, "as asked")
+    if solver == BREADTH_FIRST:
+        why = f"the weights are all equal, and the graph has about {core.breadth:,.0f} layers"
     is_large = core.vertices > max(_CACHED_CORE, manifest.vertices / 10)
     is_alone = searches <= 1 and manifest.vertices > _SMALL
     one_lane = query.needs.one_lane or is_alone or (is_large and not uses_lanes(solver))
     types, replica_size, needed = _fit(manifest, query, solver, budget, (1,) if one_lane else (LANES, 1))
-    targets = manifest.vertices if query.targets is None else len(query.targets)
+    targets = query.count_targets(manifest)
     plan = Plan(query, schema, shards, solver, types, targets, manifest.top is not None, why_solver=why)
 
     cost = query.cost(plan, _rates(manifest, plan))
@@ -72,8 +83,8 @@ def _search_plan(
             f"lower {option('workers')}, or raise {option('memory')} or {option('shards')}",
         )
     if budget.local and not budget.fixed:
-        carrying = 0 if writes else rows * costs.CARRY_SECONDS
-        together = costs.START_SECONDS + query.total * (carrying + each / (replicas * replica_size))
+        transfer = 0 if writes else rows * costs.CARRY_SECONDS
+        together = costs.START_SECONDS + query.total * (transfer + each / (replicas * replica_size))
         if together > 0.8 * query.total * each:
             replicas = replica_size = 1
     spare = (budget.room(replicas * replica_size) - needed) * replica_size
@@ -95,11 +106,11 @@ def _fit(
     replica_size = budget.workers_for("the job", 0, shards)
     for lanes in widths:
         types = _label_types(manifest, query, lanes)
-        holding = [
-            costs.holding_bytes(manifest, shard, types, solver) + query.vertex_bytes(types) * facts.vertices
+        by_shard = [
+            costs.shard_bytes(manifest, shard, types, solver) + query.vertex_bytes(types) * facts.vertices
             for shard, facts in enumerate(manifest.shards)
         ]
-        needed = max(sum(holding[worker::replica_size]) for worker in range(replica_size))
+        needed = max(sum(by_shard[worker::replica_size]) for worker in range(replica_size))
         needed += costs.core_label_bytes(manifest, types) // replica_size if shards > 1 else 0
         needed += top_bytes(manifest, types) if manifest.top else 0
         if needed <= budget.room(replica_size):
@@ -121,6 +132,8 @@ def _label_types(manifest: Manifest, query: Query, lanes: int) -> LabelTypes:
     parts = manifest.hierarchies
 
     def longest(bounds: str) -> float:
+        if not parts:
+            return math.inf
         up, core, down = zip(*(getattr(part, bounds) for part in parts), strict=True)
         return max(up) + max(sum(core), sum(getattr(manifest.top, bounds, ()))) + max(down)
 
@@ -131,6 +144,8 @@ def _label_types(manifest: Manifest, query: Query, lanes: int) -> LabelTypes:
         )
     if not query.needs.ties:
         return LabelTypes(distance, None, 0, lanes)
+    if not parts:  # hops alone
+        return LabelTypes(distance, "int32", 0, lanes)
     slot_bits = max(shard.most_arcs_in for shard in manifest.shards).bit_length()
     # Twice, since an offer is a label plus one more arc.
     most_hops = 2 * int(longest("hop_bounds")) + 2
@@ -142,21 +157,28 @@ def _label_types(manifest: Manifest, query: Query, lanes: int) -> LabelTypes:
 
 def _rates(manifest: Manifest, plan: Plan) -> Rates:
     core, share = _searched(manifest), costs.share_within(manifest, plan.query.cutoff)
-    solving = core.lanes_seconds(plan.query.searches(plan.shards)) if uses_lanes(plan.solver) else core.queue_seconds()
+    solving = _solving_seconds(core, plan.solver, plan.query.searches(plan.shards))
     if manifest.top:
         solving = (solving + costs.sweep_seconds(manifest.top.arcs)) * share + 0.5e-6 * plan.shards
     else:
         solving = solving * share * (1 if plan.shards == 1 else 3) + 20e-6 * plan.shards
-    swept = min(1.0, 20 * plan.targets / max(manifest.vertices, 1))
-    down_arcs = (sum(part.arcs for part in manifest.hierarchies) - manifest.core_arcs) / 2
-    sweeping = costs.sweep_seconds(down_arcs) * swept * share
+    sweeping = costs.sweep_seconds_to(manifest, plan.targets) * share
     return Rates(solving, sweeping, costs.ROW_SECONDS, share, 2 * Shape.whole(manifest).breadth + 1)
+
+
+def _solving_seconds(core: Shape, solver: str, searches: float) -> float:
+    if solver == BREADTH_FIRST:
+        return core.breadth_first_seconds(searches)
+    return core.lanes_seconds(searches) if uses_lanes(solver) else core.queue_seconds()
 
 
 def _batch_size(manifest: Manifest, plan: Plan, cost: Cost, replicas: int, spare: int) -> int:
     """`spare` is the memory that a replica has left."""
     lanes, total, seconds = plan.types.lanes, max(plan.query.total, 1), cost.seconds
-    shortest = max(0.1, 10 * (cost.batch_seconds + _SHARD_SECONDS * plan.shards))
+    fixed = cost.batch_seconds + _SHARD_SECONDS * plan.shards
+    if plan.solver == BREADTH_FIRST:  # one block, however few of its places are filled
+        fixed += SOURCES * Shape.whole(manifest).breadth_first_seconds(SOURCES)
+    shortest = max(0.1, 10 * fixed)
     size = min(
         max(max(_BATCH_SECONDS, shortest) / seconds, total / _MOST_BATCHES), _MOST_IN_A_BATCH, cost.most_in_batch
     )
@@ -167,4 +189,5 @@ def _batch_size(manifest: Manifest, plan: Plan, cost: Cost, replicas: int, spare
     # Equal batches, and enough that no replica is left waiting long for another at the end.
     batches = math.ceil(total / max(size, 1) / replicas) * replicas
     batches = max(batches, replicas * min(8, math.ceil(total * seconds / replicas / shortest)))
-    return lanes * math.ceil(total / batches / lanes)
+    unit = SOURCES if plan.solver == BREADTH_FIRST and total / batches > SOURCES / 2 else lanes
+    return unit * math.ceil(total / batches / unit)

@@ -43,6 +43,7 @@ def saved(worker: Worker, to: Destination, number: int, shard: Shard) -> ShardFa
         breadth=breadth(shard.first_in, shard.tail, shard.size),
         typical_weight=float(weights[len(weights) // 2]) if len(weights) else 0.0,
         weight_bound=weight_bound,
+        has_equal_weights=bool(len(weights) and weights[0] == weights[-1] and (shard.weight == weights[0]).all()),
         **measure_weights(shard, weight_bound),
     )
 

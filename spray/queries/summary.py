@@ -23,6 +23,7 @@ from spray.queries.base.query import (
 from spray.queries.base.search_task import TreeTask
 from spray.rows.schema import required, result_types
 from spray.rows.transposer import check_exact
+from spray.search.level_search import LevelSearch, times
 from spray.store.manifest import Manifest
 
 
@@ -57,8 +58,11 @@ class _SummaryTask(TreeTask, MergingTask[_Totals]):
         search, shape = self.search, (self.groups, self.lanes)
         reached = np.zeros(shape, np.int64)
         total, farthest = np.zeros((2, *shape), np.float64 if self.plan.types.distance == "float64" else np.int64)
-        for group in range(self.groups):
-            _add_up(search.labels, search.limits, self.label(group), reached[group], total[group], farthest[group])
+        if isinstance(search, LevelSearch):
+            _add_levels(search.count(self.wanted), reached.ravel(), total.ravel(), farthest.ravel())
+        else:
+            for group in range(self.groups):
+                _add_up(search.labels, search.limits, self.label(group), reached[group], total[group], farthest[group])
         yield _Totals._make(column.ravel()[: len(self.batch.sources)] for column in (reached, total, farthest))
 
     def merge(self, pieces: list[_Totals]) -> Iterator[pa.RecordBatch]:
@@ -71,6 +75,17 @@ class _SummaryTask(TreeTask, MergingTask[_Totals]):
         columns = {"reached": to_arrow(reached), "total_distance": to_arrow(total)}
         rows = self.plan.rows({"source": sources.ids, "max_distance": to_arrow(farthest, reached > 0), **columns})
         yield rows.take(to_arrow(np.argsort(sources.vertex))) if self.plan.shards == 1 else rows
+
+
+def _add_levels(
+    levels: Iterator[tuple[slice, np.number, Array]], reached: Array, total: Array, farthest: Array
+) -> None:
+    most = TOO_FAR if total.dtype == np.int64 else np.inf
+    for slots, distance, counts in levels:
+        reached[slots] += counts
+        farthest[slots][counts > 0] = distance
+        with np.errstate(over="ignore"):
+            total[slots] = np.minimum(total[slots] + times(counts, distance), most)
 
 
 @kernel

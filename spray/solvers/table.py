@@ -16,10 +16,12 @@ from spray.solvers.group import Group
 from spray.solvers.search import Search
 
 SOLVERS: dict[str, Any] = {"dijkstra": dijkstra, "ptrie": ptrie, "contest": contest, "bellman-ford": bellman_ford}
+#: It takes the whole graph, not a core, so it has a search of its own: `search/level_search.py`.
+BREADTH_FIRST = "breadth-first"
 
 
 def uses_lanes(solver: str) -> bool:
-    return hasattr(SOLVERS[solver], "solve_group")
+    return solver == BREADTH_FIRST or hasattr(SOLVERS[solver], "solve_group")
 
 
 @kernel

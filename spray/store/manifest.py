@@ -32,6 +32,8 @@ class ShardFacts:
     least_weight: float = 1e300
     on_zero_cycles: int = 0
     distance_bound: float | None = None
+    #: Whether it has arcs, and all of one weight.
+    has_equal_weights: bool = False
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,7 @@ class Replica:
         given = self._by_worker({at: plan.query.task_type.input_for(plan.query, at) for at in self.shards})
         shared = plan.for_workers()
         with self.reserved():
-            self.hold(plan.query.searches_paths, self.manifest.top if plan.uses_top else None)
+            self.hold(plan.uses_hierarchy, self.manifest.top if plan.uses_top else None)
             self.backend.run({worker: call(Worker.begin, key, shared, own) for worker, own in given.items()})
 
     def end(self) -> None:

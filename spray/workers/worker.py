@@ -19,6 +19,7 @@ from spray.graph.shard import Shard
 from spray.kernels.cache import has_compiled
 from spray.queries.base.query import Plan, Task
 from spray.search.index import Index, SpareLabels
+from spray.search.level_search import LevelIndex
 from spray.storage.places import Place, Writable
 from spray.store.array_files import Stored
 from spray.store.manifest import HierarchyFacts
@@ -62,6 +63,7 @@ class Worker(WorkerFiles):
             os.environ["HOME"] = home
         self._shards: dict[int, tuple[Stored, Shard]] = {}
         self._indexes: dict[int, tuple[Stored, Index]] = {}
+        self._level_indexes: dict[int, LevelIndex] = {}
         self._spare_labels: dict[int, SpareLabels] = {}
         self._top: tuple[HierarchyFacts, Top] | None = None
         self._jobs: dict[str, dict[int, Task]] = {}
@@ -106,6 +108,7 @@ class Worker(WorkerFiles):
             arcs, facts = holdings.get(number, (None, None))
             if arcs != file:
                 del self._shards[number]
+                self._level_indexes.pop(number, None)
             if number in self._indexes and (arcs != file or (facts and facts.file != self._indexes[number][0])):
                 del self._indexes[number]
 
@@ -135,8 +138,14 @@ class Worker(WorkerFiles):
         self.end(key)
         if not given.keys() <= self._shards.keys():
             raise WorkerLost("a worker was replaced")
-        held = {at: self._indexes[at][1] if plan.query.searches_paths else self.shard(at) for at in given}
-        self._jobs[key] = {at: plan.query.task_type(plan, held[at], own) for at, own in given.items()}
+        self._jobs[key] = {at: plan.query.task_type(plan, self._searched(plan, at), own) for at, own in given.items()}
+
+    def _searched(self, plan: Plan, number: int) -> Index | Shard:
+        if plan.uses_hierarchy:
+            return self._indexes[number][1]
+        if plan.query.searches_paths and number not in self._level_indexes:
+            self._level_indexes[number] = LevelIndex(number, self.shard(number), self._spare_labels)
+        return self._level_indexes[number] if plan.query.searches_paths else self.shard(number)
 
     def step_together(self, key: str, step: Callable[[list[Any], Any], None], given: Any) -> None:
         step(list(self._tasks(key).values()), given)

@@ -13,7 +13,7 @@ import pytest
 import spray
 from spray.cli.entry import app
 from spray.options import OPTIONS, GraphOptions, RunOptions, Solver
-from spray.solvers.table import SOLVERS
+from spray.solvers.table import BREADTH_FIRST, SOLVERS
 from tests.running import ROOT
 
 CLASSES = {"Graph": spray.Graph, "Result": spray.Result}
@@ -49,7 +49,7 @@ def test_a_signature_has_each_option_as_it_is_declared(function, lacks):
 
 
 def test_the_type_of_solver_lists_the_solvers():
-    assert get_args(Solver) == ("auto", *SOLVERS)
+    assert get_args(Solver) == ("auto", *SOLVERS, BREADTH_FIRST)
 
 
 def test_a_message_names_only_options_that_there_are_and_never_spells_a_flag_itself():

@@ -20,6 +20,7 @@ MATRIX = [("small", solver) for solver in SOLVERS] + [
     ("float", "dijkstra"),
     ("zeros", "dijkstra"),
     ("wild", "bellman-ford"),
+    ("equal", "breadth-first"),  # which gives way to another where it cannot serve
 ]
 #: For the queries that reduce labels, to which one queue solver is like another.
 SHORT_MATRIX = [pairing for pairing in MATRIX if pairing not in (("small", "contest"), ("float", "dijkstra"))]
@@ -71,8 +72,9 @@ def test_paths(weights, solver, draw):
             {"columns": "distance,parent", "sum": "toll"},
         ]
     )
+    usual = {"columns": "distance,hops"} if solver == "breadth-first" else {}
     for graph in case.graphs():
-        for options, extra in (({}, {}), (limits, columns)):
+        for options, extra in (({}, usual), (limits, columns)):
             rows = graph.paths(case.sources, **options, **extra).to_table().to_pylist()
             assert {row["source"] for row in rows} <= set(case.sources)
             for source in case.sources:

@@ -22,6 +22,7 @@ from spray.kernels.labels import LabelTypes
 from spray.queries.base.lookup import Located, Lookup
 from spray.rows.schema import id_table, record_batch
 from spray.search.index import Index
+from spray.solvers.table import BREADTH_FIRST
 from spray.store.manifest import Manifest
 
 Piece = TypeVar("Piece")
@@ -56,6 +57,8 @@ class Needs(NamedTuple):
     one_lane: bool = False
     #: False if its tasks search by themselves, with neither a solver nor the top graph.
     solver: bool = True
+    #: False if distances and hops are all that it reads, of whichever search is chosen.
+    parents: bool = True
 
 
 class Rates(NamedTuple):
@@ -176,7 +179,11 @@ class Query:
 
     @property
     def needs(self) -> Needs:
-        return Needs(ties=bool(self.sums) or any(name != "distance" for name in self.columns), traced=bool(self.sums))
+        parents = bool(self.sums) or "parent" in self.columns or "edge" in self.columns
+        return Needs(ties=parents or "hops" in self.columns, traced=bool(self.sums), parents=parents)
+
+    def count_targets(self, manifest: Manifest) -> int:
+        return manifest.vertices if self.targets is None else len(self.targets)
 
     @property
     def total(self) -> int:
@@ -232,6 +239,10 @@ class Plan:
     replica_size: int = 1
     batch_size: int = 1
     why_solver: str = ""
+
+    @property
+    def uses_hierarchy(self) -> bool:
+        return self.query.searches_paths and self.solver != BREADTH_FIRST
 
     @property
     def merges(self) -> bool:

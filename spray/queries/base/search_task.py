@@ -11,6 +11,7 @@ from spray.queries.base.query import Batch, Plan, Task, Tasks
 from spray.search.exchange import Exchange, Inbox, Outbox, exchange_all
 from spray.search.hierarchy_search import Aim, Settings, limits_of
 from spray.search.index import Index
+from spray.search.level_search import LevelIndex, LevelSearch
 from spray.search.reach import ReachSample
 from spray.search.shard_search import ShardSearch
 from spray.search.top import Climbed, CoreRows, TopSearch, climb_to_core
@@ -36,7 +37,8 @@ class SearchTask(Task):
 
     def __init__(self, plan: Plan, index: Index, given: Any) -> None:
         super().__init__(plan, index, given)
-        self.lanes, self.search = plan.types.lanes, ShardSearch(index, self.settings())
+        self.lanes, settings = plan.types.lanes, self.settings()
+        self.search = LevelSearch(index, settings) if isinstance(index, LevelIndex) else ShardSearch(index, settings)
         #: The limits of the query's own cutoff, past which the search may go.
         self.limits = limits_of(self.query.cutoff, plan.types)
         #: Where the top's search leaves the batch's core labels.

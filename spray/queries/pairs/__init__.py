@@ -132,7 +132,8 @@ class Pairs(Query):
 
     @property
     def needs(self) -> Needs:
-        return Needs(ties=self.routes or super().needs.ties, traced=True, one_lane=self.meets)
+        usual = super().needs
+        return Needs(self.routes or usual.ties, traced=True, one_lane=self.meets, parents=self.routes or usual.parents)
 
     @property
     def traces(self) -> bool:
@@ -184,7 +185,8 @@ class _PairsTask(SearchTask):
         query, search = self.query, self.search
         self.tracer = Tracer(search, query.traces)
         self.meeting = Meeting(search, self.tracer) if query.meets else None
-        if search.core and query.cutoff is None and not plan.uses_top:  # marking may cost more than a short search
+        solves_core = search.core and plan.uses_hierarchy and not plan.uses_top
+        if solves_core and query.cutoff is None:  # marking may cost more than a short search
             search.restrict = Candidates(search, self.width).restrict
 
     def settings(self) -> Settings:

@@ -40,7 +40,7 @@ def is_id_name(name: str) -> bool:
 
 
 def find(table: InputTable, name: str) -> Column | None:
-    """The column of exactly this name, or else of this name in another letter case."""
+    """The column of exactly this name, or else of this name in another letter case or with spaces for `_`."""
     found = [column for column in table.columns if column.name == name]
     found = found or [column for column in table.columns if folded(name) in _known_as(column)]
     if len(found) > 1:
@@ -114,7 +114,7 @@ def exported_ends(table: InputTable) -> list[list[Column]]:
 
 def _known_as(column: Column) -> tuple[str, ...]:
     end = _NEO4J_END.fullmatch(name := folded(column.name))
-    return (name, end[1]) if end else (name,)
+    return (name, end[1]) if end else (name, name.replace(" ", "_"))
 
 
 def id_space(column: Column) -> str | None:

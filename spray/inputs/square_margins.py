@@ -15,7 +15,7 @@ _TOTAL = re.compile(
 _SOURCES = r"o|origins?|orig|from|src|sources?"
 _TARGETS = r"d|destinations?|dest|to|dst|targets?"
 _CORNER = re.compile(rf"\b({_SOURCES}|{_TARGETS}|od|zones?|taz|id|index|nodes?|row labels)\b")
-_NAME = re.compile(r"((zone|taz|node) )?(name|label|description)")
+_NAME = re.compile(r"((zone|taz|node) )?(name|label|description|notes?|remarks?|comments?)")
 #: So many labels of each margin are looked at.
 _SAMPLE = 20
 
@@ -70,7 +70,8 @@ def _are_margins(corner: str, top: Sequence[str], side: Sequence[str], wanted: W
     def share(labels: list[object]) -> float:
         return sum(map(is_id, labels[:_SAMPLE])) / max(len(labels[:_SAMPLE]), 1)
 
-    if share(along) < (0.5 if wanted.string_ids or not corner else 0.9) or (down and share(down) < 0.5):
+    least = 0.5 if wanted.string_ids or not corner or len(shared) > 1 else 0.9
+    if share(along) < least or (down and share(down) < 0.5):
         return False
     is_alike = len(shared) > 1 and len(shared) in (len(along), len(down))
     if along in ([0, 1], [0, 1, 2]) and down == list(range(len(down))) != along:

@@ -131,9 +131,11 @@ class DemandTable(Remarks):
 
 
 def _amount_columns(table: InputTable) -> list[Column]:
-    return [
-        own for own in table.columns if own.numeric and not own.incidental and not column_names.is_id_name(own.name)
-    ]
+    """One that is named like a demand counts even if it holds no numbers, so that its fault is reported."""
+    numeric = [own for own in table.columns if own.numeric and not own.incidental]
+    unlike_ids = [own for own in numeric if not column_names.is_id_name(own.name)]
+    faulty = [own for own in column_names.find_any(table, ("trips", "volume")) if not own.numeric]
+    return [*unlike_ids, *faulty]
 
 
 def _with_its_side(frame: Any, wanted: Wanted) -> object:

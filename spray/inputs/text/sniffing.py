@@ -67,7 +67,7 @@ def choose_delimiter(lines: list[str], wanted: Wanted) -> str:
         elif width > 1:
             scores[delimiter] = (False, sum(len(row) == width for row in rows) / len(rows))
         elif named == 0 and len(rows[0]) > 1 and not wanted.one_column:
-            scores[delimiter] = (True, 0.0)
+            scores[delimiter] = (delimiter != SPACES, 0.0)
     best = max(scores, key=scores.__getitem__, default=NO_DELIMITER)
     if best in scores and not scores[best][0] and scores.get(SPACES) == scores[best]:
         # In `1 2 0,5` the comma is a decimal mark, and in `1 2<tab>3` the tab is one more space.

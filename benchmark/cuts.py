@@ -1,7 +1,11 @@
-"""How many arcs each way of partitioning cuts where ids say nothing of the map, against METIS."""
+"""How many arcs each way of partitioning cuts where ids say nothing of the map, against METIS; and what it costs
+to do without pymetis."""
 
+import contextlib
 import json
 import shutil
+import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -16,6 +20,7 @@ from benchmark.measure import Figure
 from spray.tools.road import road_network
 
 TABLE = "Arcs cut against METIS: roads with shuffled ids, in 16 shards"
+WITHOUT = "Without pymetis, as a multiple of the figure with it: processor time and sizes"
 _REAL_ROADS = ("new-york", "karlsruhe", "north-east")
 _SHARDS, _BYTES_AN_ARC = 16, 75
 
@@ -33,6 +38,42 @@ def measure(bench: Bench) -> Iterator[Figure]:
         best = _cut_arcs(bench, "metis", edges, {"partition": "metis"})
         for column, cut in cuts.items():
             yield Figure(TABLE, name, column, [_cut_arcs(bench, *cut) / best])
+        yield from _without_metis(bench, name, edges)
+
+
+def _without_metis(bench: Bench, name: str, edges: pa.Table) -> Iterator[Figure]:
+    with_it = _costs(bench, "metis", edges)
+    with _hidden("pymetis"):
+        without = _costs(bench, "bisection", edges)
+    for column in with_it:
+        yield Figure(WITHOUT, name, column, [without[column] / with_it[column]])
+
+
+def _costs(bench: Bench, method: str, edges: pa.Table) -> dict[str, float]:
+    src, dst, weight, _ = road_network(5000, np.random.default_rng(0))
+    for table in (pa.table({"src": src, "dst": dst, "weight": weight}), edges):  # the first loads the kernels
+        began = time.process_time()
+        costs: dict[str, float] = {f"arcs cut in {_SHARDS} shards": _cut_arcs(bench, method, table, {})}
+        costs["preparing those"] = time.process_time() - began
+        with spray.load(table, compress="full", workers=1, quiet=True) as graph:
+            for column in ("first new weights", "later new weights"):
+                began = time.process_time()
+                with graph.reweighted(table["weight"]) as changed:
+                    changed.summary("random:1").to_table()
+                    costs[column], began = time.process_time() - began, time.process_time()
+                    changed.summary("random:64").to_table()
+                    costs["64 summaries on them"] = time.process_time() - began
+    return costs
+
+
+@contextlib.contextmanager
+def _hidden(package: str) -> Iterator[None]:
+    modules: dict[str, Any] = sys.modules
+    real, modules[package] = modules[package], None
+    try:
+        yield
+    finally:
+        modules[package] = real
 
 
 def _roads(bench: Bench) -> Iterator[tuple[str, pa.Table, pa.Table | None]]:

@@ -11,6 +11,6 @@ pip:
   - numpy>=2.1.3
   - psutil>=6.1.1
   - pyarrow>=21.0.0
-  - pymetis>=2025.2.2
+  - pymetis>=2025.2.2; sys_platform == 'darwin' or (sys_platform == 'linux' and platform_machine == 'x86_64')
   - rich>=13.9.4
   - xxhash>=3.5.0

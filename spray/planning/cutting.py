@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from spray.checks import shown_size
 from spray.errors import InputError, option
+from spray.graph.metis import has_metis
 from spray.graph.shard import check_size
 from spray.inputs.tables.vertex_tables import gives_coordinates
 from spray.limits import MAX_SHARD_ARCS, MAX_SHARDS
@@ -50,6 +51,12 @@ def choose_cut(rows: int, arcs: int, options: GraphOptions, budget: Budget) -> C
 
 
 def _choose_method(rows: int, asked: str, budget: Budget) -> str:
+    if asked == "metis" and not has_metis():
+        raise InputError(
+            f"{option('partition', choice='metis')} needs pymetis, which is not installed",
+            f"run `pip install pymetis` (here that may need a C++ compiler), or leave {option('partition')} out, "
+            "which cuts about as well",
+        )
     metis_needs = rows * costs.PREPARE_BYTES["metis"]
     if asked == "range" or metis_needs <= budget.room_alone:
         return "range" if asked == "range" else "metis"

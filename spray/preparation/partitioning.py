@@ -9,6 +9,7 @@ from spray.arrays import Array
 from spray.columns import whole
 from spray.errors import InputError, option
 from spray.graph.keys import keys_for
+from spray.graph.metis import has_metis
 from spray.graph.partition import Assignment, Ranges, by_clusters, by_coordinates, by_metis, sample_ids
 from spray.inputs.edges.edge_lists import Piece
 from spray.inputs.opening import is_path
@@ -50,7 +51,8 @@ def partition(stages: Stages, spec: Any, lone: pa.Array, cut: Cut, budget: Budge
         return Partition(Ranges(pa.nulls(0, recipe.id_type)), 1, "none")
     if method == "metis":
         ends = list(stages.each_piece(send_ends))
-        return Partition(stages.first(call(run_metis, recipe, ends, lone, shards)), shards, "metis")
+        owner = stages.first(call(run_metis, recipe, ends, lone, shards))
+        return Partition(owner, shards, "metis" if has_metis() else "bisection")
     if method == "clusters":
         ends, room = list(stages.each_piece(send_keys)), budget.room_alone
         if owner := stages.first(call(run_clustering, recipe, ends, rows, lone, shards, room)):

@@ -1,7 +1,7 @@
 """Orders vertices by nested dissection: a small set that separates the graph comes last, and so on in each part.
 
-METIS finds the separators. It is given only what is left once the vertices with few neighbours are
-eliminated, which on roads is a small share.
+METIS finds the separators, or without it `separators.py`. It is given only what is left once the vertices with few
+neighbours are eliminated, which on roads is a small share.
 """
 
 from typing import NamedTuple
@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spray.arrays import Array
+from spray.compress.customizable.separators import dissection_order
 from spray.graph.grouping import frozen, group_by
+from spray.graph.metis import has_metis
 from spray.kernels.compiler import kernel, wide
 
 #: Vertices with at most so many neighbours are eliminated, stage by stage, while that takes enough of them.
@@ -49,7 +51,7 @@ def dissect(graph: Neighbours) -> Array | None:
         return np.concatenate([left, *removed])
     if _widest_layer(graph, np.zeros(len(left), np.bool_), np.empty_like(left)) > _WIDEST_LAYER * len(left) ** 0.5:
         return None
-    return np.concatenate([*removed, left[_by_metis(graph)]])
+    return np.concatenate([*removed, left[_by_metis(graph) if has_metis() else dissection_order(*graph)]])
 
 
 def _by_metis(graph: Neighbours) -> Array:

@@ -9,6 +9,7 @@ pip:
   - filelock>=3.16
   - numba>=0.62.1
   - numpy>=2.1.3
+  - platformdirs>=4.3
   - psutil>=6.1.1
   - pyarrow>=21.0.0
   - pymetis>=2025.2.2; sys_platform == 'darwin' or (sys_platform == 'linux' and platform_machine == 'x86_64')

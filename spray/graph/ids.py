@@ -16,6 +16,7 @@ ID_TYPES = {"int64": pa.int64(), "uint64": pa.uint64(), "string": pa.large_strin
 #: Integer ids are numbered through a table while it is at most this many times as long as they are.
 _DENSE = 2
 _PIECE_ROWS = 2**22
+_CACHED_ROWS = 2**15
 
 
 def outward_type(id_type: pa.DataType) -> pa.DataType:
@@ -117,15 +118,16 @@ def _number_dense(chunks: list[pa.Array]) -> tuple[pa.Array, Array] | None:
     span, total = int(high) - int(low) + 1, sum(map(len, values))
     if span > min(_DENSE * total, 2**32 - 1):
         return None
+    blocks = [part[start : start + _CACHED_ROWS] for part in values for start in range(0, len(part), _CACHED_ROWS)]
     places, present, start = np.empty(total, np.uint32), np.zeros(span, np.bool_), 0
-    for part in values:
-        offset = (part - low).view(np.int64)
-        present[offset] = True
-        places[start : start + len(part)] = offset
-        start += len(part)
+    for block in blocks:
+        present[(block - low).view(np.int64)] = True
     used = np.flatnonzero(present)
-    if len(used) < span:
-        places = (np.cumsum(present, dtype=np.uint32) - np.uint32(1))[places]
+    place = np.cumsum(present, dtype=np.uint32) - np.uint32(1) if len(used) < span else None
+    for block in blocks:
+        offset = (block - low).view(np.int64)
+        places[start : start + len(block)] = offset if place is None else place.take(offset)
+        start += len(block)
     return to_arrow(used.astype(low.dtype) + low), places
 
 

@@ -11,7 +11,6 @@ from spray.context.context import Context
 from spray.context.version import Version
 from spray.errors import GraphClosed, InputError
 from spray.execution.failures import failures_explained
-from spray.inputs.edges.weights import read_weights
 from spray.inputs.memory_limit import reading_within
 from spray.options import GraphOptions, RunOptions
 from spray.planning.compression import KEPT
@@ -124,7 +123,7 @@ class OpenGraph:
 
     def reweighted(self, weights: object) -> "OpenGraph":
         """The same edges with one of `weights` for each row. Either graph may be closed before the other."""
-        read = read_weights(weights, self.version.manifest.edge_rows)
+        read = self.versions.read_weights(weights, self.version.manifest.edge_rows)
         with self._turn():
             return OpenGraph(self.versions, self.versions.reweighted(read)).warmed_up()
 

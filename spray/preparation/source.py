@@ -11,21 +11,19 @@ from spray.context.context import Context
 from spray.context.version import Version
 from spray.errors import InputError, option, quoted, so_many
 from spray.graph.ids import ID_TYPES
-from spray.inputs.edges import hints
-from spray.inputs.edges.edge_lists import EdgeList, Piece, ReadOptions, open_edges
+from spray.inputs.edges.direction_hints import reading_warnings
+from spray.inputs.edges.edge_lists import EdgeList, ReadOptions, open_edges
 from spray.inputs.edges.no_through import recorded_ids
 from spray.inputs.edges.snapshot import Snapshot
 from spray.options import GraphOptions
 from spray.planning.cutting import choose_cut, fits_one_worker
 from spray.preparation.arcs import arcs_of
 from spray.preparation.ingest import Ingest
-from spray.preparation.shuffle import Recipe
 from spray.preparation.surveying import survey
 from spray.queries.base.lookup import lone_vertices, no_through_vertices
 from spray.store.manifest import Manifest
 from spray.store.prepared import Prepared
 from spray.workers.losses import redo_if_lost
-from spray.workers.worker import Worker
 
 _RELOAD = "the graph answers as before, but cannot read more of its edges; load it again, with sum= if you need sums"
 _PIECES_SAMPLED = 8
@@ -41,6 +39,11 @@ class EdgeSource:
         self._inputs = [Snapshot(source), *([Snapshot(options.partition)] if options.method == "file" else [])]
         #: The graph's fingerprint, by whether negative weights are kept.
         self._fingerprints: dict[bool, str] = {}
+
+    @property
+    def given(self) -> object:
+        """The edges, as they were when they were given."""
+        return self._inputs[0].source
 
     def keeps_negatives(self, are_wanted: bool) -> bool:
         """Unless they are to be dropped, they are kept for a query that takes them, and refused by any other."""
@@ -77,7 +80,9 @@ class EdgeSource:
                 if manifest.dropped_rows:
                     _log.warning("%s: dropped %s", edges.name, so_many(manifest.dropped_rows, "invalid row"))
                 if not (negative and keep):  # else a refusal may follow, which should stand alone
-                    self._warn(edges, ingest)
+                    spread = functools.partial(survey, self.context)
+                    for warning in reading_warnings(edges, self._reading, manifest.arcs > 0, spread):
+                        _log.warning("%s", warning)
                 for snapshot in () if self.context.is_kept else self._inputs:
                     snapshot.remember()
         if self._fingerprints.setdefault(keep and bool(negative), fingerprint) != fingerprint:
@@ -97,29 +102,6 @@ class EdgeSource:
             rows += piece.block.rows
             arcs += sum(len(way.origin) for way in arcs_of(piece.read(keep_negative), False, False))
         return edges.rows * arcs // max(rows, 1)
-
-    def _warn(self, edges: EdgeList, ingest: Ingest) -> None:
-        for warning in hints.column_warnings(*edges.tables[0], self._reading):
-            _log.warning("%s", warning)
-        for suspect in () if edges.options.says_direction else hints.suspects(edges.tables, edges.id_type):
-            if said := _judged(suspect, ingest):
-                _log.warning("%s", said)
-                break
-
-
-def _judged(suspect: hints.Suspect, ingest: Ingest) -> str | None:
-    def judge() -> str | None:
-        stages = replace(ingest.stages(ingest.context.folder), pieces=suspect.pieces)
-        return suspect.warning(ingest.edges.name, stages.each_piece(_examine, suspect.flag, suspect.name))
-
-    try:
-        return redo_if_lost(judge)
-    except InputError:  # a fault in a column that is not used is no reason to refuse the graph
-        return None
-
-
-def _examine(worker: Worker, recipe: Recipe, piece: Piece, flag: str, name: str) -> hints.Finding:
-    return hints.examine(piece, flag, name)
 
 
 def _check_no_through(ids: pa.Array, manifest: Manifest, options: GraphOptions) -> None:

@@ -10,7 +10,7 @@ from spray.context.context import Context
 from spray.context.version import Version
 from spray.errors import InputError, option, quoted
 from spray.inputs.edges.edge_lists import EdgeList
-from spray.inputs.edges.weights import Weights
+from spray.inputs.edges.weights import Weights, read_weights, warn_of_index
 from spray.inputs.memory_limit import reading_within
 from spray.options import GraphOptions
 from spray.planning.compression import Workload, plan_compression
@@ -68,6 +68,11 @@ class Versions:
         old = version.manifest  # the same arcs, so their compression holds
         manifest = replace(read.manifest, compress=old.compress, hierarchies=old.hierarchies, top=old.top)
         return replace(read, prepared=replace(read.prepared, manifest=manifest), is_thrifty=version.is_thrifty)
+
+    def read_weights(self, given: object, rows: int) -> Weights:
+        weights = read_weights(given, rows)
+        warn_of_index(given, self._source and self._source.given)
+        return weights
 
     def reweighted(self, weights: Weights, sums: tuple[str, ...] = ()) -> Version:
         read = self._read_with(sums, False)

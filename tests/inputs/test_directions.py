@@ -215,6 +215,42 @@ def test_other_hints(warnings, text, cure):
     assert cure in warnings(text)
 
 
+@pytest.mark.parametrize(
+    ("text", "options", "said"),
+    [
+        ("u,v,way,length\n5,6,,3\n6,5,NULL,3\n", {"oneway": "way"}, "give directed=True instead"),
+        (pa.table(ENDS | {"way": pa.nulls(3)}), {"oneway": "way"}, "gives no row a direction"),
+        ("u,v,way,junction\n5,6,,Roundabout\n6,7,,circular\n7,8,1,\n", {"oneway": "way"}, "2 rows with a roundabout"),
+        ("u,v,cost,back\n5,6,-1,\n", {"reverse_weight": "back"}, "every arc is closed"),
+        ("u,v,way\n5,6,X\n", {"oneway": "way", "directions": "x=closed"}, "check the values in 'way'"),
+        ("u,v,cost\n5,6,inf\n", {}, "every arc is closed"),
+        ("u,v,m,cost,rcost\n5,6,900,1,1\n", {"weight": "m", "reverse_weight": "rcost"}, "give weight='cost'"),
+        ("u,v,t_ab,d_ab,d_ba\n5,6,9,1,1\n", {"weight": "t_ab", "reverse_weight": "d_ba"}, "give weight='d_ab'"),
+        ("u,v,way,junction\n5,6,yes,roundabout\n6,7,no,roundabout\n7,8,,\n", {"oneway": "way"}, None),
+        ("u,v,m,cost,reverse_cost\n5,6,900,1,1\n", {"weight": "cost", "reverse_weight": "reverse_cost"}, None),
+        ("u,v,m,reverse_cost\n5,6,900,1\n", {"weight": "m", "reverse_weight": "reverse_cost"}, None),
+        ("u,v,cost\n5,5,1\n", {}, None),
+    ],
+)
+def test_directions_that_were_given_but_look_wrong(warnings, text, options, said):
+    assert said in warnings(text, **options) if said else not warnings(text, **options)
+
+
+def test_a_series_of_weights_in_another_order_is_warned_of(caplog):
+    def warns(edges, weights):
+        caplog.clear()
+        spray.load(edges).reweighted(weights).close()
+        return "index" in caplog.text
+
+    frame = pd.DataFrame(ENDS | {"weight": [3, 1, 2]})
+    shuffled = frame.sort_values("weight")
+    for edges in (frame, pa.table(frame), frame.set_axis([10, 20, 30])):
+        assert warns(edges, shuffled["weight"]) and not warns(edges, frame["weight"])
+        assert warns(edges, frame.groupby(["dst", "src"])["weight"].sum())
+    assert not warns(shuffled, 2 * shuffled["weight"]) and warns(shuffled, frame["weight"])
+    assert not warns(frame, shuffled["weight"].to_numpy())
+
+
 def test_the_way_that_a_gmns_link_is_drawn_is_no_direction(warnings):
     assert not warnings("from_node_id,to_node_id,directed,dir_flag,length\n1,2,1,1,5\n2,3,1,-1,6\n")
     assert "oneway='dir_flag'" in warnings("from_node_id,to_node_id,dir_flag,length\n1,2,0,5\n")

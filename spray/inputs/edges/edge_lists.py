@@ -19,7 +19,7 @@ from spray.inputs.edges.no_through import recorded_ids
 from spray.inputs.edges.read_options import ReadOptions
 from spray.inputs.opening import Input, open_input
 
-__all__ = ["EdgeList", "Edges", "Piece", "ReadOptions", "open_edges"]
+__all__ = ["EdgeList", "Edges", "Piece", "ReadOptions", "open_edges", "open_tables"]
 
 
 @dataclass(frozen=True)
@@ -83,10 +83,8 @@ def open_edges(source: object, options: ReadOptions, memory: int | None = None, 
 
     `memory` is how many bytes reading may take in this process. `spread` shares out a pass over a large text.
     """
-    opened = _open(source, options, memory)
+    opened = source if isinstance(source, Input) else open_tables(source, options, memory)
     tables, notices = opened.tables, opened.notices
-    if not tables:
-        raise InputError(f"{opened.name} is empty: it has neither rows nor columns", "check how it was written")
     sums = tuple(dict.fromkeys(options.sums))
     chosen = [edge_columns.choose(table, options, sums) for table in tables]
     edge_columns.check_alike(tables, chosen)
@@ -141,6 +139,13 @@ def open_edges(source: object, options: ReadOptions, memory: int | None = None, 
         pieces=pieces,
         tables=list(zip(tables, chosen, strict=True)),
     )
+
+
+def open_tables(source: object, options: ReadOptions, memory: int | None = None) -> Input:
+    """The first step of `open_edges`, for a caller that chooses columns by what there is. It has a table."""
+    if not (opened := _open(source, options, memory)).tables:
+        raise InputError(f"{opened.name} is empty: it has neither rows nor columns", "check how it was written")
+    return opened
 
 
 def _open(source: object, options: ReadOptions, memory: int | None) -> Input:

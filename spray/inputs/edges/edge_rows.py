@@ -61,6 +61,8 @@ class Conversion:
     float_weights: bool
     float_sums: dict[str, bool]
     drop_invalid: bool
+    #: Whether a sum that is not a number becomes NaN, for the caller to judge, and leaves its row valid.
+    sums_may_be_blank: bool = False
     has_oneway: bool = False
     #: What that column's own codes mean.
     directions: dict[str, str] | None = None
@@ -101,7 +103,11 @@ class Piece:
         sums = {}
         for (name, floating), column in zip(conversion.float_sums.items(), columns[len(faults) :], strict=False):
             sums[name], bad = casting.as_numbers(column, floating)
-            faults.append(casting.either(bad, np.isinf(sums[name])) if floating else bad)
+            if conversion.sums_may_be_blank:
+                sums[name], bad = np.where(False if bad is None else bad, np.nan, sums[name]), None
+            elif floating:
+                bad = casting.either(bad, np.isinf(sums[name]))
+            faults.append(bad)
         if conversion.has_oneway:
             direction = directions.read_directions(columns[-1], conversion.directions)
             faults.append(direction == directions.INVALID)

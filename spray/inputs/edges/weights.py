@@ -1,9 +1,10 @@
 """Reads the new weights of `Graph.reweighted`: one for each row of the edge list."""
 
+import logging
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +16,8 @@ from spray.inputs import casting, in_memory
 from spray.inputs.blocks import is_number, plain, reason
 
 _CURE = "give an array, a list or a column of numbers, one for each row of the edge list"
+
+_log = logging.getLogger("spray")
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,26 @@ def read_weights(given: Any, rows: int) -> Weights:
     return Weights(
         values if values.flags.owndata else values.copy(), unit, *((None, None) if is_sound else (bad, column))
     )
+
+
+def warn_of_index(given: object, source: object) -> None:
+    """Weights go by position, where pandas would go by a series' index. `source` is the edge list."""
+    if not in_memory.is_instance(given, "pandas", "Series"):
+        return
+    index = cast(Any, given).index
+    is_counting = index.dtype.kind in "iu" and index.is_monotonic_increasing
+    if in_memory.is_instance(source, "pandas", "DataFrame"):
+        rows = cast(Any, source).index
+        is_in_order = index.equals(rows) or (
+            is_counting and (rows.is_monotonic_increasing or not index.isin(rows).all())
+        )
+    else:  # OSMnx's table of edges has its graph's order
+        is_in_order = is_counting or list(index.names) == ["u", "v", "key"]
+    if not is_in_order:
+        _log.warning(
+            "the weights are a series whose index is not in the order of the edge list's rows, and they are taken by "
+            "position; put them in that order, as with reindex or sort_index, or pass to_numpy() if they are"
+        )
 
 
 def _column(given: Any) -> pa.Array:

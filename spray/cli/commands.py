@@ -3,7 +3,7 @@
 from typing import Any
 
 from spray.cli.app import command
-from spray.cli.flags import READING, RUNNING, SHARDING, argument, flag, option
+from spray.cli.flags import PLACING, READING, RUNNING, SHARDING, argument, flag, option
 
 _OVERWRITE = option("--overwrite", "Replace a file that is there.")
 _QUIET = flag("quiet", False)
@@ -78,12 +78,13 @@ def generate(quiet: bool, **given: Any) -> None:
 @command(
     "plot trees --vertices vertices.parquet --source 42 --out tree.png",
     argument("path", "DIR"),
-    option("--vertices", "A table of id with x and y, or with lon and lat.", "FILE", required=True),
+    option("--vertices", "A table of id with lon and lat, x and y, or a geometry.", "FILE", required=True),
     option("--out", "The picture to write.", "PNG", required=True),
     option("--source", "For paths: whose tree to draw. By default, the smallest id's.", "ID"),
     option("--column", "The column of numbers to colour by.", "NAME"),
     option("--cutoff", "For access: which cutoff to draw. By default, the largest.", "X"),
-    option("--id-column", "The column of the ids in --vertices.", "NAME"),
+    *PLACING.values(),
+    flag("encoding"),
     _OVERWRITE,
     _QUIET,
 )

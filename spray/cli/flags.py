@@ -57,4 +57,8 @@ def _fields(kind: Any, group: str, *but: str) -> dict[str, Flag]:
 OUT = flag("out", inspect.Parameter.empty)
 READING = _fields(ReadingOptions, "Reading the edges (fixed by prepare)", "id_column")
 SHARDING = _fields(GraphOptions, "Cutting and compressing (fixed by prepare)", *READING, "id_column", "like")
+PLACING = {
+    name: flag(name, default, "Reading coordinates")
+    for name, default in (("lonlat", None), ("xy", None), ("id_column", None), ("skip_missing", False))
+}
 RUNNING = _fields(RunOptions, "Running") | {name: flag(name, False, "Running") for name in ("overwrite", "quiet")}

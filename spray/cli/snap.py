@@ -1,28 +1,29 @@
 """The command `snap`."""
 
+import inspect
 from typing import Any
 
 from spray.cli.app import command
-from spray.cli.flags import READING, argument, option
+from spray.cli.flags import PLACING, READING, argument, flag, option
 
 
 @command(
     "snap edges.parquet --vertices vertices.parquet --points shops.csv --out shops.parquet",
     argument("edges", "GRAPH"),
-    option("--vertices", "A table of id with x and y, or with lon and lat.", "FILE", required=True),
-    option("--points", "A table with the same two columns.", "FILE", required=True),
+    option("--vertices", "A table of id with lon and lat, x and y, or a geometry.", "FILE", required=True),
+    flag("points", inspect.Parameter.empty),
     option("--out", "The file to write: Parquet, or CSV if the name ends in .csv.", "FILE", required=True),
-    option("--within", "A point with no vertex this near gets nulls. Metres, for lon and lat.", "X"),
-    option("--any-component", "Snap to any vertex, not only those of the largest strongly connected component."),
-    option("--id-column", "The column of the ids in --vertices.", "NAME"),
+    *map(flag, ("keep", "within")),
+    flag("any_component", False),
+    *PLACING.values(),
     option("--overwrite", "Replace a file that is there."),
-    option("--quiet", "No progress or report."),
+    flag("quiet", False),
     *(parameter for name, parameter in READING.items() if name != "vertices"),
 )
-def snap(quiet: bool, **given: Any) -> None:
+def snap(**given: Any) -> None:
     """Find each point's nearest vertex. The columns are point (its row, from 0), vertex and snap_distance.
 
-    The file serves as --sources or --targets, and with columns of numbers joined on as --values.
+    The file serves as --sources or --targets, and with columns of numbers kept as --values.
 
     GRAPH is a folder written by 'spray prepare', or an edge list: a file, folder, glob or URI.
     """

@@ -16,6 +16,7 @@ import pyarrow as pa
 from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy, whole
 from spray.errors import InputError, denial_is_bad_input, printable, quoted
+from spray.inputs.geometry import Geometry, stated_geometry
 from spray.inputs.memory_limit import ROW_BYTES, check_room, current_encoding, current_memory, fits
 from spray.storage.places import Place
 
@@ -98,6 +99,8 @@ class Declared:
     zones: range = range(0)
     #: What its demand is to be multiplied by.
     demand_multiplier: float = 1
+    #: The columns that add to a link's cost in an assignment, each with its factor as it is written.
+    fixed_costs: tuple[tuple[str, str], ...] = ()
     #: Whole messages, on what may make the answer other than the user expects.
     warnings: tuple[str, ...] = ()
 
@@ -150,11 +153,13 @@ class Column:
     #: An index or a partition key: of no account unless its name says otherwise.
     incidental: bool = False
     derived: Constant | Counter | None = None
+    #: If the table states that it holds geometries.
+    geometry: Geometry | None = None
 
     @staticmethod
-    def of(name: str, type_: pa.DataType, incidental: bool = False) -> "Column":
+    def of(name: str, type_: pa.DataType, incidental: bool = False, geometry: Geometry | None = None) -> "Column":
         type_ = plain_type(type_)
-        return Column(name, type_, is_number(type_), incidental or is_index_name(name))
+        return Column(name, type_, is_number(type_), incidental or is_index_name(name), None, geometry)
 
 
 class Stored(Protocol):
@@ -319,8 +324,8 @@ def memory_table(name: str, table: pa.Table) -> MemoryTable:
 
 def columns_of(schema: pa.Schema) -> list[Column]:
     """The schema's columns, and the index if pandas kept that in the metadata."""
-    index = _pandas_index(schema)
-    columns = [Column.of(each.name, each.type, each.name in index) for each in schema]
+    index, stated = _pandas_index(schema), stated_geometry(schema)
+    columns = [Column.of(each.name, each.type, each.name in index, stated.get(each.name)) for each in schema]
     # With no name it is of no account, unless it is the side of a square table, whose columns are numbers.
     unnamed = {"name": "__index_level_0__"} if schema.names[:1] and schema.names[0].isdigit() else {}
     for level in index:

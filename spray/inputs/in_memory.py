@@ -12,6 +12,7 @@ import pyarrow as pa
 from spray.columns import to_arrow
 from spray.errors import InputError, quoted
 from spray.inputs.blocks import Column, InputTable, MemoryTable, memory_table, reason
+from spray.inputs.geometry import geometry_in, to_wkb
 from spray.limits import MAX_DECLARED_VERTICES
 
 #: What Arrow raises for Python values that make no column.
@@ -78,7 +79,8 @@ def _open_frame(frame: Any, name: str) -> InputTable:
         for level, label in enumerate(frame.index.names)
         if label is not None and label not in frame.columns
     ]
-    return open_columns(name, series, len(frame))
+    active = getattr(frame, "active_geometry_name", None) if is_instance(frame, "geopandas", "GeoDataFrame") else None
+    return open_columns(name, series, len(frame), active)
 
 
 def to_column(values: Any) -> pa.Array | pa.ChunkedArray:
@@ -93,10 +95,17 @@ def to_column(values: Any) -> pa.Array | pa.ChunkedArray:
         return pa.array(values, pa.uint64(), from_pandas=True)
 
 
-def open_columns(name: str, series: list[tuple[str, Any, bool]], rows: int) -> MemoryTable:
-    """Each column's name, values and whether it is an index. One that Arrow cannot hold matters only if needed."""
-    columns, arrays, faults = [], {}, {}
+def open_columns(name: str, series: list[tuple[str, Any, bool]], rows: int, active: str | None = None) -> MemoryTable:
+    """Each column's name, values and whether it is an index. One that Arrow cannot hold matters only if needed.
+
+    Of several columns of geometries, the main one is `active`.
+    """
+    columns, arrays, faults, shapes = [], {}, {}, {}
     for label, values, is_index in series:
+        if stated := geometry_in(values):
+            shapes[label] = values
+            columns.append(Column.of(label, pa.large_binary(), is_index, stated if active in (None, label) else None))
+            continue
         try:
             arrays[label] = to_column(values)
             columns.append(Column.of(label, arrays[label].type, is_index))
@@ -112,7 +121,7 @@ def open_columns(name: str, series: list[tuple[str, Any, bool]], rows: int) -> M
                     f"{name}, column {quoted(label)}: its values have no one type that Arrow holds ({faults[label]})",
                     "convert them to one, as with astype",
                 )
-        return [arrays[label] for label in labels]
+        return [to_wkb(shapes[label]) if label in shapes else arrays[label] for label in labels]
 
     return MemoryTable(name, columns, rows, fetch)
 

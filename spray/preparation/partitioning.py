@@ -13,7 +13,8 @@ from spray.graph.metis import has_metis
 from spray.graph.partition import Assignment, Ranges, by_clusters, by_coordinates, by_metis, sample_ids
 from spray.inputs.edges.edge_lists import Piece
 from spray.inputs.opening import is_path
-from spray.inputs.tables.vertex_tables import coordinate_batches, read_partition
+from spray.inputs.tables.reader import Reading
+from spray.inputs.tables.vertex_tables import open_coordinates, read_partition
 from spray.limits import MAX_SHARDS
 from spray.planning.budget import PROCESS_BYTES, Budget
 from spray.planning.cutting import Cut, warn_of_ranges
@@ -69,12 +70,12 @@ def partition(stages: Stages, spec: Any, lone: pa.Array, cut: Cut, budget: Budge
 def _send_points(stages: Stages, spec: Any, name: str, budget: Budget) -> bool:
     """Leave the coordinates with the first worker, and say whether they are geographic."""
     rows, origin = 0, None
-    for batch in coordinate_batches(spec, stages.recipe.id_type):
-        rows += len(batch.ids)
+    for batch in open_coordinates(spec, Reading(stages.recipe.id_type)).batches():
+        rows += len(batch.places)
         if rows * _POINT_BYTES > max(budget.room_alone, PROCESS_BYTES / 2):
             cure = f"keep only the graph's vertices in it, leave {option('partition')} out, or raise {option('memory')}"
             raise budget.refusal(f"cutting by {name}, with {rows:,} rows or more,", rows * _POINT_BYTES, cure)
-        points = np.stack([batch.x, batch.y], axis=1)
+        points = batch.places
         if origin is None and len(points):  # 32 bits tell near points apart only near the origin
             origin = 0 if batch.geographic else np.median(points, axis=0)
         if len(points):

@@ -14,7 +14,7 @@ from spray.errors import InputError, printable
 from spray.inputs.edges.edge_lists import ReadOptions, open_edges
 from spray.inputs.tables.id_lists import read_ids, read_pairs
 from spray.inputs.tables.reader import Reading
-from spray.inputs.tables.vertex_tables import read_coordinates, read_partition
+from spray.inputs.tables.vertex_tables import open_coordinates, read_partition
 
 TABLE = pa.table(
     {
@@ -83,7 +83,7 @@ def check_all_readers(path, strings):
         lambda: check_listed(read_ids(path, Reading(id_type), "source")),
         lambda: check_listed(*read_pairs(path, Reading(id_type))),
         lambda: list(read_partition(path, id_type)),
-        lambda: read_coordinates(path, id_type),
+        lambda: open_coordinates(path, Reading(id_type)).read(),
     ):
         try:
             check()

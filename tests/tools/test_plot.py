@@ -156,7 +156,7 @@ def test_what_cannot_be_drawn_is_refused(tmp_path, points, kind, options, source
         ({"id": [100], "x": [0], "y": [0]}, "has none of the 36 vertices"),
         ({"id": [7, 7], "x": [0, 1], "y": [0, 0]}, "gives the id 7 two places"),
         ({"id": [7], "lon": [8e6], "lat": [49e6]}, "not in degrees"),
-        ({"id": [7], "east": [0], "north": [0]}, "needs the columns"),
+        ({"id": [7], "east": [0], "north": [0]}, "which columns hold the coordinates"),
     ],
 )
 def test_coordinates_that_do_not_fit_are_refused(tmp_path, table, message):
@@ -172,7 +172,7 @@ def test_the_other_refusals(tmp_path, points, monkeypatch):
     with pytest.raises(InputError, match="writes PNG"):
         plot(out, points, points, overwrite=True)
     picture.write_text("mine")
-    with pytest.raises(InputError, match="give --overwrite"):
+    with pytest.raises(InputError, match="give overwrite=True"):
         plot(out, points, picture)
     next(out.glob("*.parquet")).unlink()
     with pytest.raises(InputError, match="does not hold these rows"):

@@ -1,6 +1,7 @@
 """Each target's k nearest sources. The shards exchange shortlists, and copy them out as rows."""
 
 import functools
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
@@ -10,8 +11,8 @@ import pyarrow as pa
 
 from spray import checks
 from spray.arrays import Array
-from spray.columns import to_arrow
-from spray.errors import InputError, option
+from spray.columns import to_arrow, to_numpy
+from spray.errors import InputError, option, quoted
 from spray.graph.grouping import frozen
 from spray.graph.ids import take
 from spray.kernels.labels import LabelTypes
@@ -36,6 +37,16 @@ from spray.solvers.heap import new_heap
 from spray.store.manifest import Manifest
 
 _CHUNK_ROWS = 2**18
+
+_log = logging.getLogger("spray")
+
+
+def _repeated(ids: pa.Array | None) -> object:
+    """An id that is listed more than once, or None."""
+    counts = None if ids is None else ids.drop_null().value_counts()
+    if counts and (times := to_numpy(counts.field("counts"))).max() > 1:
+        return counts.field("values")[int(times.argmax())].as_py()
+    return None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +75,12 @@ class KNearest(Query):
                 f"leave out {option('columns')} and {option('sum')}, and ask pairs for the routes",
             )
         ids = lookup.sources_and_targets(given)
+        if k > 1 and (repeated := _repeated(lookup.asked.get("source"))) is not None:
+            _log.warning(
+                f"several sources are on one vertex, such as %s, and count once among the {option('k')} nearest; "
+                "to count each, join the result to them by vertex and rank again",
+                quoted(repeated),
+            )
         depth = max(1, min(k, len(ids["sources"])))
         return cls(**checked, **ids, k=k, depth=depth, unreachable=bool(given["unreachable"]))
 

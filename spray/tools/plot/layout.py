@@ -8,10 +8,11 @@ import numpy as np
 from spray.arrays import Array
 from spray.errors import InputError
 from spray.graph.ids import number_ids
-from spray.inputs.tables.vertex_tables import read_coordinates
-from spray.storage.places import Place
+from spray.inputs.tables.coordinates import NO_AXES, Axes
+from spray.inputs.tables.reader import Reading
+from spray.inputs.tables.vertex_tables import open_coordinates
 from spray.tools.plot.subjects import Subject
-from spray.tools.positions import first_of, positions_of
+from spray.tools.positions import first_of, positions_of, warn_if_degrees
 
 _log = logging.getLogger("spray")
 
@@ -32,11 +33,16 @@ class Layout:
     others: Array
 
 
-def lay_out(subject: Subject, table: str, id_column: str | None = None) -> Layout:
-    name, given = str(Place.of(table)), read_coordinates(table, subject.ids.type, id_column=id_column)
+def lay_out(
+    subject: Subject, table: str, axes: Axes = NO_AXES, id_column: str | None = None, skip_missing: bool = False
+) -> Layout:
+    opened = open_coordinates(table, Reading(subject.ids.type, skip_missing=skip_missing, id_column=id_column), axes)
+    axes.check_used(opened)
+    name, given = opened.name, opened.read()
+    warn_if_degrees(given, "drawn")
     columns = (subject.ids, subject.tails, subject.heads, subject.sources, given.ids)
     ids, (own, tails, heads, sources, _) = number_ids([[column] for column in columns], subject.ids.type)
-    places = positions_of(ids, given, name)
+    places = positions_of(ids, given)
     unplaced = np.isnan(places[own, 0])
     if unplaced.all():
         raise InputError(

@@ -83,7 +83,7 @@ class Result:
 
 
 def read_plain_parts(folder: Place, names: list[str]) -> Rows | None:
-    """These columns of a folder of parts that has no `run.json`, as `jobs/assign.py` writes. None if it lacks them."""
+    """These columns of a folder of parts that no query wrote, such as an assignment's. None if it lacks them."""
     tables = []
     for name in sorted(entry.base_name for entry in folder.entries()) if folder.is_folder() else ():
         if name.startswith("part-") and name.endswith(".parquet"):

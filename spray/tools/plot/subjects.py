@@ -17,7 +17,7 @@ from spray.queries.table import QUERIES, query_class
 from spray.storage.places import Place
 from spray.store.manifest_file import read_manifest
 from spray.store.prepared import Prepared, is_prepared
-from spray.store.results import META, is_result
+from spray.store.results import META, holds_assignment, is_result
 from spray.tools.plot.result import Result, Rows, as_ids, read_plain_parts
 from spray.tools.plot.values import read_values
 from spray.tools.whole_graph import read_shards
@@ -67,7 +67,7 @@ def read_subject(folder: Place, source: object, column: str | None = None, cutof
         if is_prepared(folder):
             asked.check(folder, "a prepared graph")
             return _shards(folder)
-        if is_result(folder):
+        if is_result(folder) and not holds_assignment(folder):
             result = Result(folder)
             if result.query["kind"] not in QUERIES:
                 raise InputError(f"{folder} is {result.what}, which this spray does not know", "upgrade spray")

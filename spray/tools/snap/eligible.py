@@ -23,9 +23,11 @@ _log = logging.getLogger("spray")
 
 
 def eligible_vertices(prepared: Prepared, any_component: bool) -> pa.Array:
-    """Their ids, ascending. The graph must have a vertex."""
+    """Their ids, ascending."""
     manifest = prepared.manifest
     id_type = ID_TYPES[manifest.id_type]
+    if not manifest.vertices:
+        raise InputError("the graph has no vertices, so there is nothing to snap to", "give another graph")
     if any_component:
         return number_ids([[shard.own_ids() for shard in read_shards(prepared)]], id_type)[0]
     if not fits_in_memory(manifest):

@@ -59,6 +59,10 @@ class Finder:
             nearer &= ((given < low - margin) | (given > high + margin)).any(axis=1)
         return tried[nearer]
 
+    def diagonal(self, places: Array) -> float:
+        """Of the box that holds those of these places that are not blank."""
+        return float(self._distance(np.nanmin(places, axis=0)[None], np.nanmax(places, axis=0)[None])[0])
+
     def _search(self, places: Array, count: int) -> Array:
         """Looks at each place's `count` nearest, and at more where all of those tie."""
         count = min(count, self._tree.n)

@@ -9,7 +9,7 @@ import pytest
 from spray.errors import InputError
 from spray.inputs.tables.id_lists import AllIds, RandomIds, read_ids, read_pairs
 from spray.inputs.tables.reader import Reading
-from spray.inputs.tables.vertex_tables import read_coordinates, read_partition
+from spray.inputs.tables.vertex_tables import open_coordinates, read_partition
 from tests.inputs.reading import DATA, needs_data, saved
 
 INTEGERS, STRINGS = pa.int64(), pa.large_string()
@@ -227,14 +227,14 @@ def test_a_bad_partition_is_refused(tmp_path, content, word):
     ],
 )
 def test_coordinates(tmp_path, content, geographic):
-    found = read_coordinates(saved(tmp_path, content), INTEGERS)
-    assert (found.ids.to_pylist(), found.x.tolist(), found.y.tolist()) == ([1], [8.403], [-49.0])
+    found = open_coordinates(saved(tmp_path, content), Reading(INTEGERS)).read()
+    assert (found.ids.to_pylist(), found.places.tolist()) == ([1], [[8.403, -49.0]])
     assert found.geographic is geographic
 
 
 def test_a_bad_coordinate_is_refused(tmp_path):
     with pytest.raises(InputError, match="line 3, column 'y': the coordinate 'north'"):
-        read_coordinates(saved(tmp_path, "id,x,y\n1,2,3\n2,2,north\n"), INTEGERS)
+        open_coordinates(saved(tmp_path, "id,x,y\n1,2,3\n2,2,north\n"), Reading(INTEGERS)).read()
 
 
 @needs_data
@@ -242,4 +242,4 @@ def test_real_files():
     for path in (DATA / "graphalytics").glob("*.v"):
         assert ids(str(path), role="vertex") == list(map(int, path.read_text().split()))
     assert len(read_pairs(DATA / "karlsruhe-pairs.parquet", Reading(INTEGERS))[1].ids) == 100_000
-    assert read_coordinates(DATA / "karlsruhe-vertices.parquet", INTEGERS).geographic
+    assert open_coordinates(DATA / "karlsruhe-vertices.parquet", Reading(INTEGERS)).read().geographic

@@ -1,10 +1,20 @@
-"""An iteration of `jobs/assign.py` beside one of AequilibraE's, on one core. Neither's set-up is counted."""
+"""An iteration of traffic assignment beside one of AequilibraE's, on one core. Neither's set-up is counted.
 
+The networks are the Coquimbo model that AequilibraE bundles, any `NAME_net.tntp` with its `NAME_trips.tntp` in the
+data folder, and generated ones of the sizes of Anaheim, Winnipeg and the centre of Berlin.
+"""
+
+import contextlib
+import importlib.resources
+import json
 import os
+import sqlite3
 import time
 import warnings
+import zipfile
 from collections.abc import Iterator
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,50 +22,141 @@ import pyarrow as pa
 import spray
 from benchmark.graphs import Bench, planning_network
 from benchmark.measure import Figure, in_turns, one_core, ratios
-from jobs import assign
+from spray.tools.assign import GapNotReached
+from spray.tools.assign.equilibrium import Costs, iterates
 
-VERTICES, ZONES = 13_000, 900
+#: The vertices and zones that give about 900, 2,800 and 28,000 links.
+SIZES = {"small": (345, 38), "medium": (1100, 147), "large": (10_400, 865)}
 #: The first ones load the empty network and take plain Frank-Wolfe steps, and are not timed.
-_EARLY, _TIMED = 2, 3
+_EARLY = 2
 _TRIPS_A_ZONE = 150
 
 
+class Model(NamedTuple):
+    name: str
+    #: A row for each way: `src, dst, weight, capacity, b, power`.
+    links: pa.Table
+    #: Between the zones 1, 2 and so on.
+    trips: np.ndarray
+    #: Whether routes are kept from passing through the zones.
+    blocked: bool = True
+
+    @property
+    def iterations(self) -> int:
+        return _EARLY + (3 if len(self.links) * len(self.trips) > 10**7 else 10)
+
+    @property
+    def demand(self) -> pa.Table:
+        source, target = np.nonzero(self.trips)
+        return pa.table({"source": source + 1, "target": target + 1, "demand": self.trips[source, target]})
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"no_through": range(1, len(self.trips) + 1) if self.blocked else None, "workers": 1}
+
+
 def measure(bench: Bench) -> Iterator[Figure]:
-    zones = max(int(ZONES * bench.scale), 10)
-    links = planning_network(max(int(VERTICES * bench.scale), 200), zones)
-    trips = np.random.default_rng(0).exponential(_TRIPS_A_ZONE / zones, (zones, zones))
-    np.fill_diagonal(trips, 0)
+    for model in models(bench):
+        yield from _figures(bench, model)
+
+
+def _figures(bench: Bench, model: Model) -> Iterator[Figure]:
     contenders = {
-        "spray": lambda: _spray_seconds(links, trips),
-        "AequilibraE": lambda: _peer_seconds(links, trips),
+        "AequilibraE": lambda: peer_seconds(model),
+        "`reweighted` and `flows`": lambda: calls_seconds(model),
+        "`spray assign`": lambda: _command_seconds(model, bench.scratch / "equilibrium"),
     }
     with one_core():
         times = in_turns(contenders, bench.rounds)
-    table, row = "An iteration of traffic assignment", f"a planning network of {zones:,} zones"
+    table = "An iteration of traffic assignment, as a multiple of AequilibraE's speed"
+    row, peer = f"{model.name}: {len(model.links):,} links, {len(model.trips):,} zones", times.pop("AequilibraE")
+    yield Figure(table, row, "AequilibraE", [1000 * seconds for seconds in peer], " ms")
     for name, seconds in times.items():
-        yield Figure(table, row, name, seconds, " s")
-    yield Figure(table, row, "times as fast", ratios(times["AequilibraE"], times["spray"]))
+        yield Figure(table, row, name, ratios(peer, seconds))
 
 
-def _spray_seconds(links: pa.Table, trips: np.ndarray) -> float:
-    source, target = np.nonzero(trips)
-    demand = pa.table({"source": source + 1, "target": target + 1, "demand": trips[source, target]})
-    costs, ends = assign.Costs(links, "the network"), []
-    with spray.load(links.select(["src", "dst", "weight"]), no_through=range(1, len(trips) + 1), workers=1) as graph:
-        load = assign.loader(graph, demand)
-        iterates = assign.iterates(costs, load, load(links["weight"].to_numpy()))
-        for _ in zip(range(_EARLY + _TIMED), iterates, strict=False):
-            ends.append(time.perf_counter())
-    return float(np.diff(ends)[-_TIMED:].mean())
+def models(bench: Bench) -> Iterator[Model]:
+    if bench.wants("coquimbo") and bench.scale >= 1:
+        yield _coquimbo(bench.scratch)
+    for path in sorted(bench.data.glob("*_net.tntp")) if bench.data else ():
+        if bench.wants(name := path.name.removesuffix("_net.tntp")):
+            yield _published(name, path, path.with_name(f"{name}_trips.tntp"))
+    for name, (vertices, zones) in SIZES.items():
+        if bench.wants(name):
+            zones = max(int(zones * bench.scale), 10)
+            yield Model("generated", planning_network(max(int(vertices * bench.scale), 200), zones), _trips(zones))
 
 
-def _peer_seconds(links: pa.Table, trips: np.ndarray) -> float:
-    ends = peer_assignment(links, trips, True, 0, _EARLY + _TIMED).assignment.convergence_report["time"]
-    return float(np.diff(ends)[-_TIMED:].mean())
+def _trips(zones: int) -> np.ndarray:
+    return np.random.default_rng(0).exponential(_TRIPS_A_ZONE / zones, (zones, zones)) * (1 - np.eye(zones))
+
+
+def _coquimbo(scratch: Path) -> Model:
+    """It has no demand and few speeds and capacities, so the rest are made up."""
+    with zipfile.ZipFile(str(importlib.resources.files("aequilibrae") / "reference_files/coquimbo.zip")) as model:
+        database = model.extract("project_database.sqlite", scratch)
+    columns = (
+        "0.06 * distance / coalesce(speed_{0}, 30), coalesce(capacity_{0}, 900.0 * max(coalesce(lanes_{0}, 1), 1))"
+    )
+    with contextlib.closing(sqlite3.connect(database)) as connection:
+        ways = connection.execute(
+            f"SELECT a_node, b_node, {columns.format('ab')}, 0.15, 4.0 FROM links WHERE direction >= 0 UNION ALL "
+            f"SELECT b_node, a_node, {columns.format('ba')}, 0.15, 4.0 FROM links WHERE direction <= 0"
+        ).fetchall()
+        (zones,) = connection.execute("SELECT count(*) FROM nodes WHERE is_centroid = 1").fetchone()
+    links = pa.table(list(zip(*ways, strict=True)), ["src", "dst", "weight", "capacity", "b", "power"])
+    return Model("Coquimbo", links, _trips(zones))
+
+
+def _published(name: str, network: Path, trips: Path) -> Model:
+    with spray.load(network) as graph:
+        demand, links, blocked = graph.demand(trips), graph.arcs(["capacity", "b", "power"]), len(graph.no_through) > 0
+    source, target = (demand[end].to_numpy() - 1 for end in ("source", "target"))
+    matrix = np.zeros((max(source.max(), target.max()) + 1,) * 2)
+    matrix[source, target] = demand["demand"].to_numpy()
+    return Model(name, links.drop_columns("edge"), matrix, blocked)
+
+
+def calls_seconds(model: Model) -> float:
+    """The two public calls alone, at the costs of each iteration."""
+    links, demand, spent = model.links, model.demand, list[float]()
+    terms = [links[name].to_numpy().astype(float) for name in ("weight", "capacity", "b", "power")]
+
+    def load(cost: np.ndarray) -> np.ndarray:
+        began = time.perf_counter()
+        with graph.reweighted(cost) as jammed:
+            rows = jammed.flows(demand).to_table()
+        spent.append(time.perf_counter() - began)
+        return np.bincount(rows["edge"].to_numpy(), rows["flow"].to_numpy(), len(cost))
+
+    with spray.load(links.select(["src", "dst", "weight"]), **model.options) as graph:
+        list(zip(range(model.iterations), iterates(Costs(*terms), load, load(terms[0])), strict=False))
+    return float(np.median(spent[1 + _EARLY :]))
+
+
+def _command_seconds(model: Model, out: Path) -> float:
+    with contextlib.suppress(GapNotReached):
+        spray.assign(
+            model.links, model.demand, out=out, overwrite=True, gap=0, max_iterations=model.iterations, **model.options
+        )
+    return _typical([each["seconds"] for each in json.loads((out / "_meta/run.json").read_text())["iterations"]])
+
+
+def peer_seconds(model: Model) -> float:
+    run = peer_assignment(model.links, model.trips, model.blocked, 0, model.iterations)
+    return _typical(run.assignment.convergence_report["time"])
+
+
+def _typical(ends: list[float]) -> float:
+    """An iteration's time, from the times at which each ended. The gap may close before the early ones are over."""
+    return float(np.median(np.diff(ends)[min(_EARLY - 1, len(ends) - 2) :]))
 
 
 def peer_assignment(links: pa.Table, trips: np.ndarray, blocked: bool, gap: float, most_iterations: int) -> Any:
-    """AequilibraE's finished run, on one core. `trips` is between the zones 1, 2 and so on."""
+    """AequilibraE's finished run, on one core. `trips` is between the zones 1, 2 and so on.
+
+    A column `fixed` of the links adds to their costs.
+    """
     os.environ.setdefault("AEQ_SHOW_PROGRESS", "FALSE")
     from aequilibrae.matrix import AequilibraeMatrix
     from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
@@ -76,7 +177,10 @@ def peer_assignment(links: pa.Table, trips: np.ndarray, blocked: bool, gap: floa
         matrix.index[:], matrix.matrices[:, :, 0] = zones, trips
         matrix.computational_view(["trips"])
         run = TrafficAssignment()
-        run.set_classes([TrafficClass("cars", graph, matrix)])
+        cars = TrafficClass("cars", graph, matrix)
+        if "fixed" in network:
+            cars.set_fixed_cost("fixed")
+        run.set_classes([cars])
         run.set_vdf("BPR")
         run.set_vdf_parameters({"alpha": "b", "beta": "power"})
         run.set_capacity_field("capacity")

@@ -80,6 +80,17 @@ def showing(level: int, as_flags: bool = False) -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def at_least(level: int) -> Iterator[None]:
+    """Say nothing less grave than this, for a step that is repeated many times."""
+    before = _log.level
+    _log.setLevel(max(level, _log.getEffectiveLevel()))
+    try:
+        yield
+    finally:
+        _log.setLevel(before)
+
+
+@contextlib.contextmanager
 def tracking(total: int, done: int, unit: str) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with each amount of work that is finished."""
     if _draws_bars():

@@ -6,7 +6,7 @@ from spray.queries.table import QUERIES
 from tests.running import ROOT
 
 LAYERS = [
-    "__main__", "cli", "tools", "__init__", "api", "execution", "preparation", "context", "workers", "planning",
+    "__main__", "cli", "__init__", "tools", "api", "execution", "preparation", "context", "workers", "planning",
     "queries", "rows", "search", "inputs", "store", "storage", "options", "checks", "aliases", "progress", "compress",
     "solvers", "graph", "columns", "kernels", "arrays", "platforms", "errors", "limits", "version",
 ]  # fmt: skip

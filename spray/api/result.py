@@ -215,6 +215,11 @@ class Result:
         )
 
 
+def job_of(result: Result) -> Job:
+    """What is behind a result, for spray's own tools."""
+    return result._job
+
+
 class _Stream(Iterator[pa.RecordBatch]):
     """A job's rows. If it is dropped half read, the cleaner ends the job, and never the garbage collector."""
 

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 import click
 
 from spray import platforms
-from spray.cli import commands, snap  # noqa: F401  (importing them declares the commands)
+from spray.cli import assign, commands, snap  # noqa: F401  (importing them declares the commands)
 from spray.cli.app import app
 from spray.errors import InputError, SprayError, printable, worded
 from spray.progress import showing

@@ -34,6 +34,8 @@ class Job:
         """`version` is the one in which the query's ids were found."""
         self.graph, self.context, self.version, self.query, self.solver = graph, graph.context, version, query, solver
         self.schema = for_pandas(query.schema(version.manifest))
+        #: What its last run has found out, for `run.json`.
+        self._figures: dict[str, Any] = {}
 
     def stream(self) -> Generator[pa.RecordBatch, None, None]:
         with self.graph.explaining():
@@ -41,9 +43,10 @@ class Job:
             driver = self._start(version, plan, [range(self.query.total)])
             with contextlib.closing(self._run(driver, None)) as events:
                 rows = (event for event in events if isinstance(event, pa.RecordBatch) and event.num_rows)
-                yield from (
-                    self.query.reduce(plan, self.schema, rows, {}) if isinstance(self.query, ReducingQuery) else rows
-                )
+                if isinstance(self.query, ReducingQuery):
+                    yield from self.query.reduce(plan, self.schema, rows, self._figures)
+                else:
+                    yield from rows
 
     def write(self, place: Place, overwrite: bool) -> None:
         manifest = self.version.manifest
@@ -61,7 +64,7 @@ class Job:
     def _fill(self, folder: ResultFolder) -> dict[str, Any]:
         _log.info("%s", describe_reading(self.version.manifest))
         version, plan = self._plan(True)
-        run, counts = self._describe(version, plan), Counter[str]()
+        run, counts = self.describe(), Counter[str]()
         if folder.resumed:
             _log.info("resuming, with %s there already", so_many(folder.resumed, "part"))
         batches = folder.partials if isinstance(self.query, ReducingQuery) and folder.parts.missing() else folder.parts
@@ -76,8 +79,8 @@ class Job:
                     assert isinstance(finished, Finished)
                     for part in finished.parts:
                         folder.publish(part, batches)
-                    run["rounds"] = max(run["rounds"], finished.exchanges)
                     counts.update(finished.counts)
+            run |= self._figures
             if batches is folder.partials:
                 self._reduce(plan, folder, run)
         seconds = {stage: round(value, 3) for stage, value in self.context.take_seconds().items()}
@@ -103,7 +106,8 @@ class Job:
             version = self.version = self.graph.compressed(version, searches, query.cutoff)
         manifest = version.manifest
         schema = query.partial_schema(manifest) if isinstance(query, ReducingQuery) else self.schema
-        plan = make_plan(manifest, query, schema, self.solver, budget, writes)
+        plan = self._last_plan = make_plan(manifest, query, schema, self.solver, budget, writes)
+        self._figures = {"rounds": 0}
         if self.solver == "auto" and not is_trivial(manifest, query.searches(plan.shards)):
             _log.info("solver: %s, as %s", plan.solver, plan.why_solver)
         if budget.fixed and plan.workers < budget.workers and query.searches_paths:
@@ -126,10 +130,12 @@ class Job:
             for event in events:
                 if isinstance(event, Finished):
                     advance(len(event.span))
+                    self._figures["rounds"] = max(self._figures["rounds"], event.exchanges)
                 yield event
 
-    def _describe(self, version: Version, plan: Plan) -> dict[str, Any]:
-        query, manifest = self.query, version.manifest
+    def describe(self) -> dict[str, Any]:
+        """The run that has begun, as `run.json` has it."""
+        query, version, plan, manifest = self.query, self.version, self._last_plan, self.version.manifest
         described = {
             "prepared": version.address,
             "edges": manifest.edges,
@@ -151,5 +157,5 @@ class Job:
             "batch_size": plan.batch_size,
             "labels": dataclasses.asdict(plan.types),
             **manifest.sizes(),
-            "rounds": 0,
+            **self._figures,
         }

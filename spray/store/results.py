@@ -26,6 +26,8 @@ from spray.store.parts import Part, write_part
 
 FORMAT, FORMAT_VERSION = "spray-result", 2
 META, RUN, SUCCESS = "_meta", "run.json", "_SUCCESS"
+#: The one part of an assignment.
+ASSIGNED = "part-0.parquet"
 #: The lists that a result keeps under `_meta`, as `NAME.parquet`.
 LISTS = ("sources", "targets", "pairs", "values", "demand", "weights")
 #: Stands in `_meta` while a result gives way to another of the same job, which must not resume its parts.
@@ -47,6 +49,15 @@ class Written(NamedTuple):
 
 def is_result(place: Place) -> bool:
     return place.is_folder() and (place / META / RUN).exists()
+
+
+def holds_assignment(folder: Place) -> bool:
+    """Other programs give their files that name too, so it is known by its columns."""
+    with contextlib.suppress(pa.ArrowInvalid, OSError):
+        if folder.is_folder() and (folder / ASSIGNED).exists():
+            with (folder / ASSIGNED).open() as file:
+                return bool(pq.read_schema(file).names == ["edge", "src", "dst", "flow", "cost"])
+    return False
 
 
 def read_run(folder: Place) -> dict[str, Any]:
@@ -135,8 +146,10 @@ class ResultFolder:
         names, in_meta = place.names(), self.meta.names()
         self.earlier = read_versioned(self.meta / RUN, FORMAT, FORMAT_VERSION) if RUN in in_meta else None
         self._is_same_job = (self.earlier or {}).get("identity") == identity
-        is_used = RUN in in_meta or any(map(Part.named, names))
-        self._check_owner(names, is_used, overwrite)
+        self._is_assignment = ASSIGNED in names and holds_assignment(place)
+        is_used = RUN in in_meta or any(map(Part.named, names)) or self._is_assignment
+        ours = (ASSIGNED, SUCCESS) if self._is_assignment else ()
+        self._check_owner([name for name in names if name not in ours], is_used, overwrite)
         resumes = self._is_same_job and not (overwrite if SUCCESS in names else _REPLACING in in_meta)
         self._replaces = is_used and not resumes
         self.parts = Parts(place, total)
@@ -274,7 +287,7 @@ class ResultFolder:
     def _clear(self, with_lists: bool) -> None:
         if SUCCESS in self.place.names():
             (self.place / SUCCESS).remove()
-        for_each(Place.remove, self.parts.strays())
+        for_each(Place.remove, self.parts.strays() + [self.place / ASSIGNED] * (self._is_assignment and with_lists))
         for name in self.meta.names():
             if _PARTIALS.fullmatch(name) and name != self.partials.folder.name:
                 (self.meta / name).remove_folder()

@@ -13,7 +13,7 @@ from spray.preparation.describing import describe_direction, describe_weights
 from spray.storage.places import Place
 from spray.store.manifest_file import read_manifest, stored_version
 from spray.store.prepared import Prepared, prepared_at, verify_files
-from spray.store.results import SUCCESS, is_result, list_parts, missing_spans, read_run
+from spray.store.results import SUCCESS, holds_assignment, is_result, list_parts, missing_spans, read_run
 from spray.tools.survey import survey
 
 #: A label and its text.
@@ -54,6 +54,8 @@ def _prepared(folder: Place) -> dict[str, Any]:
 
 def _result(folder: Place) -> dict[str, Any]:
     run, parts = read_run(folder), list_parts(folder)
+    if holds_assignment(folder):
+        return {"kind": "result", "finished": (folder / SUCCESS).exists()} | run
     missing = missing_spans(parts, run["total"])
     state = {"finished": (folder / SUCCESS).exists() and not missing, "done": run["total"] - sum(map(len, missing))}
     return {"kind": "result"} | state | run | {"parts": len(parts)}
@@ -121,8 +123,12 @@ def _result_lines(facts: dict[str, Any]) -> Lines:
     if facts["finished"]:
         yield "state", "finished"
         yield "rows", f"{facts['rows']:,} in {so_many(facts['parts'], 'part')}"
+    elif "gap" in facts:
+        yield "state", "unfinished; with more iterations, the same command goes on"
     else:
         yield "state", f"unfinished, {facts['done']:,} of {facts['total']:,} done; the same command resumes it"
+    if facts.get("gap") is not None:
+        yield "gap", f"{facts['gap']:.3e} after {so_many(len(facts['iterations']), 'iteration')}"
     if facts["skipped"]:
         yield "skipped", f"{facts['skipped']:,}, for blanks or ids that are not in the graph"
     if facts.get("unassigned"):
@@ -143,7 +149,7 @@ def _plan(facts: dict[str, Any]) -> str:
 
 
 def _is_set(value: Any) -> bool:
-    return value is not False and value not in (None, [], "rows")
+    return value is not False and value not in (None, [], {}, "rows")
 
 
 def _listed(value: Any) -> str:

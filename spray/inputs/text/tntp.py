@@ -27,6 +27,7 @@ _START = re.compile(
     rb"(?:(?![ \t]*[0-9])[^\n]*+\n){0,200}?[ \t]*<(NUMBER OF (ZONES|NODES|LINKS)|END OF METADATA)>", re.IGNORECASE
 )
 _ENDS = ("init_node", "term_node")
+_FACTORS = {"TOLL FACTOR": "toll", "DISTANCE FACTOR": "length"}
 _TAG = re.compile(r"\s*<([^>]*)>\s*([^\s~;]*)")
 _LINK_AS_COMMENT = r"^[ \t]*~[ \t]*[0-9]+[ \t]+[0-9]+[ \t]"
 
@@ -130,6 +131,7 @@ def parse(text: Text, wanted: Wanted) -> InputTable:
         ends=_ENDS,
         weight="free_flow_time" if "free_flow_time" in names else None,
         zones=zones,
+        fixed_costs=tuple((name, metadata.tags[tag][1]) for tag, name in _FACTORS.items() if tag in metadata.tags),
         warnings=tuple(warnings),
     )
     return table

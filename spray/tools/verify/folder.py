@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from spray.errors import InputError, SprayError, printable, quoted, so_many
 from spray.storage.places import Place
 from spray.store.parts import Part
-from spray.store.results import META, RUN, SUCCESS, read_run
+from spray.store.results import META, RUN, SUCCESS, holds_assignment, read_run
 
 _RECORDED = {
     "query": ("kind", "columns", "sums", "cutoff", "unreachable", "layout", "routes"),
@@ -53,6 +53,8 @@ class Folder:
     def __init__(self, place: Place, columns: dict[str, Callable[[dict[str, Any]], list[str]]]) -> None:
         """`columns` says, for each query that can be checked, which are due."""
         self.place, self.run = place, read_run(place)
+        if holds_assignment(place):
+            raise InputError(f"{place} is an assignment, which verify does not check", "`spray info` gives its gap")
         self._check_record()
         self.query, self.total = self.run["query"], self.run["total"]
         self.kind, self.is_arrays = self.query["kind"], self.query["layout"] == "arrays"

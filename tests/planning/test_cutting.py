@@ -41,7 +41,7 @@ def test_the_estimate_for_a_billion_arcs(roads):
     _, method, workers = choose_cut(ARCS, GraphOptions(shards=SHARDS), budget)
     assert (method.name, workers) == ("clusters", SHARDS)
     compressing = shard.arcs * costs.PREPARE_BYTES["full"]
-    answering = costs.holding_bytes(large, 0, types, "dijkstra") + top_bytes(large, types)
+    answering = costs.shard_bytes(large, 0, types, "dijkstra") + top_bytes(large, types)
     assert is_worth_building(large, budget.room(SHARDS))
     assert max(compressing, answering) <= budget.room(SHARDS)
     page = (ROOT / "docs/cluster.md").read_text()

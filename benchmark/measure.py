@@ -78,13 +78,13 @@ def ratios(above: Sequence[float], below: Sequence[float]) -> list[float]:
 @contextlib.contextmanager
 def one_core() -> Iterator[None]:
     """Keep this process, and those that it starts, to one core."""
-    cores, threads = os.sched_getaffinity(0), pa.cpu_count()
-    os.sched_setaffinity(0, {min(cores)})
+    cores, threads = psutil.Process().cpu_affinity(), pa.cpu_count()
+    psutil.Process().cpu_affinity([min(cores)])
     pa.set_cpu_count(1)
     try:
         yield
     finally:
-        os.sched_setaffinity(0, cores)
+        psutil.Process().cpu_affinity(cores)
         pa.set_cpu_count(threads)
 
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import os
 import shutil
 from collections.abc import Iterator
 
@@ -12,6 +11,7 @@ import spray
 from benchmark.graphs import Bench, Subject, run_of
 from benchmark.measure import Figure, in_turns, one_core, ratios, seconds_of
 from benchmark.queries import drain
+from spray.planning.machine import usable_cores
 
 MATRIX = "A 1,000 by 1,000 matrix on one worker"
 PREPARING = "`prepare --compress full`, the whole command"
@@ -24,7 +24,7 @@ def measure(bench: Bench) -> Iterator[Figure]:
         if name in ROADS:
             with one_core():
                 yield from _matrix(bench, Subject(name, path))
-        if name in LARGE and len(os.sched_getaffinity(0)) > 1:
+        if name in LARGE and usable_cores() > 1:
             yield from _preparing(bench, name)
 
 

@@ -7,7 +7,9 @@ import contextlib
 import errno
 import functools
 import io
+import ntpath
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -22,9 +24,33 @@ WINDOWS = sys.platform == "win32"
 
 _CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _SOCKET_BYTES = 2**22
+_FORBIDDEN_NAME = re.compile(r'.*[<>:"|?*\x00-\x1f].*|.*[ .]|(con|prn|aux|nul|com[1-9]|lpt[1-9]) *(\..*)?', re.I | re.S)
+#: Windows's numbers for a file that another program has open, or has locked a part of.
+_IN_USE = (32, 33)
 
 
 # Files.
+
+
+def with_slashes(path: str) -> str:
+    """Only on Windows does a backslash part two names."""
+    return path.replace("\\", "/") if WINDOWS else path
+
+
+def forbidden_name(path: str) -> str | None:
+    """The first name in an absolute path, with slashes, that no file here can have."""
+    names = ntpath.splitdrive(path)[1].split("/") if WINDOWS else []
+    return next(filter(_FORBIDDEN_NAME.fullmatch, names), None)
+
+
+def is_in_use(error: Exception) -> bool:
+    """Whether a file was refused because another program has it open, as a virus scanner does for a moment."""
+    return getattr(error, "winerror", None) in _IN_USE
+
+
+def may_map_files() -> bool:
+    """Windows can neither remove nor replace a file while any process has it mapped."""
+    return not WINDOWS
 
 
 def lock(path: str | Path, wait: bool = False) -> Callable[[], None]:

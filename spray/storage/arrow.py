@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.fs as pafs
 
 from spray import platforms
-from spray.errors import StorageDenied, StorageError, StorageUnavailable
+from spray.errors import StorageDenied, StorageError, StorageUnavailable, quoted
 from spray.storage.base import DELETE, READ, WRITE, Draft, Location, Meaning, System
 from spray.storage.ranges import ranged_file
 from spray.storage.retries import tidying
@@ -113,6 +113,8 @@ class Arrow(System):
             return None
         if isinstance(error, FileNotFoundError):
             return Meaning(FileNotFoundError, "no such file or folder")
+        if platforms.is_in_use(error):
+            return Meaning(StorageUnavailable, "another program has it open", "close that")
         if isinstance(error, OSError) and error.errno:
             return Meaning(_BY_ERRNO.get(error.errno, StorageError), os.strerror(error.errno))
         if not isinstance(error, OSError | pa.ArrowException) or isinstance(error, MemoryError):
@@ -131,6 +133,19 @@ class Disk(Arrow):
     def __init__(self) -> None:
         super().__init__(pafs.LocalFileSystem())
 
+    def info(self, place: Location) -> pafs.FileInfo:
+        if platforms.forbidden_name(place.path):  # such as a glob, which Windows would call an error
+            return pafs.FileInfo(place.path, pafs.FileType.NotFound)
+        return super().info(place)
+
+    def draft(self, place: Location, staging: Location | None) -> Draft:
+        _check_name(place)
+        return super().draft(place, staging)
+
+    def make_folder(self, place: Location) -> None:
+        _check_name(place)
+        super().make_folder(place)
+
     @contextlib.contextmanager
     def open(self, place: Location) -> Iterator[pa.NativeFile]:
         file = self.call(READ, place, lambda: self.fs.open_input_file(place.path))
@@ -138,10 +153,20 @@ class Disk(Arrow):
             yield file
 
     def mapped(self, place: Location) -> pa.Buffer:
-        return self.call(READ, place, lambda: pa.memory_map(place.path).read_buffer())
+        def read() -> pa.Buffer:
+            with (pa.memory_map if platforms.may_map_files() else pa.OSFile)(place.path) as file:
+                return file.read_buffer()
+
+        return self.call(READ, place, read)
 
     def flush(self, place: Location) -> None:
         self.call(WRITE, place, lambda: platforms.flush(place.path))
+
+
+def _check_name(place: Location) -> None:
+    if name := platforms.forbidden_name(place.path):
+        cure = 'leave out < > : " | ? *, a dot or space at the end, and the names of devices such as CON and NUL'
+        raise StorageDenied(f"cannot write {place} (Windows forbids the name {quoted(name)})", cure)
 
 
 class _Staged(Draft):

@@ -52,7 +52,8 @@ class Location:
 
     @property
     def parent(self) -> Self:
-        return replace(self, path=posixpath.dirname(self.path), shown=posixpath.dirname(self.shown.rstrip("/")) or ".")
+        path = re.sub(r"^[A-Za-z]:$", r"\g<0>/", posixpath.dirname(self.path))  # `C:` alone is not its root
+        return replace(self, path=path, shown=posixpath.dirname(self.shown.rstrip("/")) or ".")
 
 
 class Draft:

@@ -22,6 +22,7 @@ from urllib.parse import quote
 import pyarrow as pa
 import pyarrow.fs as pafs
 
+from spray import platforms
 from spray.errors import InputError, printable
 from spray.storage.arrow import Arrow, Disk
 from spray.storage.base import Draft, Location, System
@@ -62,7 +63,8 @@ class Place(Location):
         if not text or "\0" in text or printable(text).count("\\ud") > text.count("\\ud"):
             raise InputError(f"'{printable(text)}' is not a usable path", "give a name in UTF-8")
         if not (uri := _URI.fullmatch(text)):
-            return Place(os.path.abspath(os.path.expanduser(text)), printable(text), Disk())
+            path = platforms.with_slashes(os.path.abspath(os.path.expanduser(text)))
+            return Place(path, printable(platforms.with_slashes(text)), Disk())
         user = uri["credentials"]  # without a password it is no secret, and on Azure it is the container
         user = f"{user}@" if user and ":" not in user and uri["scheme"].lower() != "s3" else ""
         shown = printable(f"{uri['scheme']}://{user}{uri['host']}{uri['key']}".rstrip("/"))
@@ -127,7 +129,7 @@ class Place(Location):
         return self.system.read(self)
 
     def mapped(self) -> pa.Buffer:
-        """A local file, mapped into memory."""
+        """A local file, mapped into memory; or where it could then not be removed, a copy of it."""
         assert isinstance(self.system, Disk)
         return self.system.mapped(self)
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from spray import platforms
 from spray.aliases import Ids, Pairs
 from spray.columns import to_arrow
 from spray.errors import InputError, option, printable, quoted
@@ -160,6 +161,7 @@ def _names_file(spec: str, id_type: pa.DataType) -> bool:
         return True
     if listing.suffix(spec) in _FILE_SUFFIXES:
         return True
+    spec = platforms.with_slashes(spec)
     if casting.is_text(id_type):
         return spec.startswith(("./", "../", "~/")) or ("/" in spec[1:] and os.path.isdir(os.path.dirname(spec)))
     return "," not in spec and re.search(r"[/*]|\.[A-Za-z]", spec) is not None

@@ -8,6 +8,7 @@ A group outlives its actor, and if its node dies it asks the autoscaler for anot
 import os
 from typing import Any
 
+from spray import platforms
 from spray.workers.backends.ray_connection import CONNECTION
 from spray.workers.backends.ray_errors import translated
 from spray.workers.losses import WorkerLost, note_loss
@@ -74,7 +75,7 @@ class Actor:
             where = PlacementGroupSchedulingStrategy(self._cpu)
         elif self.node:
             where = NodeAffinitySchedulingStrategy(self.node, soft=False)
-        home = os.environ.get("HOME") if CONNECTION.is_private else None
+        home = os.environ.get(platforms.home_variable()) if CONNECTION.is_private else None
         placed = ray.remote(Worker).options(num_cpus=int(self._cpu is not None), scheduling_strategy=where)
         self.handle: Any = placed.remote(alone=True, home=home)
         self.greet()

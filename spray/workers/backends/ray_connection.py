@@ -6,11 +6,11 @@ import os
 import secrets
 import signal
 import site
-import tempfile
 import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from spray import platforms
 from spray.errors import InputError, SprayError, option, printable
 from spray.kernels.cache import cache_folder
 from spray.storage.scratch import Scratch
@@ -59,13 +59,13 @@ class Connection:
     def _start(self, workers: int) -> None:
         import ray
 
-        self._scratch = Scratch(None if len(tempfile.gettempdir()) <= _LONGEST_TEMPORARY_PATH else "/tmp")
+        self._scratch = Scratch(platforms.folder_for_sockets(_LONGEST_TEMPORARY_PATH))
         # Even with statistics off, Ray asks the clouds' metadata addresses where it is running, unless
         # its home holds this file. So it gets a home of its own; the actors get the user's back.
         home = self._scratch.place
         (home / "ray_bootstrap_config.yaml").write(b"provider:\n  type: local\n")
-        settings = {"HOME": home.path, "PYTHONUSERBASE": site.getuserbase(), "SPRAY_CACHE_DIR": str(cache_folder())}
-        with _environment(settings | self._authentication()):
+        settings = {"PYTHONUSERBASE": site.getuserbase(), "SPRAY_CACHE_DIR": str(cache_folder())}
+        with _environment(settings | {platforms.home_variable(): home.path} | self._authentication()):
             ray.init(
                 address="local",
                 num_cpus=workers,
@@ -74,7 +74,7 @@ class Connection:
                 log_to_driver=False,
                 logging_level=logging.ERROR,
                 _node_ip_address="127.0.0.1",
-                _temp_dir=home.path,
+                _temp_dir=os.path.normpath(home.path),
             )
 
     def _authentication(self) -> dict[str, str]:

@@ -86,7 +86,7 @@ class EdgeOptions(_Declared):
     )
     reverse_weight: str | None = _column("The column of weights from dst to src. A negative one closes its way.")
     drop_invalid: bool = _declared(False, "Skip and count rows with a bad id or weight, instead of refusing them.")
-    encoding: str | None = _declared(None, "A text file's encoding, such as cp1250.", "NAME")
+    encoding: str | None = _declared(None, "The encoding of any text file that is not UTF-8, such as cp1250.", "NAME")
     delimiter: str | None = _declared(None, "A text file's delimiter: a mark, tab or space.", "MARK")
     decimal: Literal[".", ","] | None = _declared(None, "A text file's decimal mark: . or ,", "MARK", _one_of(".", ","))
     header: bool | None = _declared(
@@ -189,7 +189,7 @@ OPTIONS: dict[str, Option] = {
     ),
     "targets": Option("Only these targets, given as the sources are.", "IDS"),
     "pairs": Option("A table with the columns source and target.", "FILE"),
-    "demand": Option("A table with the columns source, target and demand, or TNTP trips.", "FILE"),
+    "demand": Option("A table with source, target and demand; a square table; OMX; or TNTP trips.", "FILE"),
     "values": Option("A table with a column of ids, and columns of numbers to add up.", "FILE"),
     "cutoff": Option("Only distances up to and including this.", "X"),
     "columns": Option("Which of distance,parent,hops,edge to compute.", "LIST"),
@@ -203,7 +203,6 @@ OPTIONS: dict[str, Option] = {
     ),
     "half_life": Option("For exponential decay: the distance at which a value counts half.", "X"),
     "pair_columns": Option("The columns of each pair's source and target.", "A,B"),
-    "skip_missing": Option("Skip and count ids that are not in the graph, instead of refusing them."),
     "points": Option("A table of places: lon and lat, x and y, or geometries in WKT, GeoParquet or the like.", "FILE"),
     "lonlat": Option("The columns of longitude and latitude, in whichever table has them.", "A,B"),
     "xy": Option("The columns of plain coordinates, in whichever table has them.", "A,B"),
@@ -221,6 +220,10 @@ OPTIONS: dict[str, Option] = {
         "COLUMN=FACTOR",
         repeats=True,
     ),
+    "demand_column": Option("The column of the demand; in an OMX file, its matrix.", "NAME"),
+    "zones": Option("The demand's ids are zones, and this table gives each one's vertex: zone_id, node_id.", "FILE"),
+    "value_columns": Option("The columns to add up. By default, every column of numbers.", "LIST"),
+    "skip_missing": Option("Skip and count blanks and ids that are not in the graph, instead of refusing them."),
     "out": Option("The folder to write, which may be on S3. The same job again resumes it.", "DIR"),
     "overwrite": Option("Replace what another run left there."),
     "quiet": Option("No progress or report."),

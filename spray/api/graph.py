@@ -171,6 +171,7 @@ class Graph:
         decay: Decay = "none",
         half_life: Distance | None = None,
         targets: Ids | None = None,
+        value_columns: ColumnNames | None = None,
         id_column: str | None = None,
         skip_missing: bool = False,
         solver: Solver | None = None,
@@ -201,6 +202,8 @@ class Graph:
         sources: Ids | None = None,
         targets: Ids | None = None,
         cutoff: Distance | None = None,
+        demand_column: str | None = None,
+        zones: TableSource | None = None,
         id_column: str | None = None,
         pair_columns: ColumnNames | None = None,
         skip_missing: bool = False,
@@ -279,7 +282,16 @@ class Graph:
             return self._opened.arcs(names("columns", columns))
 
     @documented()
-    def demand(self, demand: Pairs, *, pair_columns: ColumnNames | None = None, skip_missing: bool = False) -> pa.Table:
+    def demand(
+        self,
+        demand: Pairs,
+        *,
+        demand_column: str | None = None,
+        zones: TableSource | None = None,
+        id_column: str | None = None,
+        pair_columns: ColumnNames | None = None,
+        skip_missing: bool = False,
+    ) -> pa.Table:
         """What `flows` reads from a file, table or list. Give it to `flows` again and again, to parse it only once.
 
         Returns
@@ -296,7 +308,7 @@ class Graph:
         given, opened = locals(), self._opened
         with speaking(self._quiet), opened.explaining():
             given = read_once(given)
-            read = opened.with_replica(opened.version, lambda replica: Demand(_lookup(replica, given), given["demand"]))
+            read = opened.with_replica(opened.version, lambda replica: Demand(_lookup(replica, given), given))
             return read.table().read_all()
 
     @property

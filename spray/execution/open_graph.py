@@ -11,7 +11,6 @@ from spray.context.context import Context
 from spray.context.version import Version
 from spray.errors import GraphClosed, InputError
 from spray.execution.failures import failures_explained
-from spray.inputs.memory_limit import reading_within
 from spray.options import GraphOptions, RunOptions
 from spray.planning.compression import KEPT
 from spray.preparation.arc_table import arc_table
@@ -102,7 +101,7 @@ class OpenGraph:
                 replica.hold(with_hierarchies=manifest.compress is not None)
                 return use(replica)
 
-        with self._turn(), self.context.timed("load"), reading_within(budget.room(1)):
+        with self._turn(), self.context.timed("load"), self.versions.reading():
             return redo_if_lost(ask)
 
     def warmed_up(self) -> Self:

@@ -50,7 +50,7 @@ def is_path(source: object) -> TypeGuard[str | os.PathLike[str] | Place]:
     return isinstance(source, str | os.PathLike | Place)
 
 
-def read_once(source: object) -> object:
+def rereadable(source: object) -> object:
     """`source`, or if it can be read only once, what it held: of a pipe, an open file, a stream or an iterator."""
     if is_path(source):
         path = source.address if isinstance(source, Place) else os.path.expanduser(source)
@@ -64,6 +64,8 @@ def read_once(source: object) -> object:
             return _piped(name, source)
     if in_memory.is_stream(source):
         return source if in_memory.is_column(source) else in_memory.drained(source)
+    if isinstance(source, dict) and any(isinstance(column, Iterator) for column in source.values()):
+        return {name: list(column) if isinstance(column, Iterator) else column for name, column in source.items()}
     return list(source) if isinstance(source, Iterable) and not isinstance(source, Sized) else source
 
 
@@ -77,7 +79,7 @@ def _piped(name: str, file: Any) -> Piped:
 
 def open_input(source: object, wanted: Wanted, name: str = "the table") -> Input:
     """`name` is what messages call a table in memory."""
-    source = read_once(source)
+    source = rereadable(source)
     notices: list[str] = []
     address = None
     if is_path(source):

@@ -125,7 +125,8 @@ def check_fixed(prepared: Prepared, options: GraphOptions) -> None:
     fixed |= {"compress": manifest.compress, "shards": len(manifest.shards)}
     fixed["directed"] = not (fixed["undirected"] or fixed["oneway"] or fixed["reverse_weight"])
     zones = fixed.pop("no_through", [])
-    fixed.pop("weight_unit", None)
+    for name in ("weight_unit", "encoding"):  # the one is no option, and the other serves a query's tables too
+        fixed.pop(name, None)
     asked = {name: getattr(options, name) for name in fixed if getattr(options, name) != getattr(defaults, name)}
     differing = [name for name, value in asked.items() if str(value).casefold() != str(fixed[name]).casefold()]
     if options.no_through is not None:

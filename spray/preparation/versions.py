@@ -2,6 +2,7 @@
 
 import functools
 import math
+from contextlib import AbstractContextManager
 from dataclasses import replace
 
 from spray.arrays import Array
@@ -29,6 +30,7 @@ class Versions:
     def __init__(self, source: object, options: GraphOptions, context: Context) -> None:
         self.context = context
         self.compress: str = options.compress
+        self._encoding = options.encoding
         #: Where the graph is, if it was prepared before.
         self.stored = prepared_at(source)
         self._source: EdgeSource | None = None
@@ -52,6 +54,10 @@ class Versions:
         if self._like and self.compress == "auto":
             self.compress = self._like.manifest.compress or "auto"
         context.closing.callback(self._forget)
+
+    def reading(self) -> AbstractContextManager[None]:
+        """For opening the edge list, and any table that goes with the graph."""
+        return reading_within(self.context.budget.room(1), self._encoding)
 
     def _forget(self) -> None:
         self._source = self._read = None
@@ -114,7 +120,7 @@ class Versions:
                 raise InputError(
                     f"{self.stored} does not keep the column {quoted(name)}", f"prepare it with {option('sum', name)}"
                 )
-            with reading_within(self.context.budget.room(1)):
+            with self.reading():
                 self._read = self._source.read(tuple(dict.fromkeys(held + sums)), negatives)
         return self._read
 
@@ -127,7 +133,7 @@ class Versions:
         if address is not None:
             try:
                 source = LikeSource(address, GraphOptions.of(old.manifest.options), self.context, old)
-                with reading_within(self.context.budget.room(1)):
+                with self.reading():
                     read, fault = source.read(tuple(old.manifest.sums), False), f"{address} has changed"
                 if source.is_unchanged and read.manifest.sums == old.manifest.sums:
                     return read

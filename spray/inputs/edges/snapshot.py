@@ -10,7 +10,7 @@ from spray.errors import InputError
 from spray.inputs import in_memory
 from spray.inputs.edges import python_graphs
 from spray.inputs.listing import find_files
-from spray.inputs.opening import is_path, read_once
+from spray.inputs.opening import is_path, rereadable
 from spray.storage.places import Place
 
 #: Local files up to this size in all are known by their content. Others are known by their size and time.
@@ -61,7 +61,7 @@ def _own(source: Any) -> Any:
         return [Place.of(path) for path in source]
     if in_memory.is_instance(source, "pandas", "DataFrame") or in_memory.is_matrix(source):
         return source.copy()
-    source = read_once(source)
+    source = rereadable(source)
     if isinstance(source, pa.Table) and source.nbytes <= _COPIED_BYTES:
         return pa.Table.from_arrays([in_memory.copied(column) for column in source.columns], schema=source.schema)
     return Place.of(source) if is_path(source) else source

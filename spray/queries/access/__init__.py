@@ -68,7 +68,7 @@ class Access(Query):
         cutoffs = _checked_cutoffs(given["cutoff"], manifest)
         decay = {"decay": given["decay"], "half_life": _checked_half_life(given["decay"], given["half_life"], manifest)}
         sources = lookup.ids(given["sources"], "source")
-        names, targets, values = values_at(lookup, given["values"], given.get("value_columns"), given["targets"])
+        names, targets, values = values_at(lookup, given["values"], given["value_columns"], given["targets"])
         return cls(
             sources=sources,
             targets=targets,

@@ -72,13 +72,15 @@ class Flows(ReducingQuery):
         manifest = lookup.manifest
         fields: dict[str, Any] = cls.checked(manifest, given) | {"arcs": manifest.arcs, "edge_rows": manifest.edge_rows}
         if given["demand"] is None:
+            if unused := [option(name) for name in ("demand_column", "zones") if given[name] is not None]:
+                raise InputError(f"{unused[0]} goes with {option('demand')}", "leave it out")
             return Flows(**fields, **lookup.sources_and_targets(given), load_type=_integer_type(32 * manifest.vertices))
         if given["targets"] is not None:
             raise InputError(
                 f"{option('targets')} goes with {option('sources')}, and {option('demand')} names its own",
                 f"leave {option('targets')} out",
             )
-        demand = Demand(lookup, given["demand"], given.get("demand_column"), given.get("zones"))
+        demand = Demand(lookup, given)
         load_type = "float64" if demand.floats else _integer_type(demand.total)
         return DemandFlows(**fields, sources=demand.sources, demand=demand, load_type=load_type, skipped=lookup.skipped)
 

@@ -6,13 +6,12 @@ order, so a batch's trips are one slice of each run. All but the first few runs 
 
 import bisect
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from spray.aliases import Pairs, TableSource
 from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy
 from spray.errors import InputError
@@ -39,9 +38,7 @@ class Trips(NamedTuple):
 class Demand:
     """Rows whose demand is zero are checked, and then left out."""
 
-    def __init__(
-        self, lookup: Lookup, spec: Pairs, column: str | None = None, zones: TableSource | None = None
-    ) -> None:
+    def __init__(self, lookup: Lookup, given: Mapping[str, Any]) -> None:
         self._runs: list[pa.RecordBatch | str] = []
         self._held_bytes, self._sources = 0, pa.nulls(0, lookup.id_type)
         #: By source: how many trips it has.
@@ -50,7 +47,7 @@ class Demand:
         self.total, self.floats = 0.0, False
         #: The sum of that from a vertex to itself, which loads no edge.
         self.intrazonal: float = 0
-        table, skipped = DemandTable(spec, lookup.reading, column, zones), 0
+        table, skipped = DemandTable(given["demand"], lookup.reading, given["demand_column"], given["zones"]), 0
         for sources, targets, amounts in table:
             self.floats = amounts.dtype == np.float64
             ends = lookup.locate_distinct(sources, "source"), lookup.locate_distinct(targets, "target")

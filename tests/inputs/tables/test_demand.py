@@ -17,7 +17,7 @@ import pytest
 from spray.errors import InputError
 from spray.inputs import blocks, unpacking
 from spray.inputs.column_names import is_id_name
-from spray.inputs.opening import read_once
+from spray.inputs.opening import rereadable
 from spray.inputs.tables.demand import DemandTable
 from spray.inputs.tables.reader import Reading
 from tests.inputs.reading import saved
@@ -33,7 +33,7 @@ def trips(spec, column=None, zones=None, graph=None, **options):
     """The demand of each pair that has some. `graph` has the ids, if they are strings."""
     reading = Reading(pa.large_string() if graph else pa.int64(), graph and graph.__contains__, **options)
     found = Counter()
-    for sources, targets, amounts in DemandTable(read_once(spec), reading, column, zones):
+    for sources, targets, amounts in DemandTable(rereadable(spec), reading, column, zones):
         for place in np.argwhere(amounts):
             found[sources.ids[place[0]].as_py(), targets.ids[place[-1]].as_py()] += amounts[tuple(place)].item()
     return found
@@ -89,7 +89,7 @@ def test_the_column_of_demand(caplog, content, column, demand):
 
 def test_blank_demand_is_refused_or_counted():
     for spec in (text("source,target,demand\n1,3,\n1,3,NA\n3,1,2\n"), [(1, 3, None), (1, 3, np.nan), (3, 1, 2)]):
-        spec = read_once(spec)
+        spec = rereadable(spec)
         assert "skip_missing=True" in refusal(spec, skip_missing=False)
         table = DemandTable(spec, Reading(pa.int64(), skip_missing=True))
         assert [rows.amounts.tolist() for rows in table] == [[0, 0, 2]] and table.blanks == 2

@@ -11,7 +11,7 @@ import pytest
 
 from spray.inputs import blocks
 from spray.inputs.edges.edge_lists import ReadOptions, open_edges
-from spray.inputs.opening import read_once
+from spray.inputs.opening import rereadable
 from spray.limits import MAX_LINE_BYTES
 from tests.inputs.reading import DATA, needs_data, notices, refusal, rows, same, saved
 
@@ -247,7 +247,7 @@ def test_a_pipe_is_read_once():
     out, into = os.pipe()
     os.write(into, CLEAN.encode())
     os.close(into)
-    source = read_once(f"/dev/fd/{out}")
+    source = rereadable(f"/dev/fd/{out}")
     os.close(out)
     assert rows(source) == rows(source) == EDGES
 

@@ -7,6 +7,7 @@ from spray.cli.app import command
 from spray.cli.flags import OUT, READING, RUNNING, SHARDING, argument, flag
 
 _TERMS = ("gap", "max_iterations", "capacity", "reverse_capacity", "b", "power", "fixed_cost")
+_DEMAND = ("demand_column", "zones", "pair_columns", "id_column")
 
 
 @command(
@@ -14,7 +15,7 @@ _TERMS = ("gap", "max_iterations", "capacity", "reverse_capacity", "b", "power",
     argument("network", "NETWORK"),
     flag("demand", inspect.Parameter.empty),
     OUT,
-    *(flag(name, group="The assignment") for name in (*_TERMS, "pair_columns", "id_column")),
+    *(flag(name, group="The assignment") for name in (*_TERMS, *_DEMAND)),
     flag("skip_missing", False, "The assignment"),
     *READING.values(),
     *SHARDING.values(),

@@ -50,6 +50,16 @@ def test_every_layout_of_one_demand_is_the_same_job(run, tmp_path):
     )
 
 
+def test_an_equilibrium_takes_the_same_demand(run, tmp_path):
+    files = {"d": "otaz,dtaz,cars,vans\n8,9,5,1\n9,9,2,1\n", "z": "taz,a,b\n8,1,2\n9,3,2\n"}
+    run(
+        "assign e.csv --capacity 9 --b 0 --power 1 --demand d.csv --demand-column cars --zones z.csv --id-column a",
+        **files,
+    )
+    assert rows(tmp_path, "edge", "flow") == [(0, 5), (1, 5), (2, 0), (3, 0)]
+    assert run_of(tmp_path / "out")["intrazonal"] == 2
+
+
 def test_verify_checks_the_intrazonal_demand(run, tmp_path):
     run("flows e.csv --demand d.csv", d="source,target,demand\n1,3,2\n2,2,0.5\n")
     (tmp_path / "out/_meta/run.json").write_text(json.dumps(run_of(tmp_path / "out") | {"intrazonal": 0}))

@@ -18,7 +18,7 @@ from spray.errors import InputError, option, quoted
 from spray.inputs import column_names, geometry, in_memory
 from spray.inputs.blocks import Column, Origin
 from spray.inputs.geometry import DEGREES
-from spray.inputs.opening import read_once
+from spray.inputs.opening import rereadable
 from spray.inputs.tables.cells import Cells, are_blank
 from spray.inputs.tables.reader import Reading, SideTable, open_table
 from spray.inputs.tables.roles import Names, Role, given_names, named
@@ -98,7 +98,7 @@ class PlacesTable:
         header = Role("coordinates", "coordinates", [words])
         if in_memory.is_instance(spec, "geopandas", "GeoSeries"):
             spec = spec.to_frame("geometry")  # type: ignore[attr-defined]
-        spec, roles = read_once(spec), [*self._ids, header]
+        spec, roles = rereadable(spec), [*self._ids, header]
         self._opened = open_table(spec, name, roles, reading, reading.wanted(roles, one_column=not ids))
         if not ids and any(file.headerless for file in self._opened.tables):  # only WKT under a header stands alone
             self._opened = open_table(spec, name, roles, reading)

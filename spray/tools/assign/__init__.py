@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 import pyarrow as pa
 
-from spray.aliases import ColumnNames, Edges, Pairs, PathName
+from spray.aliases import ColumnNames, Edges, Pairs, PathName, TableSource
 from spray.api.arguments import read_once
 from spray.api.documenting import documented
 from spray.arrays import Array
@@ -59,6 +59,8 @@ def assign(
     b: str | float = "b",
     power: str | float = "power",
     fixed_cost: str | Iterable[str] | Mapping[str, float] | None = None,
+    demand_column: str | None = None,
+    zones: TableSource | None = None,
     pair_columns: ColumnNames | None = None,
     skip_missing: bool = False,
     out: PathName | None = None,
@@ -94,7 +96,8 @@ def assign(
     graph_options = GraphOptions(**read_once({n: v for n, v in options.items() if n not in vars(run_options)}))
     terms = {"capacity": capacity, "b": b, "power": power}
     terms |= {} if reverse_capacity is None else {"reverse_capacity": reverse_capacity}
-    trips = {"pair_columns": pair_columns, "skip_missing": skip_missing}
+    trips = {"demand_column": demand_column, "zones": zones, "pair_columns": pair_columns, "skip_missing": skip_missing}
+    trips["id_column"] = graph_options.id_column
     place, began = None if out is None else Place.of(out), time.monotonic()
     with speaking(quiet), failures_explained(place), contextlib.ExitStack() as stack:
         if stored := prepared_at(network):

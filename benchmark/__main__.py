@@ -11,7 +11,7 @@ from benchmark.report import as_markdown, draw_chart
 
 SECTIONS = (
     *("queries", "peers", "matrices", "workloads", "cliffs", "reductions", "assignment", "weights"),
-    *("solvers", "unweighted", "planner", "commands", "shards", "cuts", "text", "tables", "scale", "cluster"),
+    *("solvers", "unweighted", "planner", "commands", "shards", "driver", "cuts", "text", "tables", "scale", "cluster"),
 )
 
 

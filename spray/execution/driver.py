@@ -51,9 +51,9 @@ class Driver:
     """One run of a job, over some spans of its sources or pairs."""
 
     def __init__(self, backend: Backend, prepared: Prepared, plan: Plan, spans: list[range]) -> None:
-        self.backend, self.plan, self.query, size = backend, plan, plan.query, plan.batch_size
-        batches = (span[start : start + size] for span in spans for start in range(0, len(span) or 1, size))
-        self._waiting = deque(map(_Assignment, batches))
+        self.backend, self.plan, self.query = backend, plan, plan.query
+        self._waiting = deque(_Assignment(batch) for span in spans for batch in _cut(span, plan.batch_size))
+        self.last_writer: PartWriter | None = None
         self.left, self._unfinished = sum(map(len, spans)), len(self._waiting)
         starts = range(0, plan.workers, plan.replica_size)[: len(self._waiting)]
         self.replicas = [Replica(backend, range(start, start + plan.replica_size), prepared) for start in starts]
@@ -132,12 +132,16 @@ class Driver:
             self._changed.notify_all()
 
     def _attempt(self, replica: Replica, span: range, writer: PartWriter | None) -> Iterator[Event]:
-        task = self.query.task_type
-        finished = Finished(span, task.direct(self.plan, replica, task.batch_of(self.query, span)))
+        task, finished, size = self.query.task_type, Finished(span, 0), self.plan.search_size or self.plan.batch_size
+        for some in _cut(span, size):
+            finished.exchanges = max(
+                finished.exchanges, task.direct(self.plan, replica, task.batch_of(self.query, some))
+            )
+        with_rows = replica.merge() if self.plan.merges else replica.workers
         if writer is None:
-            yield from batch_rows(replica, self.plan)
+            yield from batch_rows(replica)
         else:
-            finished.parts = writer.write(span)
+            finished.parts, self.last_writer = writer.write(span, with_rows), writer
             for counts in replica.ask_all(task.take_counts):
                 finished.counts.update(counts)
         yield finished
@@ -191,3 +195,8 @@ class Driver:
         self._stop.set()
         for replica in self.replicas:
             replica.is_cancelled = True
+
+
+def _cut(span: range, size: int) -> list[range]:
+    """Even an empty span gives one."""
+    return [span[start : start + size] for start in range(0, len(span) or 1, size)]

@@ -14,6 +14,7 @@ from spray.context.version import Version
 from spray.errors import option, so_many
 from spray.execution.driver import Driver, Event, Finished
 from spray.execution.open_graph import OpenGraph
+from spray.execution.output import write_reduced
 from spray.graph.fingerprint import digest
 from spray.planning.breadth_first import spares_compression
 from spray.planning.costs import is_trivial
@@ -22,8 +23,8 @@ from spray.preparation.describing import describe_reading
 from spray.progress import report, tracking
 from spray.queries.base.query import Plan, Query, ReducingQuery
 from spray.storage.places import Place
-from spray.store.parts import Part, for_pandas, write_part
-from spray.store.results import ResultFolder, Written, claim
+from spray.store.parts import for_pandas
+from spray.store.results import ResultFolder, claim
 from spray.version import VERSION
 
 _log = logging.getLogger("spray")
@@ -45,6 +46,7 @@ class Job:
                 rows = (event for event in events if isinstance(event, pa.RecordBatch) and event.num_rows)
                 if isinstance(self.query, ReducingQuery):
                     yield from self.query.reduce(plan, self.schema, rows, self._figures)
+                    self.query.warn(self._figures)
                 else:
                     yield from rows
 
@@ -82,20 +84,14 @@ class Job:
                     counts.update(finished.counts)
             run |= self._figures
             if batches is folder.partials:
-                self._reduce(plan, folder, run)
+                assert isinstance(self.query, ReducingQuery)
+                written, figures = write_reduced(plan, self.schema, folder, driver.last_writer)
+                folder.keep(written.draft)
+                self.query.warn(figures)
+                run.update(figures)
+                folder.publish_reduced(written, run)
         seconds = {stage: round(value, 3) for stage, value in self.context.take_seconds().items()}
         return folder.finish(run | dict(counts) | {"seconds": seconds | {"total": round(sum(seconds.values()), 3)}})
-
-    def _reduce(self, plan: Plan, folder: ResultFolder, run: dict[str, Any]) -> None:
-        """Make the result's one part of the partial rows, and add the query's figures to `run`."""
-        assert isinstance(self.query, ReducingQuery)
-        figures: dict[str, Any] = {}
-        reduced = self.query.reduce(plan, self.schema, folder.partial_rows(), figures)
-        part = Part(0, self.query.total, 0, 1)
-        draft = folder.keep(folder.parts.place(part).draft(folder.drafts))
-        rows = write_part(draft, self.schema, reduced)
-        run.update(figures)
-        folder.publish_reduced(Written(part, draft, rows), run)
 
     def _plan(self, writes: bool) -> tuple[Version, Plan]:
         version, query, budget = self.version, self.query, self.context.budget

@@ -26,6 +26,8 @@ _SHARD_SECONDS = 0.5e-3
 _MOST_BATCHES = 4096
 _MOST_IN_A_BATCH = 2**17
 _MOST_CORE_LABEL_BYTES = 2**26
+#: For each worker of a replica: the pieces that wait to be merged.
+_MOST_PIECE_BYTES = 2**27
 #: Under a queue solver, a core with more vertices than this is faster with its labels side by side.
 _CACHED_CORE = 20_000
 #: In a graph this small idle lanes cost nothing, and one width for all jobs saves compiling another.
@@ -88,8 +90,8 @@ def _search_plan(
         if together > 0.8 * query.total * each:
             replicas = replica_size = 1
     spare = (budget.room(replicas * replica_size) - needed) * replica_size
-    size = _batch_size(manifest, plan, cost._replace(seconds=each), replicas, spare)
-    return dataclasses.replace(plan, workers=replicas * replica_size, replica_size=replica_size, batch_size=size)
+    plan = dataclasses.replace(plan, workers=replicas * replica_size, replica_size=replica_size)
+    return _in_batches(manifest, plan, cost._replace(seconds=each), spare)
 
 
 def _searched(manifest: Manifest) -> Shape:
@@ -172,22 +174,24 @@ def _solving_seconds(core: Shape, solver: str, searches: float) -> float:
     return core.lanes_seconds(searches) if uses_lanes(solver) else core.queue_seconds()
 
 
-def _batch_size(manifest: Manifest, plan: Plan, cost: Cost, replicas: int, spare: int) -> int:
+def _in_batches(manifest: Manifest, plan: Plan, cost: Cost, spare: int) -> Plan:
     """`spare` is the memory that a replica has left."""
     lanes, total, seconds = plan.types.lanes, max(plan.query.total, 1), cost.seconds
-    fixed = cost.batch_seconds + _SHARD_SECONDS * plan.shards
+    replicas, accumulates = plan.workers // plan.replica_size, plan.query.task_type.accumulates
+    room, fixed = cost.most_in_batch, 3 * cost.batch_seconds + _SHARD_SECONDS * plan.shards
     if plan.solver == BREADTH_FIRST:  # one block, however few of its places are filled
         fixed += SOURCES * Shape.whole(manifest).breadth_first_seconds(SOURCES)
-    shortest = max(0.1, 10 * fixed)
-    size = min(
-        max(max(_BATCH_SECONDS, shortest) / seconds, total / _MOST_BATCHES), _MOST_IN_A_BATCH, cost.most_in_batch
-    )
     if plan.shards > 1:
         # For pairs this errs on the small side, since each may have a near end of its own.
         groups = min(spare, _MOST_CORE_LABEL_BYTES) // costs.core_label_bytes(manifest, plan.types)
-        size = min(size, max(1, groups) * lanes)
+        room = min(room, max(1, groups) * lanes)
+    if plan.merges and plan.replica_size > 1 and cost.piece_bytes:
+        room = min(room, plan.replica_size * _MOST_PIECE_BYTES / cost.piece_bytes)
+    shortest = max(0.1, 10 * fixed)
+    size = min(max(max(_BATCH_SECONDS, shortest) / seconds, total / _MOST_BATCHES), _MOST_IN_A_BATCH)
     # Equal batches, and enough that no replica is left waiting long for another at the end.
-    batches = math.ceil(total / max(size, 1) / replicas) * replicas
+    batches = math.ceil(total / max(size if accumulates else min(size, room), 1) / replicas) * replicas
     batches = max(batches, replicas * min(8, math.ceil(total * seconds / replicas / shortest)))
     unit = SOURCES if plan.solver == BREADTH_FIRST and total / batches > SOURCES / 2 else lanes
-    return unit * math.ceil(total / batches / unit)
+    searched = lanes * math.ceil(min(room, _BATCH_SECONDS / seconds) / lanes) if accumulates else None
+    return dataclasses.replace(plan, batch_size=unit * math.ceil(total / batches / unit), search_size=searched)

@@ -81,6 +81,17 @@ def count_rows(place: Place) -> int | None:
         return None
 
 
+def partial_rows(partials: list[Place]) -> Iterator[pa.RecordBatch]:
+    """Of a query that reduces."""
+    for place in partials:
+        try:
+            with place.open() as file:
+                yield from filter(len, pq.ParquetFile(file, page_checksum_verification=True).iter_batches())
+        except (pa.ArrowInvalid, OSError) as error:
+            reason = printable(str(error).partition("\n")[0])
+            raise SprayError(f"{place} is damaged ({reason})", "delete it, and the same command goes on") from None
+
+
 def missing_spans(parts: list[Part], total: int) -> list[range]:
     """The sources, or pairs, whose rows these parts do not hold in full."""
     missing, done = [], 0
@@ -215,16 +226,6 @@ class ResultFolder:
             self._take_over(written.draft)
         self._publish(written.draft)
         into.rows[written.part] = written.rows
-
-    def partial_rows(self) -> Iterator[pa.RecordBatch]:
-        """Every batch's partial rows, once each."""
-        for place in map(self.partials.place, sorted(self.partials.rows)):
-            try:
-                with place.open() as file:
-                    yield from filter(len, pq.ParquetFile(file, page_checksum_verification=True).iter_batches())
-            except (pa.ArrowInvalid, OSError) as error:
-                reason = printable(str(error).partition("\n")[0])
-                raise SprayError(f"{place} is damaged ({reason})", "delete it, and the same command goes on") from None
 
     def publish_reduced(self, written: Written, run: dict[str, Any]) -> None:
         """`run` is recorded first, so that the part is never there without the figures of its reduction."""

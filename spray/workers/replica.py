@@ -1,6 +1,7 @@
 """A replica: the workers that between them hold one copy of the graph. More replicas are more copies."""
 
 import contextlib
+import functools
 import threading
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,10 +13,12 @@ import pyarrow as pa
 from spray.columns import whole
 from spray.graph.ids import ID_TYPES, distinct, draw_ids
 from spray.queries.base.lookup import Located
-from spray.queries.base.query import AnyTask, Arguments, Given, Plan, Task
+from spray.queries.base.query import AnyTask, Arguments, Given, Piece, Plan, Task
+from spray.storage.scratch import Scratch
 from spray.store.manifest import HierarchyFacts
 from spray.store.prepared import Prepared
-from spray.workers.backends.base import Backend
+from spray.workers import passing
+from spray.workers.backends.base import Backend, ObjectStore
 from spray.workers.losses import WorkerLost
 from spray.workers.transfer import all_see, deliver
 from spray.workers.worker import Call, Holdings, Reply, Worker, call
@@ -30,6 +33,7 @@ class Replica:
         self.manifest, self.key = prepared.manifest, ""
         #: Set by a job that is given up, so that a batch of many steps ends at the next.
         self.is_cancelled = False
+        self._scratch: Scratch | None = None
 
     def worker_of(self, shard: int) -> int:
         return self.workers[shard % len(self.workers)]
@@ -92,22 +96,63 @@ class Replica:
         with contextlib.suppress(WorkerLost):
             if self.key:
                 self._everywhere(call(Worker.end, self.key))
+        if self._scratch:
+            self._scratch.close()
 
     def ask(self, step: Callable[[AnyTask, Given], Reply], given: Mapping[int, Given]) -> dict[int, Reply]:
-        return self._step(step.__name__, {shard: (own,) for shard, own in given.items()})
+        return self._step(step, {shard: (own,) for shard, own in given.items()})
 
     def ask_all(
         self, step: Callable[Concatenate[AnyTask, Arguments], Reply], *args: Arguments.args, **kwargs: Arguments.kwargs
     ) -> list[Reply]:
-        return list(self._step(step.__name__, dict.fromkeys(self.shards, args)).values())
+        return list(self._step(step, dict.fromkeys(self.shards, args)).values())
 
-    def ask_workers(self, step: Callable[[list[AnyTask], Given], None], given: Given) -> None:
-        self._everywhere(call(Worker.step_together, self.key, step, given))
+    def broadcast(self, give: Callable[[AnyTask], Piece], take: Callable[[list[AnyTask], list[Piece]], None]) -> None:
+        if len(self.workers) == 1:
+            self._everywhere(call(passing.broadcast_alone, self.key, give, take))
+            return
+        handles = list(self.of_each_shard(call(passing.put_replies, self.key, self._store, give)).values())
+        self._everywhere(call(passing.take_all, self.key, self._store, take, handles))
+        for handle in handles:
+            self._store.discard(handle)
 
-    def _step(self, name: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
+    def combine(
+        self,
+        give: Callable[[AnyTask], Piece],
+        join: Callable[[list[Piece]], list[Given]],
+        take: Callable[[AnyTask, Given], None],
+    ) -> None:
+        if len(self.workers) == 1:
+            self._everywhere(call(passing.combine_alone, self.key, give, join, take))
+            return
+        handles = list(self.of_each_shard(call(passing.put_replies, self.key, self._store, give)).values())
+        (joined,) = self.backend.run({self.workers[0]: call(passing.put_joined, self._store, join, handles)}).values()
+        shares = self._by_worker(dict(enumerate(joined)))
+        self.backend.run({at: call(passing.take_own, self.key, self._store, take, own) for at, own in shares.items()})
+
+    def merge(self) -> Sequence[int]:
+        """Deal the sets of the tasks' pieces out among the workers. Return those that then have rows: at least one."""
+        workers, key = self.workers, self.key
+        if len(workers) == 1:
+            self._everywhere(call(passing.merge_alone, key))
+            return workers
+        given = self.backend.run(
+            {at: call(passing.put_pieces, key, self._store, own) for own, at in enumerate(workers)}
+        )
+        sets = list(zip(*(given[self.worker_of(shard)][shard] for shard in self.shards), strict=True))
+        shares = {at: sets[own :: len(workers)] for own, at in enumerate(workers)}
+        self.backend.run({at: call(passing.take_pieces, key, self._store, own) for at, own in shares.items()})
+        return workers[: max(len(sets), 1)]
+
+    @functools.cached_property
+    def _store(self) -> ObjectStore:
+        self._scratch = Scratch()
+        return self.backend.object_store(self._scratch.place)
+
+    def _step(self, step: Callable[..., Reply], arguments: dict[int, tuple[Any, ...]]) -> dict[int, Reply]:
         if self.is_cancelled:
             raise WorkerLost("its job was given up")
-        calls = {worker: call(Worker.step, self.key, name, own) for worker, own in self._by_worker(arguments).items()}
+        calls = {worker: call(Worker.step, self.key, step, own) for worker, own in self._by_worker(arguments).items()}
         replies = {shard: reply for own in self.backend.run(calls).values() for shard, reply in own.items()}
         return dict(sorted(replies.items()))
 

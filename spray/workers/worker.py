@@ -147,23 +147,20 @@ class Worker(WorkerFiles):
             self._level_indexes[number] = LevelIndex(number, self.shard(number), self._spare_labels)
         return self._level_indexes[number] if plan.query.searches_paths else self.shard(number)
 
-    def step_together(self, key: str, step: Callable[[list[Any], Any], None], given: Any) -> None:
-        step(list(self._tasks(key).values()), given)
-
-    def step(self, key: str, name: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
-        tasks = self._tasks(key)
-        return {shard: getattr(tasks[shard], name)(*own) for shard, own in arguments.items()}
+    def step(self, key: str, step: Callable[..., Any], arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
+        tasks = self.tasks(key)
+        return {shard: step(tasks[shard], *own) for shard, own in arguments.items()}
 
     def write(self, key: str, place: Writable) -> int:
         """Write the rows of the batch, from all of this worker's shards, and count them."""
-        tasks = list(self._tasks(key).values())
+        tasks = list(self.tasks(key).values())
         return write_part(place, tasks[0].plan.schema, (rows for task in tasks for rows in task.rows_to_write()))
 
     def end(self, key: str) -> None:
         for task in self._jobs.pop(key, {}).values():
             task.close()
 
-    def _tasks(self, key: str) -> dict[int, Task]:
+    def tasks(self, key: str) -> dict[int, Task]:
         if key not in self._jobs:
             raise WorkerLost("a worker was replaced")
         return self._jobs[key]

@@ -34,9 +34,9 @@ def fail_once(monkeypatch, step, count, error):
     """Raise the error after some calls of a step of the tasks have had their effect."""
     ask, calls = Replica._step, itertools.count(1)
 
-    def failing(replica, name, arguments):
-        replies = ask(replica, name, arguments)
-        if name == step and next(calls) == count:
+    def failing(replica, taken, arguments):
+        replies = ask(replica, taken, arguments)
+        if taken.__name__ == step and next(calls) == count:
             raise error
         return replies
 
@@ -54,7 +54,7 @@ def test_it_resumes_under_another_plan(job, tmp_path, monkeypatch):
 
 def test_a_batch_is_redone(job, tmp_path, monkeypatch):
     spray(*job, "--out", tmp_path / "due")
-    fail_once(monkeypatch, "load_targets" if job[0] == "flows" else "sums", 2, WorkerLost("a worker died"))
+    fail_once(monkeypatch, "take_counts", 2, WorkerLost("a worker died"))
     assert "a worker died" in spray(*job, "--compress", "full", "--shards", 2, "--out", tmp_path / "out")
     check_same(tmp_path)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 import spray as api
-from spray import options
+from spray.api.documenting import documented
 from spray.columns import to_arrow
 from spray.queries.base.query import ReducingQuery
 from spray.queries.base.search_task import TreeTask
@@ -20,7 +20,6 @@ class ReachCount(ReducingQuery):
 
     name = "reach"
     example = "edges.parquet --sources all --out counts"
-    flags = (options.SOURCES, options.CUTOFF)
 
     def schema(self, manifest):
         return pa.schema(required(target=pa.int64(), sources=pa.int64()))
@@ -52,8 +51,9 @@ class _Counting(TreeTask):
 
 
 def install(monkeypatch):
+    @documented()
     def reach(self, sources, *, cutoff=None):
-        return self._ask("reach", sources=sources, cutoff=cutoff)
+        return self._ask("reach", locals())
 
     monkeypatch.setitem(QUERIES, "reach", ("tests.store.reach_count:ReachCount", ReachCount.__doc__))
     monkeypatch.setattr(api.Graph, "reach", reach, raising=False)

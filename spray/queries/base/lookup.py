@@ -109,11 +109,10 @@ class Lookup:
             if asked.count > self.vertices:
                 _log.warning("the graph has only %s vertices, so all are %ss", f"{self.vertices:,}", role)
             return self.shards.locate(self.shards.draw(asked.count, asked.seed))
-        located, self.asked[role] = self.locate(asked, role), asked.ids
-        unknown = located.select(np.flatnonzero(located.shard < 0)).ids
-        self.skip(unknown.null_count + len(distinct(unknown.drop_null())) if len(unknown) else 0, role)
-        located = located.select(np.flatnonzero(located.shard >= 0))
-        return located.select(_first_of_each(located.ids))
+        located, self.asked[role] = self.locate_distinct(asked, role)[0], asked.ids
+        known = np.flatnonzero(located.shard >= 0)
+        self.skip(len(located) - len(known) + max(asked.ids.null_count - 1, 0), role)
+        return located.select(known)
 
     def locate(self, listed: ListedIds, role: str) -> Located:
         located = self.shards.locate(listed.ids)
@@ -132,14 +131,14 @@ class Lookup:
         return located
 
     def locate_distinct(self, listed: ListedIds, role: str) -> tuple[Located, Array]:
-        """For a long column of repeats: its distinct ids, ascending, and each row's place among them."""
+        """The distinct ids, ascending, and each row's place among them."""
         ids, (place,) = number_ids([[listed.ids.drop_null()]], self.id_type)
         if listed.ids.null_count:
             valid, place = place, np.full(len(listed.ids), len(ids), np.uint32)
             place[to_numpy(listed.ids.is_valid())] = valid
             ids = pa.concat_arrays([ids, pa.nulls(1, ids.type)])
         located = self.shards.locate(ids)
-        if located.shard.min() < 0 and not self.skip_missing:
+        if (located.shard < 0).any() and not self.skip_missing:
             self.locate(listed, role)  # refuses, and names the row
         self._note_unknown(located)
         return located, place
@@ -179,8 +178,3 @@ class Lookup:
 
     def has(self, text: str) -> bool:
         return bool(self.shards.locate(from_bytes([text.encode()], self.id_type)).shard[0] >= 0)
-
-
-def _first_of_each(ids: pa.Array) -> Array:
-    """A row for each distinct id, in order of id."""
-    return np.unique(number_ids([[ids]], ids.type)[1][0], return_index=True)[1]

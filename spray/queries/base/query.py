@@ -7,7 +7,7 @@ the question is a `ReducingQuery`. The defaults suit a query that searches from 
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Concatenate, Generic, NamedTuple, ParamSpec, Protocol, Self, TypeVar
 
@@ -80,6 +80,8 @@ class Cost(NamedTuple):
     most_in_batch: float = np.inf
     #: What a batch costs however small it is.
     batch_seconds: float = 0
+    #: Of its pieces, which wait in the object store to be merged.
+    piece_bytes: float = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -216,8 +218,14 @@ class ReducingQuery(Query):
     def reduce(
         self, plan: "Plan", schema: pa.Schema, partial: Iterator[pa.RecordBatch], figures: dict[str, Any]
     ) -> Iterator[pa.RecordBatch]:
-        """The result, from every batch's rows, once each and in any order. It may add `figures` for `run.json`."""
+        """The result, from every batch's rows, once each and in any order. It may add `figures` for `run.json`.
+
+        A worker may do this, without the fields that are `ON_DRIVER`.
+        """
         raise NotImplementedError
+
+    def warn(self, figures: dict[str, Any]) -> None:
+        """Tell the user of anything amiss in those figures."""
 
 
 @dataclass(frozen=True)
@@ -239,6 +247,8 @@ class Plan:
     replica_size: int = 1
     batch_size: int = 1
     why_solver: str = ""
+    #: The most that are searched together, where that is less than a batch.
+    search_size: int | None = None
 
     @property
     def uses_hierarchy(self) -> bool:
@@ -271,13 +281,24 @@ class Tasks(Protocol):
     ) -> list[Reply]:
         """Every shard does, with the same arguments."""
 
-    def ask_workers(self, step: Callable[[list[AnyTask], Given], None], given: Given) -> None:
-        """Every worker calls a function of all its own tasks."""
+    def broadcast(self, give: Callable[[AnyTask], Piece], take: Callable[[list[AnyTask], list[Piece]], None]) -> None:
+        """Every worker takes, for all its own tasks together, what every shard gives."""
+
+    def combine(
+        self,
+        give: Callable[[AnyTask], Piece],
+        join: Callable[[list[Piece]], list[Given]],
+        take: Callable[[AnyTask, Given], None],
+    ) -> None:
+        """One worker joins what every shard gives, into something for each shard to take."""
 
 
 class Task:
     """One shard's side of a query, in the worker that holds the shard. Batch after batch, it is started and then
     gives its rows. The class methods are the driver's side."""
+
+    #: Whether it adds up one search after another until its rows are taken, so that a batch may have many.
+    accumulates: ClassVar[bool] = False
 
     @classmethod
     def input_for(cls, query: Any, shard: int) -> Any:
@@ -329,6 +350,9 @@ class Task:
 class MergingTask(Task, Generic[Piece]):
     """A task whose rows need several shards. Each gives as many pieces, and any one of them can merge a set."""
 
+    #: A piece that waits in its own worker.
+    kept: Piece | None = None
+
     def pieces(self) -> Iterator[Piece]:
         raise NotImplementedError
 
@@ -336,19 +360,9 @@ class MergingTask(Task, Generic[Piece]):
         """Make rows of one piece from each shard."""
         raise NotImplementedError
 
-    def start(self, batch: Batch) -> None:
-        super().start(batch)
-        self._pieces = self.pieces()
-
-    def close(self) -> None:
-        super().close()
-        self._pieces = iter(())
-
-    def next_piece(self) -> Piece | None:
-        return next(self._pieces, None)
-
-    def merged(self, pieces: list[Piece]) -> list[pa.RecordBatch]:
-        return list(self.merge(pieces))
+    def give_rows_of(self, sets: Iterable[list[Piece]]) -> None:
+        """In place of its own rows."""
+        self._rows = (rows for pieces in sets for rows in self.merge(pieces))
 
     def rows(self) -> Iterator[pa.RecordBatch]:
         """Of the only shard."""

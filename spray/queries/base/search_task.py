@@ -31,7 +31,7 @@ class SearchTask(Task):
         """With several shards, every core gets its labels for the whole batch."""
         super().direct(plan, tasks, batch)
         if plan.uses_top:
-            tasks.ask_workers(_search_top, tasks.ask_all(cls.climb))
+            tasks.broadcast(cls.climb, _search_top)
             return 1
         return exchange_all(functools.partial(tasks.ask, cls.exchange), plan.shards) if plan.shards > 1 else 0
 

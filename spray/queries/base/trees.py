@@ -57,7 +57,7 @@ class Trees(Query):
 
     def cost(self, plan: Plan, rates: Rates) -> Cost:
         rows = plan.targets * (1 if self.lists_unreached else rates.share)
-        return Cost(rates.solve + rates.sweep + rows * rates.row, rows)
+        return Cost(rates.solve + rates.sweep + rows * rates.row, rows, piece_bytes=8 * rows * (len(plan.schema) - 1))
 
 
 class TreeRows(TreeTask):
@@ -70,7 +70,7 @@ class TreeRows(TreeTask):
     def direct(cls, plan: Plan, tasks: Tasks, batch: Batch) -> int:
         exchanges = super().direct(plan, tasks, batch)
         if plan.shards > 1 and plan.types.traced:
-            tasks.ask(cls.take_ghost_sums, dict(enumerate(ghost_sums(tasks.ask_all(cls.anchor_exits)))))
+            tasks.combine(cls.anchor_exits, ghost_sums, cls.take_ghost_sums)
         return exchanges
 
     def __init__(self, plan: Plan, index: Index, targets: Array | None) -> None:
@@ -98,8 +98,8 @@ class TreeRows(TreeTask):
 
     def rows_to_write(self) -> Iterator[pa.RecordBatch]:
         """String ids are left as places, which the encoder need not hash."""
-        if pa.types.is_integer(self.index.shard.ids.type):
-            return self.rows()
+        if self.plan.merges or pa.types.is_integer(self.index.shard.ids.type):
+            return super().rows_to_write()
         names = self.plan.schema.names
         return (pa.RecordBatch.from_arrays([own[name] for name in names], names) for own in self._columns(id_places))
 

@@ -124,15 +124,17 @@ class Flows(ReducingQuery):
             if is_new.any():
                 used.append(rows.select(["origin", "src", "dst"]).filter(to_arrow(is_new)))
             np.add.at(totals, origin, to_numpy(rows["flow"]))
-        figures["unassigned"] = unassigned = totals[_UNASSIGNED].item()
-        if unassigned:
-            within = "" if self.cutoff is None else " within the cutoff"
-            shown = f"{unassigned:,}" if isinstance(unassigned, int) else f"{unassigned:,.10g}"
-            _log.warning("a demand of %s has no route%s, and is left unassigned", shown, within)
+        figures["unassigned"] = totals[_UNASSIGNED].item()
         for arcs in used:
             origin = to_numpy(arcs["origin"])
             columns = [to_arrow(edge_of(origin)), arcs["src"], arcs["dst"], to_arrow(totals[origin])]
             yield pa.RecordBatch.from_arrays(columns, schema=schema)
+
+    def warn(self, figures: dict[str, Any]) -> None:
+        if unassigned := figures["unassigned"]:
+            within = "" if self.cutoff is None else " within the cutoff"
+            shown = f"{unassigned:,}" if isinstance(unassigned, int) else f"{unassigned:,.10g}"
+            _log.warning("a demand of %s has no route%s, and is left unassigned", shown, within)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -176,12 +178,13 @@ def _integer_type(total: float) -> str:
 
 class _FlowsTask(SearchTask):
     query: Flows
+    accumulates = True
 
     @classmethod
     def direct(cls, plan: Plan, tasks: Tasks, batch: Batch) -> int:
         exchanges = super().direct(plan, tasks, batch)
         if plan.shards > 1:
-            tasks.ask(cls.load_exits, dict(enumerate(exit_loads(tasks.ask_all(cls.load_to_ghosts)))))
+            tasks.combine(cls.load_to_ghosts, exit_loads, cls.load_exits)
         else:
             tasks.ask_all(cls.load_targets)
         return exchanges
@@ -189,6 +192,7 @@ class _FlowsTask(SearchTask):
     def __init__(self, plan: Plan, index: Index, given: Any) -> None:
         super().__init__(plan, index, given)
         self.loads = TreeLoads(self.search, self.query.load_type)
+        self.unassigned: float = 0
         self.anchors = TreeSums(self.search, index.hierarchy.tail, []) if plan.shards > 1 else None
 
     def settings(self) -> Settings:
@@ -200,7 +204,6 @@ class _FlowsTask(SearchTask):
 
     def load_targets(self) -> Array:
         """Return what comes to the ghosts, as [ghost, slot]."""
-        self.unassigned = 0.0 if self.query.flow_type == "float64" else 0
         at_ghosts = np.zeros((len(self.index.shard.ghosts.vertex), self.groups, self.lanes), self.query.flow_type)
         for group in range(self.groups):
             self.unassigned += self.send(group)
@@ -231,6 +234,7 @@ class _FlowsTask(SearchTask):
             yield self.plan.rows({"origin": to_arrow(shard.origin[arcs]), **ends, "flow": to_arrow(flows[arcs])})
         if self.unassigned:
             numbers = {"origin": np.array([_UNASSIGNED]), "flow": np.array([self.unassigned], flows.dtype)}
+            self.unassigned = 0
             ends = dict.fromkeys(("src", "dst"), pa.nulls(1, shard.ids.type))
             yield self.plan.rows(ends | {name: to_arrow(values) for name, values in numbers.items()})
 

@@ -14,6 +14,9 @@ class ObjectStore(Protocol):
 
     def get(self, handle: Any) -> Any: ...
 
+    def discard(self, handle: Any) -> None:
+        """Nobody will get it again."""
+
 
 class Backend(Protocol):
     #: Whether every worker sees the driver's disk.

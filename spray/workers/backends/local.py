@@ -41,6 +41,9 @@ class FileObjects:
         with open(handle, "rb") as file:
             return wire.load(file)
 
+    def discard(self, handle: str) -> None:
+        os.remove(handle)
+
 
 class _OnThisMachine:
     """Local workers see the driver's disk, and never wait for a node."""

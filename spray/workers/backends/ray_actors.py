@@ -34,6 +34,9 @@ class RayObjects:
 
         return ray.get(handle[0])
 
+    def discard(self, handle: Any) -> None:
+        """Ray frees it with its last reference."""
+
 
 class Actors:
     def __init__(self, address: str | None, workers: int | None) -> None:

@@ -20,7 +20,7 @@ def translated() -> Iterator[None]:
         yield
     except exceptions.RayTaskError as error:
         if isinstance(error.cause, exceptions.RayError):
-            lost = WorkerLost("a Ray worker died while the graph was being prepared")  # and its blocks with it
+            lost = WorkerLost("a Ray worker died, and with it what it was passing to another")
             raise _failure(error.cause) or lost from None
         error.cause.add_note(f"In a worker:\n{error}")
         raise error.cause from None

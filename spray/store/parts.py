@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 
 from spray.columns import to_numpy
 from spray.storage.places import Writable
+from spray.store.encoder.chunks import LARGEST_DICTIONARY
 from spray.store.encoder.encodings import WIDEST_DELTA
 from spray.store.encoder.metadata import leaf_of, path_of
 from spray.store.encoder.writer import covers, encode, entries_in, spelled_out
@@ -69,7 +70,7 @@ def write_with_pyarrow(sink: pa.NativeFile, schema: pa.Schema, batches: Iterable
         "use_dictionary": [
             path for path, field in paths.items() if path not in packed and leaf_of(field).type != pa.float64()
         ],
-        "dictionary_pagesize_limit": 2**30,  # so that a column never goes on without one
+        "dictionary_pagesize_limit": LARGEST_DICTIONARY,
         "compression": {path: "none" if path in packed else "snappy" for path in paths},
         "write_statistics": [name for name in _WITH_STATISTICS if name in paths],
         "write_batch_size": 2**16,

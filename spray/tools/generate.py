@@ -21,6 +21,7 @@ from spray.errors import InputError, option, quoted
 from spray.options import check_choice
 from spray.planning.machine import usable_memory
 from spray.storage.places import Place
+from spray.store.encoder.encodings import WIDEST_DELTA
 from spray.tools.output import creating, free_place
 from spray.tools.road import BYTES_A_VERTEX, road_network
 
@@ -74,9 +75,10 @@ def generate(
             graph = _random(vertices, degree, rng)
         else:
             graph = {"grid": _grid, "complete": _complete, "road": _road}[kind](vertices, rng)
-        edges = _write(edge_sink, edge_file, _EDGES, graph.edges)
+        edges = _write(edge_sink, edge_file, _EDGES, graph.edges, vertices)
         if point_file:
-            _write(point_sink, point_file, _COORDINATES, ((ids, *graph.locate(ids)) for ids in _runs(vertices)))
+            points = ((ids, *graph.locate(ids)) for ids in _runs(vertices))
+            _write(point_sink, point_file, _COORDINATES, points, vertices)
     _log.info("wrote a %s graph of %s vertices and %s edges to %s", kind, f"{vertices:,}", f"{edges:,}", edge_file)
     return edges
 
@@ -129,12 +131,15 @@ def _runs(total: int, length: int = _GROUP_ROWS) -> Iterator[Array]:
     return (np.arange(start, min(start + length, total)) for start in range(0, total, length))
 
 
-def _write(sink: pa.NativeFile, place: Place, schema: pa.Schema, groups: Iterable[tuple[Array, ...]]) -> int:
+def _write(
+    sink: pa.NativeFile, place: Place, schema: pa.Schema, groups: Iterable[tuple[Array, ...]], vertices: int
+) -> int:
     if place.name.lower().endswith(".csv"):
         sink.write(",".join(schema.names).encode() + b"\n")
         writer = pacsv.CSVWriter(sink, schema, write_options=pacsv.WriteOptions(include_header=False))
     else:
-        packed = {field.name: "DELTA_BINARY_PACKED" for field in schema if field.type == pa.int64()}
+        encoding = "DELTA_BINARY_PACKED" if 2 * vertices <= 2**WIDEST_DELTA else "PLAIN"
+        packed = {field.name: encoding for field in schema if field.type == pa.int64()}
         writer = pq.ParquetWriter(sink, schema, column_encoding=packed, use_dictionary=False, write_batch_size=2**16)
     rows = 0
     with writer:

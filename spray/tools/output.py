@@ -41,6 +41,6 @@ def _explained(place: Place) -> Iterator[None]:
     try:
         yield
     except StorageDenied as error:
-        raise InputError(f"{place}: cannot write here: {error}, or name another place") from None
+        raise InputError(f"{place}: cannot write here: {error.fault}", f"{error.cure}, or name another place") from None
     except OSError as error:
         raise SprayError(f"{place}: could not be written ({printable(error)})") from None

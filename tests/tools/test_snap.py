@@ -186,3 +186,9 @@ def test_bad_input_is_refused(snap, points, vertices, flags, message):
 def test_without_scipy_it_says_what_to_install(snap, monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     assert "pip install scipy" in snap("x,y\n1,2\n", status=2)[1]
+
+
+def test_fastparquet_reads_more_distinct_names_than_pyarrows_usual_dictionary_holds(snap):
+    names = [f"{number:0400d}" for number in range(6000)]
+    snap({"x": [10.0] * len(names), "y": [0.0] * len(names), "name": names}, "--keep", "name")
+    assert pd.read_parquet("out.parquet", engine="fastparquet")["name"].tolist() == names

@@ -20,8 +20,10 @@ from spray.store.encoder.metadata import (
 )
 from spray.store.encoder.pages import Page
 
-#: A dictionary of up to so many bytes is always used, and one past the second size never.
-_SMALL_DICTIONARY, _LARGEST_DICTIONARY = 2**20, 2**30
+#: A dictionary of up to so many bytes is always used.
+_SMALL_DICTIONARY = 2**20
+#: One past this size never is. PyArrow is given it too, so that a column that began with one does not go on without.
+LARGEST_DICTIONARY = 2**30
 #: Longer strings are left out of the statistics, as PyArrow leaves them.
 _LONGEST_BOUND = 4096
 #: A chunk's first values are packed in each way, to choose one for all.
@@ -140,7 +142,7 @@ class _Indexed(Chunk):
     def _write_dictionary(self) -> bool:
         """Unless its strings repeat too seldom to pay for their numbers."""
         count = len(self._distinct)
-        if self._uses_dictionary is False or count > 2**WIDEST_PLACE or self._distinct.nbytes > _LARGEST_DICTIONARY:
+        if self._uses_dictionary is False or count > 2**WIDEST_PLACE or self._distinct.nbytes > LARGEST_DICTIONARY:
             self._uses_dictionary = False
             return False
         raw = _plain(self._distinct)

@@ -36,6 +36,7 @@ from spray.options import GraphOptions, RunOptions
 from spray.preparation.describing import describe_reading
 from spray.progress import speaking
 from spray.storage.places import Place
+from spray.store.encoder.chunks import LARGEST_DICTIONARY
 from spray.store.parts import for_pandas
 from spray.store.prepared import prepared_at
 from spray.tools.output import creating, free_place
@@ -125,7 +126,10 @@ def snap(
         rows = _rows(ids, vertex, distance, distance <= reach, kept)
         if file:
             with creating(file) as sink:
-                (pacsv.write_csv if _is_csv(file) else pq.write_table)(rows, sink)
+                if _is_csv(file):
+                    pacsv.write_csv(rows, sink)
+                else:
+                    pq.write_table(rows, sink, dictionary_pagesize_limit=LARGEST_DICTIONARY)
         _report(asked, distance, reach, file)
     return rows
 

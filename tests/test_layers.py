@@ -1,6 +1,7 @@
 """Imports run one way, and only a query's own file knows which query it is."""
 
 import ast
+import graphlib
 
 from spray.queries.table import QUERIES
 from tests.running import ROOT
@@ -47,3 +48,13 @@ def test_queries_holds_only_queries_and_tests_mirror_the_packages():
     assert files == {*QUERIES, "base", "table", "__init__"}
     for package in (ROOT / "spray").glob("*/__init__.py"):
         assert list((ROOT / "tests" / package.parent.name).glob("test_*.py")), package.parent.name
+
+
+def test_no_import_cycle_not_even_for_type_checking():
+    paths = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in (ROOT / "spray").rglob("*.py")}
+    paths = {name.removesuffix(".__init__"): path for name, path in paths.items()}
+    imported = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imports_of(path)} & paths.keys()
+        for module, path in paths.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(imported).static_order())) == len(paths)

@@ -93,8 +93,8 @@ def is_table(spec: object) -> bool:
 
 def open_table(spec: object, name: str, roles: Sequence[Role], reading: Reading, wanted: Wanted | None = None) -> Input:
     """A file, a table or a dict of columns. `name` is what messages call one that is in memory."""
-    if isinstance(spec, Mapping):
-        return Input(name, None, [python_graphs.open_dict(spec, name)], [])
+    if isinstance(spec, Mapping | InputTable):
+        return Input(name, None, [python_graphs.open_dict(spec, name) if isinstance(spec, Mapping) else spec], [])
     return open_input(spec, wanted or reading.wanted(roles), name)
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -77,12 +77,17 @@ class Lookup:
     ) -> None:
         self.shards, self.manifest, self.skip_missing = shards, shards.manifest, skip_missing
         self.vertices, self.id_type = self.manifest.vertices, ID_TYPES[self.manifest.id_type]
-        self.reading = Reading(self.id_type, self.has, skip_missing, id_column, pair_columns)
+        self._reading = Reading(self.id_type, None, skip_missing, id_column, pair_columns)
         #: How many ids, pairs and blanks have been left out so far.
         self.skipped = 0
         #: By role: the ids that were listed, in their order and with repeats.
         self.asked: dict[str, pa.Array] = {}
         self._hint: str | None = None
+
+    @property
+    def reading(self) -> Reading:
+        """Not kept, since it refers to this: a cycle would hold the shards' files until the next collection."""
+        return replace(self._reading, has_id=self.has)
 
     def sources_and_targets(self, given: dict[str, Any]) -> dict[str, Any]:
         """Those fields of a `Query`, and `skipped`. Targets that are every vertex become None."""

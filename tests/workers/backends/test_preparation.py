@@ -30,7 +30,7 @@ def prepare(files, cut, out, workers):
 
 
 def step_of(calls):
-    return next(iter(calls.values())).function.__name__
+    return next((call.function.__name__ for call in calls.values()), None)
 
 
 def lose_the_worker_after_every_step(monkeypatch):

@@ -1,0 +1,138 @@
+"""Streams, threads, new columns and closing never disturb each other."""
+
+import gc
+import itertools
+import sys
+import tempfile
+import threading
+
+import numpy as np
+import psutil
+import pyarrow as pa
+import pytest
+
+import spray
+from spray.api.graph import opened_of
+from spray.context import cleaner, context
+from spray.planning import planner
+from tests.graphs import grid_edges
+from tests.oracle import edge_table
+from tests.running import is_alive
+
+GRID = edge_table(grid_edges(20))
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    return lambda: [file for file in tmp_path.rglob("*") if file.is_file()]
+
+
+def workers():
+    return {child.pid for child in psutil.Process().children() if is_alive(child)}
+
+
+def test_the_collector_may_end_a_stream_at_any_point_of_another_query():
+    threshold = gc.get_threshold()
+    gc.freeze()  # so that a collection is quick
+    try:
+        with spray.load(GRID, workers=2, shards=2, compress="full") as graph:
+            for allocations in range(5, 400, 23):
+                gc.collect()
+                gc.disable()
+                cycle = [graph.paths("all").to_batches()]
+                cycle.append(cycle)
+                cycle[0].read_next_batch()
+                other = graph.summary("random:64")
+                del cycle
+                gc.set_threshold(gc.get_count()[0] + allocations)
+                gc.enable()
+                assert len(other.to_table()) == 64
+    finally:
+        gc.enable()
+        gc.set_threshold(*threshold)
+        gc.unfreeze()
+
+
+def test_a_dropped_stream_leaves_the_workers_to_the_others(roads, monkeypatch):
+    monkeypatch.setattr(planner, "_MOST_IN_A_BATCH", 256)
+    with spray.load(roads, workers=2, compress="none", solver="dijkstra") as graph:
+        stream = iter(graph.summary("all").to_batches())
+        next(stream)
+        before = workers()
+        del stream
+        cleaner.wait()
+        assert len(graph.summary("random:32").to_table()) == 32
+        assert len(before) >= 2 and workers() == before
+
+
+def test_a_query_keeps_its_version_whatever_another_thread_asks_for():
+    for turn in range(1, 1500, 61):
+        with spray.load(GRID, compress="full", workers=1) as graph:
+            result, calls = graph.paths([0]), itertools.count(1)
+            other = threading.Thread(target=graph.paths, args=([0],), kwargs={"sum": "toll"})
+
+            def switch(frame, event, value, calls=calls, turn=turn, other=other):
+                if event == "call" and next(calls) == turn:
+                    other.start()
+                    other.join(0.05)
+
+            sys.setprofile(switch)
+            try:
+                assert len(result.to_table()) == 400
+            finally:
+                sys.setprofile(None)
+                if other.ident:
+                    other.join()
+
+
+def test_the_files_of_a_version_go_with_the_last_result_that_holds_it(scratch, monkeypatch):
+    monkeypatch.setattr(context, "_MOST_IN_MEMORY", 0)
+    edges = GRID
+    for at in range(8):
+        edges = edges.append_column(f"c{at}", edges["weight"])
+    with spray.load(edges, workers=1, compress="none") as graph:
+        first = graph.paths([0], sum="c0")
+        for at in range(1, 8):
+            graph.paths([0], sum=f"c{at}").to_table()
+        cleaner.wait()
+        assert len(scratch()) == 3  # the first result's arcs, the newest arcs, and the hierarchy that they share
+        rows = first.to_table()
+        assert rows["sum_c0"] == rows["distance"]
+        del first
+        cleaner.wait()
+        assert len(scratch()) == 2
+    assert not scratch()
+
+
+def test_a_small_graph_has_no_file_or_process_until_another_process_needs_it(scratch, tmp_path):
+    before = workers()
+    with spray.load(GRID, compress="full", shards=2) as graph, graph.reweighted(np.ones(len(GRID), int)) as unit:
+        assert unit.paths([0], targets=[399], sum="toll").to_matrix().tolist() == [[38]]
+        expected = graph.paths("all").to_matrix()
+        assert not list(tmp_path.iterdir()) and workers() == before
+    with spray.load(GRID, compress="full", workers=2) as graph:
+        assert not scratch()
+        assert (graph.paths("all").to_matrix() == expected).all()
+        assert scratch()
+    assert not list(tmp_path.iterdir()) and workers() == before
+
+
+def test_a_graph_that_nothing_refers_to_is_closed(scratch):
+    before, result = workers(), spray.load(GRID, workers=2).summary("all")
+    assert len(result.to_table()) == 400
+    del result
+    cleaner.wait()
+    assert not scratch() and workers() == before
+
+
+@pytest.mark.parametrize("way", ["oneway", "reverse_weight"])
+def test_rows_that_run_both_ways_are_planned_for_as_two_arcs(way):
+    edges = edge_table([edge for edge in grid_edges(150) if edge[0] < edge[1]])
+    edges = edges.append_column("back", pa.repeat(False, len(edges)) if way == "oneway" else edges["weight"])
+    shards = []
+    for options in ({"undirected": True}, {way: "back"}):
+        with spray.load(edges, weight="weight", memory="20MB", workers=1, compress="full", **options) as graph:
+            assert len(graph.paths([0]).to_table()) == 22_500
+            shards.append(len(opened_of(graph).manifest.shards))
+    assert shards[0] == shards[1] > 1

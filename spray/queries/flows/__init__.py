@@ -82,7 +82,8 @@ class Flows(ReducingQuery):
             )
         demand = Demand(lookup, given)
         load_type = "float64" if demand.floats else _integer_type(demand.total)
-        return DemandFlows(**fields, sources=demand.sources, demand=demand, load_type=load_type, skipped=lookup.skipped)
+        fields |= {"sources": demand.sources, "intrazonal": demand.intrazonal, "skipped": lookup.skipped}
+        return DemandFlows(**fields, demand=demand, load_type=load_type)
 
     def options(self) -> dict[str, Any]:
         return super().options() | {"demand": None}
@@ -142,6 +143,7 @@ class DemandFlows(Flows):
     """Flows of a demand table, where each source has targets and amounts of its own."""
 
     demand: Demand = field(metadata=ON_DRIVER)
+    intrazonal: float
 
     def options(self) -> dict[str, Any]:
         return super().options() | {"demand": self.flow_type}
@@ -155,7 +157,7 @@ class DemandFlows(Flows):
     def reduce(
         self, plan: Plan, schema: pa.Schema, partial: Iterator[pa.RecordBatch], figures: dict[str, Any]
     ) -> Iterator[pa.RecordBatch]:
-        figures["intrazonal"] = self.demand.intrazonal
+        figures["intrazonal"] = self.intrazonal
         return super().reduce(plan, schema, partial, figures)
 
     def cost(self, plan: Plan, rates: Rates) -> Cost:

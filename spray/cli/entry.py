@@ -1,6 +1,7 @@
 """Runs a command, and turns how it ended into one message and an exit status."""
 
 import gc
+import io
 import logging
 import signal
 import sys
@@ -25,6 +26,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """The program: `run`, in a process that is its own."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows, a pipe's encoding lacks most of the world's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     sys.unraisablehook = _interrupt_again
     # Imports make many objects and no garbage. Looking for some, then and at exit, is a fifth of a small job.
     gc.set_threshold(200_000)

@@ -1,15 +1,18 @@
 """Credentials that are missing, late, rotated, expired or wrong."""
 
 import json
+import random
 import sys
 
 import pytest
 
+import spray as api
 from spray.errors import StorageDenied
 from spray.storage.places import Place
-from tests.running import spray
+from tests.graphs import grid_edges
+from tests.running import spray, write_edges
 from tests.storage.faulty_s3 import DENIED
-from tests.store.snapshots import finished_rows
+from tests.store.snapshots import finished_rows, run_in
 
 pytestmark = [pytest.mark.s3, pytest.mark.xdist_group("s3")]
 
@@ -119,3 +122,29 @@ def test_an_expiry_that_is_past_or_garbled_is_a_message(s3, job, monkeypatch, ex
     monkeypatch.setenv("AWS_CREDENTIAL_EXPIRATION", expiry)
     assert cure in spray(*job, OUT, status=2)
     assert not s3.requests
+
+
+@pytest.mark.parametrize("backend", ["local", pytest.param("ray", marks=pytest.mark.ray)])
+def test_workers_write_with_credentials_that_came_after_they_started(s3, tmp_path, monkeypatch, backend):
+    """Random floats make parts so large that the workers upload them themselves."""
+    draw, log_in = random.Random(1), Login("variables", tmp_path, monkeypatch)
+    edges = write_edges(tmp_path / "edges.parquet", [(u, v, draw.random()) for u, v, _ in grid_edges(220)])
+
+    def rule(request):
+        if "partNumber" in request.query and log_in.key == "file":
+            log_in("rotated")
+        return log_in.rule(request)
+
+    with api.load(edges, backend=backend, workers=2, compress="none", sum="weight") as graph, s3.failing(rule):
+        graph.summary("0..31").to_table()
+        log_in("variables")
+        graph.paths("0..31", sum="weight").write(f"{OUT}1")
+        monkeypatch.delenv("AWS_ACCESS_KEY_ID")
+        log_in.way = "file"
+        log_in("file")
+        graph.paths("0..31", sum="weight").write(f"{OUT}2")
+    assert {each.access_key for each in s3.requests if "partNumber" in each.query} >= {"variables", "rotated"}
+    assert run_in(s3.files("out2/"))["backend"] == backend
+    assert len(finished_rows(s3.files("out1/"))) == 32 * 220**2
+    assert finished_rows(s3.files("out1/")) == finished_rows(s3.files("out2/"))
+    assert not s3.open_uploads()

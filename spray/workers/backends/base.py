@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
+from spray.storage.credentials import adopt_credential_variables, credential_variables
 from spray.storage.places import Place
-from spray.workers.worker import Call, Reply
+from spray.workers.worker import Call, Reply, Worker, call
 
 
 class ObjectStore(Protocol):
@@ -41,3 +42,13 @@ class Backend(Protocol):
 
     def close(self) -> None:
         """End every worker, and start no more."""
+
+
+def with_credentials(work: Call[Reply]) -> Call[Reply]:
+    """The same call, for another process on the driver's machine: the driver may have logged in since that began."""
+    return call(_perform_with, credential_variables(), work)
+
+
+def _perform_with(worker: Worker, variables: dict[str, str], work: Call[Reply]) -> Reply:
+    adopt_credential_variables(variables)
+    return worker.perform(work)

@@ -6,8 +6,6 @@ A process is a new interpreter that imports spray and nothing of the user's, so 
 
 import contextlib
 import os
-import socket
-import subprocess
 import sys
 import threading
 import traceback
@@ -16,13 +14,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from spray import platforms
 from spray.errors import GraphClosed
 from spray.storage.places import Place
 from spray.workers.backends import wire
+from spray.workers.backends.base import with_credentials
 from spray.workers.losses import WorkerLost
 from spray.workers.worker import Call, Reply, Worker
-
-_SOCKET_BYTES = 2**22
 
 
 @dataclass(frozen=True)
@@ -86,18 +84,8 @@ class InProcess(_OnThisMachine):
 
 class _Process:
     def __init__(self) -> None:
-        ours, theirs = socket.socketpair()
-        theirs.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SOCKET_BYTES)
         settings = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
-        with ours, theirs:
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
-                stdin=subprocess.PIPE,
-                pass_fds=[theirs.fileno()],
-                env=os.environ | settings,
-                process_group=0,  # Ctrl-C is for the driver, which then ends its workers
-            )
-            self.stream: Any = ours.makefile("rwb")
+        self.process, self.stream = platforms.start_child([sys.executable, "-P", "-m", __name__], os.environ | settings)
         self.turn = threading.Lock()
 
     def end(self) -> None:
@@ -136,7 +124,7 @@ class Processes(_OnThisMachine):
             try:
                 for worker, process in processes.items():
                     with contextlib.suppress(OSError):  # shows when its reply is read
-                        wire.dump(calls[worker], process.stream)
+                        wire.dump(with_credentials(calls[worker]), process.stream)
                 for worker, process in processes.items():
                     try:
                         replies[worker] = wire.load(process.stream)
@@ -160,15 +148,9 @@ class Processes(_OnThisMachine):
         self.abort()
 
 
-def _serve(descriptor: int) -> None:
-    def follow_driver() -> None:
-        os.read(0, 1)  # returns when the driver's end closes
-        os._exit(1)
-
-    threading.Thread(target=follow_driver, daemon=True).start()
-    worker = Worker(alone=True)
-    stream: Any = socket.socket(fileno=descriptor).makefile("rwb")
-    with contextlib.suppress(EOFError, ConnectionError):
+def _serve() -> None:
+    stream, worker = platforms.join_parent(), Worker(alone=True)
+    with contextlib.suppress(EOFError, OSError):
         while True:
             work = wire.load(stream)
             try:
@@ -182,4 +164,4 @@ def _serve(descriptor: int) -> None:
 
 
 if __name__ == "__main__":
-    _serve(int(sys.argv[1]))
+    _serve()

@@ -12,6 +12,7 @@ from spray.errors import option, so_many
 from spray.planning.budget import Budget
 from spray.planning.machine import usable_cores, usable_memory
 from spray.storage.places import Place
+from spray.workers.backends.base import with_credentials
 from spray.workers.backends.ray_connection import CONNECTION
 from spray.workers.backends.ray_errors import ActorDied, translated
 from spray.workers.backends.ray_placement import Placement, working_nodes
@@ -79,6 +80,8 @@ class Actors:
         import ray
 
         actors = {worker: self._placement.handle(worker) for worker in calls}
+        if CONNECTION.is_private:  # a cluster's nodes have credentials of their own
+            calls = {worker: with_credentials(work) for worker, work in calls.items()}
         with translated():  # large arguments go through the object store, which may be full
             pending = {worker: actors[worker].perform.remote(work) for worker, work in calls.items()}
         replies, errors = {}, []

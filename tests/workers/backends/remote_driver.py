@@ -20,6 +20,7 @@ import json, logging, sys, time, traceback
 import spray
 from spray.api.graph import opened_of
 from spray.workers.backends import ray_placement
+from spray.workers.worker import call
 from tests.running import in_order
 
 ray_placement.PATIENCE_SECONDS, ray_placement.FINDING_SECONDS = {PATIENCE_SECONDS}, 0.5

@@ -35,7 +35,7 @@ def test_a_job_makes_do_with_the_nodes_that_come(cluster, shards, roads, undistu
         first = cluster.deliver(NODE_MEMORY)
         driver.finish()
         assert "waiting for the cluster to add a node" in driver.said
-        assert driver.do("answer = opened_of(graph).resources.budget.room(2)") == 0.7 * NODE_MEMORY
+        assert driver.do("answer = opened_of(graph).context.budget.room(2)") == 0.7 * NODE_MEMORY
 
         driver.do("result = graph.paths(sources, targets=targets); result.write(out + '/short')")
         assert read_result(tmp_path / "short") == undisturbed
@@ -44,7 +44,7 @@ def test_a_job_makes_do_with_the_nodes_that_come(cluster, shards, roads, undistu
         # A node that arrives in the middle of a job is put to work.
         driver.do("""
             spray.planning.planner._MOST_IN_A_BATCH = 256
-            backend = opened_of(graph).resources.backend(2)
+            backend = opened_of(graph).context.backend(2)
             reader = graph.paths("random:4000", targets=targets).to_batches()
             rows = len(next(reader))
         """)
@@ -52,7 +52,7 @@ def test_a_job_makes_do_with_the_nodes_that_come(cluster, shards, roads, undistu
         wait_until(lambda: driver.do("answer = backend.has_relief(range(2))") or "now has a CPU" in driver.said)
         assert driver.do("answer = rows + len(reader.read_all())") == 4000 * 300
         assert [len(cluster.actors_on(node)) for node in (first, second)] == [1, 1]
-        assert driver.do("answer = backend.run({1: ('perform', lambda worker: len(worker.indexes()))})[1]") == 1
+        assert driver.do("answer = backend.run({1: call(lambda worker: len(worker.indexes()))})[1]") == 1
 
         # The cloud takes a node back, and has no other.
         cluster.sell_out()

@@ -88,12 +88,12 @@ def test_what_the_cluster_cannot_do_is_said_plainly(cluster, second, roads, tmp_
             from spray.workers.backends.ray_actors import RayObjects
 
             with spray.load(roads, address=address, workers=1) as graph:
-                backend = opened_of(graph).resources.backend(1)
+                backend = opened_of(graph).context.backend(1)
                 with pytest.raises(spray.SprayError) as full_disk:
-                    backend.run({0: ("perform", lambda worker: RayObjects().put(np.zeros(210_000_000, np.uint8)))})
+                    backend.run({0: call(lambda worker: RayObjects().put(np.zeros(210_000_000, np.uint8)))})
 
                 ray_placement.LATER_PATIENCE_SECONDS = ray_placement.PATIENCE_SECONDS = 1
-                opened_of(graph).resources.budget.expect(10**13)
+                opened_of(graph).context.budget.expect(10**13)
                 with pytest.raises(spray.SprayError) as no_memory:
                     backend.start(range(3))
 

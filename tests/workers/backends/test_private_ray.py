@@ -47,7 +47,7 @@ def check_that_every_query_gives_the_local_rows():
     with api.load(edges, **options) as local, api.load(edges, backend="ray", workers=2, **options) as graph:
         assert answers(graph) == answers(local)
         jammed = graph.reweighted(weights)
-        opened_of(graph).resources.backend(2).abort()
+        opened_of(graph).context.backend(2).abort()
         assert answers(jammed) == answers(local.reweighted(weights))
         jammed.close()
 

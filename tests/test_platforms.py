@@ -1,6 +1,7 @@
 """The Windows branch of each operation, as far as Linux can run it."""
 
 import ast
+import gc
 import json
 import ntpath
 import os
@@ -8,6 +9,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 from pathlib import Path
 
@@ -38,6 +40,9 @@ def windows(monkeypatch, tmp_path_factory):
     monkeypatch.syspath_prepend(site)
     monkeypatch.setattr(platforms, "WINDOWS", True)
     monkeypatch.setitem(sys.modules, "pymetis", None)
+    # The two branches do not see each other's locks, so each would clear away the other's scratch folders.
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path_factory.mktemp("temporary")))
+    monkeypatch.setenv("TMPDIR", tempfile.tempdir)
     breaches = []
 
     def guard(owner, name):
@@ -56,6 +61,7 @@ def windows(monkeypatch, tmp_path_factory):
         guard(Disk, name)
     guard(shutil, "rmtree")
     guard(Path, "unlink")
+    guard(os, "remove")
     yield
     cleaner.wait()
     assert [each for each in breaches if not each.endswith(".lock")] == []  # which filelock sees to
@@ -90,6 +96,18 @@ def test_the_main_job_runs_in_processes_and_a_graph_in_use_is_replaced(windows, 
         for column in ("src", "dst"):  # each leaves the files of the one before unused
             graph.paths([0], sum=column).to_table()
             cleaner.wait()
+
+
+def test_demand_that_waits_on_disk_is_unmapped_before_it_is_removed(windows, tmp_path, monkeypatch):
+    monkeypatch.setattr("spray.queries.flows.demand._MOST_HELD_BYTES", 0)
+    with api.load([(0, 1, 1), (1, 2, 1)]) as graph:
+        result = graph.flows({"source": [0, 1], "target": [2, 2], "demand": [3, 4]})
+        result.write(tmp_path / "out")
+        assert list(Path(tempfile.tempdir).glob("*/run-0.arrow"))
+        del result
+    gc.collect()
+    assert read_result(tmp_path / "out")["flow"].to_pylist() == [3, 7]
+    assert not os.listdir(tempfile.tempdir)
 
 
 def test_a_child_ends_with_its_parent_even_while_it_is_busy():

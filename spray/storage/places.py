@@ -63,8 +63,8 @@ class Place(Location):
         if not text or "\0" in text or printable(text).count("\\ud") > text.count("\\ud"):
             raise InputError(f"'{printable(text)}' is not a usable path", "give a name in UTF-8")
         if not (uri := _URI.fullmatch(text)):
-            path = platforms.with_slashes(os.path.abspath(os.path.expanduser(text)))
-            return Place(path, printable(platforms.with_slashes(text)), Disk())
+            text = platforms.with_slashes(text)
+            return Place(platforms.with_slashes(os.path.abspath(os.path.expanduser(text))), printable(text), Disk())
         user = uri["credentials"]  # without a password it is no secret, and on Azure it is the container
         user = f"{user}@" if user and ":" not in user and uri["scheme"].lower() != "s3" else ""
         shown = printable(f"{uri['scheme']}://{user}{uri['host']}{uri['key']}".rstrip("/"))

@@ -8,13 +8,14 @@ import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 import pyarrow as pa
 
 from spray.arrays import Array
-from spray.columns import to_arrow, to_numpy, whole
+from spray.columns import text_buffers, to_arrow, to_numpy, whole
 from spray.errors import InputError, denial_is_bad_input, printable, quoted
 from spray.inputs.geometry import Geometry, stated_geometry
 from spray.inputs.memory_limit import ROW_BYTES, check_room, current_encoding, current_memory, fits
@@ -96,7 +97,7 @@ class Declared:
     #: Whether it has no weights, whatever other columns it has.
     unweighted: bool = False
     #: The ids that routes may not pass through.
-    zones: range = range(0)
+    zones: pa.Array | None = None
     #: What its demand is to be multiplied by.
     demand_multiplier: float = 1
     #: The columns that add to a link's cost in an assignment, each with its factor as it is written.
@@ -123,25 +124,14 @@ class Origin:
         return f"{self.name}, {row}" + ("" if column is None else f", column {quoted(column)}")
 
 
-@dataclass(frozen=True)
-class Constant:
+def constant(value: pa.Array, first_row: int, rows: int) -> pa.Array:
     """A column that the file's path holds: a Hive partition key."""
-
-    value: pa.Array
-
-    def make(self, first_row: int, rows: int) -> pa.Array:
-        return self.value.take(to_arrow(np.zeros(rows, np.int8)))
+    return value.take(to_arrow(np.zeros(rows, np.int8)))
 
 
-@dataclass(frozen=True)
-class Counter:
+def _counted(start: int, step: int, first_row: int, rows: int) -> pa.Array:
     """A column that the file's metadata holds: a pandas range index."""
-
-    start: int
-    step: int
-
-    def make(self, first_row: int, rows: int) -> pa.Array:
-        return to_arrow(self.start + self.step * np.arange(first_row, first_row + rows, dtype=np.int64))
+    return to_arrow(start + step * np.arange(first_row, first_row + rows, dtype=np.int64))
 
 
 @dataclass(frozen=True)
@@ -152,7 +142,8 @@ class Column:
     numeric: bool
     #: An index or a partition key: of no account unless its name says otherwise.
     incidental: bool = False
-    derived: Constant | Counter | None = None
+    #: If it is not among the rows: what makes it, from the first row and their number.
+    derived: Callable[[int, int], pa.Array] | None = None
     #: If the table states that it holds geometries.
     geometry: Geometry | None = None
 
@@ -207,7 +198,7 @@ class Block:
 
     def _column(self, column: Column | pa.Array | pa.ChunkedArray, table: Any) -> pa.Array:
         if isinstance(column, Column) and column.derived is not None:
-            return column.derived.make(self.origin.first_row, self.rows)
+            return column.derived(self.origin.first_row, self.rows)
         data = table.column(column.name) if isinstance(column, Column) else column
         if self.memory is not None:
             what = f"{self.origin.at(0)}: starts {self.rows:,} rows of long strings, kept once for many rows"
@@ -332,7 +323,7 @@ def columns_of(schema: pa.Schema) -> list[Column]:
         match level | unnamed if isinstance(level, dict) and level.get("name") is None else level:
             case {"kind": "range", "name": str(name), "start": int(start), "step": int(step)}:
                 if name not in schema.names and max(abs(start), abs(step)) < 2**63:
-                    columns.append(Column(name, pa.int64(), True, True, Counter(start, step)))
+                    columns.append(Column(name, pa.int64(), True, True, partial(_counted, start, step)))
     return columns
 
 
@@ -373,7 +364,7 @@ def _repeated_bytes(column: pa.Array | pa.ChunkedArray) -> int:
     total = 0
     for chunk in column.chunks if isinstance(column, pa.ChunkedArray) else [column]:
         if len(words := plain(chunk.dictionary)):
-            sizes = np.diff(np.frombuffer(words.buffers()[1], np.int64, len(words) + 1, 8 * words.offset))
+            sizes = np.diff(text_buffers(words)[0])
             total += int(sizes.take(to_numpy(chunk.indices).astype(np.int64), mode="clip").sum())
     return total
 

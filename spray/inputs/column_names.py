@@ -3,7 +3,9 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from spray.errors import InputError, option, quoted
+import pyarrow as pa
+
+from spray.errors import InputError, option, printable, quoted
 from spray.inputs.blocks import Column, InputTable
 
 END_NAMES = (("src", "dst"), ("source", "target"), ("from", "to"), ("u", "v"), ("tail", "head"))
@@ -74,6 +76,22 @@ def listing(table: InputTable) -> str:
     if table.headerless:
         return f"It has no header, so its columns go by number: {_listed(table.columns)}"
     return f"Its {table.nouns[1]} are {_listed(table.columns)}" if table.columns else f"It has no {table.nouns[1]}"
+
+
+def holds(table: InputTable, column: Column) -> str:
+    """The start of a message about a column of the wrong type."""
+    kind = "strings" if column.type == pa.large_string() else f"{printable(column.type)} values"
+    return f"{table.name}, column {quoted(column.name)}: holds {kind}"
+
+
+def check_alike(tables: Sequence[InputTable], chosen: Sequence[Sequence[Column]]) -> None:
+    """Refuse files whose chosen columns differ in name."""
+    for table, own in zip(tables, chosen, strict=True):
+        if [folded(column.name) for column in own] != [folded(column.name) for column in chosen[0]]:
+            raise InputError(
+                f"{table.name} gives the columns {_listed(own)}, but {tables[0].name} gives {_listed(chosen[0])}",
+                "write the files alike, or name only those that belong",
+            )
 
 
 def choose_ends(table: InputTable, src: str | None, dst: str | None) -> tuple[Column, Column]:

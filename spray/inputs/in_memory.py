@@ -13,7 +13,7 @@ from spray.columns import to_arrow
 from spray.errors import InputError, quoted
 from spray.inputs.blocks import Column, InputTable, MemoryTable, memory_table, reason
 from spray.inputs.geometry import geometry_in, to_wkb
-from spray.limits import MAX_DECLARED_VERTICES
+from spray.inputs.memory_limit import declared_vertices
 
 #: What Arrow raises for Python values that make no column.
 UNCONVERTIBLE = (pa.ArrowException, TypeError, ValueError, OverflowError)
@@ -126,7 +126,7 @@ def open_columns(name: str, series: list[tuple[str, Any, bool]], rows: int, acti
     return MemoryTable(name, columns, rows, fetch)
 
 
-def open_matrix(matrix: Any) -> InputTable:
+def open_matrix(matrix: Any, memory: int | None) -> InputTable:
     """Each stored entry, zeros and repeats included, as an edge from its row to its column."""
     name = "the matrix"
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
@@ -138,19 +138,10 @@ def open_matrix(matrix: Any) -> InputTable:
             f"{name} is in BSR format, where a zero may be padding or an arc",
             "convert it with tocsr, and call eliminate_zeros if they are padding",
         )
-    vertices = declared_vertices(name, 0, matrix.shape[0])
+    vertices = declared_vertices(name, 0, matrix.shape[0], memory)
     entries = matrix.tocoo()
     dtype = {"b": np.int64, "i": np.int64, "u": np.uint64, "f": np.float64}[entries.dtype.kind]
     columns = [to_arrow(entries.row), to_arrow(entries.col), to_arrow(entries.data.astype(dtype, copy=False))]
     table = memory_table(name, pa.Table.from_arrays(columns, ["src", "dst", "weight"]))
     table.vertices = vertices
     return table
-
-
-def declared_vertices(name: str, first: int, count: int) -> pa.Array:
-    if count > MAX_DECLARED_VERTICES:
-        raise InputError(
-            f"{name} declares {count:,} vertices, past the limit of {MAX_DECLARED_VERTICES:,}",
-            "give the graph as a Parquet edge list",
-        )
-    return to_arrow(np.arange(first, first + count, dtype=np.int64))

@@ -5,8 +5,13 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
 
+import numpy as np
+import pyarrow as pa
+
 from spray.checks import shown_size
+from spray.columns import to_arrow
 from spray.errors import InputError, option
+from spray.limits import MAX_DECLARED_VERTICES
 
 #: What preparing a graph in one piece takes for each row, at least.
 ROW_BYTES = 70
@@ -52,8 +57,13 @@ def check_room(what: str, needed: float, memory: int | None, otherwise: str = ""
         )
 
 
-def check_vertices(where: str, count: int, memory: int | None) -> None:
-    check_room(f"{where} declares {count:,} vertices", count * _VERTEX_BYTES, memory, "give a plain list of its edges")
+def declared_vertices(where: str, first: int, count: int, memory: int | None) -> pa.Array:
+    """So many ids in a row, if they fit."""
+    what, cure = f"{where} declares {count:,} vertices", "give a plain list of its edges"
+    if count > MAX_DECLARED_VERTICES:
+        raise InputError(f"{what}, past the limit of {MAX_DECLARED_VERTICES:,}", cure)
+    check_room(what, count * _VERTEX_BYTES, memory, cure)
+    return to_arrow(np.arange(first, first + count, dtype=np.int64))
 
 
 @dataclass

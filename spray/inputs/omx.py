@@ -12,7 +12,7 @@ from spray.arrays import Array
 from spray.errors import InputError, quoted
 from spray.inputs import blocks
 from spray.inputs.blocks import Block, Column, InputTable, MemoryTable, reading
-from spray.inputs.memory_limit import ROW_BYTES, check_room, check_vertices
+from spray.inputs.memory_limit import ROW_BYTES, check_room
 
 if TYPE_CHECKING:
     import h5py
@@ -36,7 +36,8 @@ class OmxFile(InputTable):
             lengths = {label: len(own) for label, own in _datasets(file, "lookup", 1, "iufSO").items()}
         if not shapes:
             raise InputError(f"{name} is HDF5, but has no matrix of numbers under /data", "save it as OMX")
-        check_vertices(name, max(map(max, shapes.values())), memory)
+        zones = max(map(max, shapes.values()))
+        check_room(f"{name} declares {zones:,} zones", zones * ROW_BYTES, memory)
         columns = [Column(label, pa.float64(), numeric=True) for label in shapes]
         return OmxFile(name, columns, 1, open_file, shapes, lengths, memory=memory, nouns=("matrix", "matrices"))
 

@@ -10,7 +10,7 @@ import re
 import stat
 from collections.abc import Iterable, Iterator, Sequence, Sized
 from dataclasses import dataclass
-from typing import Any, TypeGuard, cast
+from typing import Any, Self, TypeGuard
 
 import numpy as np
 import pyarrow as pa
@@ -18,9 +18,9 @@ import pyarrow as pa
 from spray.columns import from_bytes, to_arrow
 from spray.errors import InputError, printable, so_many
 from spray.inputs import columnar, in_memory, omx
-from spray.inputs.blocks import Column, Constant, InputTable, Wanted, is_number, reading
+from spray.inputs.blocks import Column, InputTable, Wanted, constant, is_number, reading
 from spray.inputs.listing import PARQUET_SUFFIXES, Found, find_files, keys_in, suffix
-from spray.inputs.memory_limit import Expansion, check_vertices
+from spray.inputs.memory_limit import Expansion
 from spray.inputs.spool import Extent, Spool
 from spray.inputs.unpacking import READ_BYTES, packing, peek, runs_of, unpacked
 from spray.storage.places import Place
@@ -44,6 +44,11 @@ class Input:
     #: The tables that have rows; if none has, one that has columns; if none has, nothing.
     tables: list[InputTable]
     notices: list[str]
+
+    def filled(self) -> Self:
+        if not self.tables:
+            raise InputError(f"{self.name} is empty: it has neither rows nor columns", "check how it was written")
+        return self
 
 
 def is_path(source: object) -> TypeGuard[str | os.PathLike[str] | Place]:
@@ -94,9 +99,7 @@ def open_input(source: object, wanted: Wanted, name: str = "the table") -> Input
     elif isinstance(source, Piped):
         name, tables = source.name, [_Opener(wanted).parse(source.name, (each.read() for each in source.extents))]
     elif in_memory.is_matrix(source):
-        check_vertices("the matrix", cast(Any, source).shape[0], wanted.memory)
-        tables = [in_memory.open_matrix(source)]
-        name = tables[0].name
+        name, tables = "the matrix", [in_memory.open_matrix(source, wanted.memory)]
     elif in_memory.is_stream(source):
         tables = [in_memory.open_stream(source, name)]
     else:
@@ -148,7 +151,7 @@ def _open_files(files: list[Found], wanted: Wanted, notices: list[str]) -> list[
         values = _key_values([found.keys.get(key) for found in files], is_text)
         for at, table in enumerate(tables):
             if table.columns and all(column.name.lower() != key.lower() for column in table.columns):
-                value = Constant(pa.concat_arrays([values.slice(at, 1)]))
+                value = functools.partial(constant, pa.concat_arrays([values.slice(at, 1)]))
                 table.columns.append(Column(key, values.type, is_number(values.type), True, value))
     return tables
 

@@ -250,7 +250,7 @@ def test_choosing_columns(tmp_path, names, options, expected):
         assert expected in refusal(path, **options)
     else:
         edges = open_edges(path, ReadOptions(**options))
-        assert (edges.src, edges.dst, edges.weight) == expected
+        assert (edges.options.src, edges.options.dst, edges.options.weight) == expected
         assert rows(path, **options) == [(1, 1, 1)]
 
 

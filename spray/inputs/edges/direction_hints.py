@@ -30,7 +30,7 @@ def reading_warnings(edges: EdgeList, given: ReadOptions, has_arcs: bool, spread
     """All that is to be said of an edge list that has been read with the options `given`."""
     yield from hints.column_warnings(*edges.tables[0], given)
     if not has_arcs and _has_more_than_loops(edges):
-        by = [edges.weight, edges.options.reverse_weight, edges.options.directions and edges.options.oneway]
+        by = [edges.options.weight, edges.options.reverse_weight, edges.options.directions and edges.options.oneway]
         yield (
             f"{edges.name}: every arc is closed, so no vertex reaches another; check the values in "
             + " and ".join(quoted(name) for name in by if name)

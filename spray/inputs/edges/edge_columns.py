@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from spray.errors import InputError, option, printable, quoted
+from spray.errors import InputError, option, quoted
 from spray.inputs import casting, column_names
 from spray.inputs.blocks import Column, InputTable, is_number
 from spray.inputs.edges.directions import can_be_direction
@@ -65,17 +65,6 @@ def _choose_weight(table: InputTable, options: ReadOptions, taken: list[Column])
     return column_names.choose_weight(table, declared.weight if name is None and declared else name, taken)
 
 
-def check_alike(tables: list[InputTable], chosen: list[Chosen]) -> None:
-    names = [[column_names.folded(column.name) for column in own.columns()] for own in chosen]
-    for table, own in zip(tables, names, strict=True):
-        if own != names[0]:
-            raise InputError(
-                f"{table.name} gives the columns {', '.join(map(quoted, own))}, but {tables[0].name} gives "
-                f"{', '.join(map(quoted, names[0]))}",
-                "write the files alike, or name only those that belong",
-            )
-
-
 def stored_types(tables: list[InputTable], chosen: list[Chosen], notices: list[str]) -> list[pa.DataType]:
     """For each chosen column of ids or numbers, a type that holds its values in every file."""
     for table, own in zip(tables, chosen, strict=True):
@@ -118,9 +107,8 @@ def _check_type(table: InputTable, column: Column, flag: str) -> None:
     else:
         fits, needed = is_number(column.type) or pa.types.is_null(column.type), f"{flag} needs numbers"
     if not fits:
-        kind = "strings" if column.type == pa.large_string() else f"{printable(column.type)} values"
         otherwise = f", or give {option('unweighted', True)}" if flag == option("weight") else ""
         raise InputError(
-            f"{table.name}, column {quoted(column.name)}: holds {kind}, but {needed}",
+            f"{column_names.holds(table, column)}, but {needed}",
             f"convert it, or name another with {flag}{otherwise}. {column_names.listing(table)}",
         )

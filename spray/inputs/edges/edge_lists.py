@@ -3,10 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
-from spray.columns import to_arrow
 from spray.errors import HeaderUnclear, InputError, option, printable
 from spray.graph.fingerprint import digest, hash_list
 from spray.graph.ids import ID_TYPES
@@ -46,18 +44,6 @@ class EdgeList:
     tables: list[tuple[InputTable, Chosen]]
 
     @property
-    def src(self) -> str | None:
-        return self.options.src
-
-    @property
-    def dst(self) -> str | None:
-        return self.options.dst
-
-    @property
-    def weight(self) -> str | None:
-        return self.options.weight
-
-    @property
     def undirected(self) -> bool:
         return self.options.undirected
 
@@ -87,7 +73,7 @@ def open_edges(source: object, options: ReadOptions, memory: int | None = None, 
     tables, notices = opened.tables, opened.notices
     sums = tuple(dict.fromkeys(options.sums))
     chosen = [edge_columns.choose(table, options, sums) for table in tables]
-    edge_columns.check_alike(tables, chosen)
+    column_names.check_alike(tables, [own.columns() for own in chosen])
     first, weights, is_text = chosen[0], len(chosen[0].weights), tables[0].delimiter is not None
     notices += _choice_notices(tables[0], first, options)
 
@@ -97,11 +83,9 @@ def open_edges(source: object, options: ReadOptions, memory: int | None = None, 
     if is_text:
         from spray.inputs.text.column_types import parse_edge_blocks
 
-        names, semicolons = [column.name for column in first.columns()], any(t.delimiter == ";" for t in tables)
+        names = [column.name for column in first.columns()]
         words, closable = int(first.oneway is not None), 2 if first.reverse_weight else 0
-        blocks, types = parse_edge_blocks(
-            blocks, names, options.decimal, semicolons, notices, words=words, closable=closable, spread=spread
-        )
+        blocks, types = parse_edge_blocks(blocks, names, options.decimal, notices, words, closable, spread)
     else:
         types = edge_columns.stored_types(tables, chosen, notices)
 
@@ -123,7 +107,7 @@ def open_edges(source: object, options: ReadOptions, memory: int | None = None, 
         pieces.append(Piece(block, own_names, rows, conversion))
         rows += block.rows
     declared = max((table.vertices for table in tables if table.vertices is not None), key=len, default=None)
-    zones = max((table.declared.zones for table in tables if table.declared), key=len, default=range(0))
+    zones = max((own.declared.zones for own in tables if own.declared and own.declared.zones), key=len, default=None)
     return EdgeList(
         name=opened.name,
         address=opened.address,
@@ -134,7 +118,7 @@ def open_edges(source: object, options: ReadOptions, memory: int | None = None, 
         options=_settled(options, tables, first),
         weight_unit=next((type_.unit for type_ in types[2 : 2 + weights] if pa.types.is_duration(type_)), None),
         vertices=None if declared is None else casting.as_ids(declared, conversion.id_type),
-        no_through=casting.as_ids(to_arrow(np.arange(zones.start, zones.stop, dtype=np.int64)), conversion.id_type),
+        no_through=casting.as_ids(zones or pa.nulls(0), conversion.id_type),
         notices=notices,
         pieces=pieces,
         tables=list(zip(tables, chosen, strict=True)),
@@ -143,23 +127,16 @@ def open_edges(source: object, options: ReadOptions, memory: int | None = None, 
 
 def open_tables(source: object, options: ReadOptions, memory: int | None = None) -> Input:
     """The first step of `open_edges`, for a caller that chooses columns by what there is. It has a table."""
-    if not (opened := _open(source, options, memory)).tables:
-        raise InputError(f"{opened.name} is empty: it has neither rows nor columns", "check how it was written")
-    return opened
-
-
-def _open(source: object, options: ReadOptions, memory: int | None) -> Input:
     if table := python_graphs.as_table(source):
         return Input(table.name, None, [table], list(table.notices))
     wanted = options.wanted(memory)
     try:
-        return open_input(source, wanted)
-    except InputError as refusal:
+        return open_input(source, wanted).filled()
+    except HeaderUnclear:
         # Words above words may be ids, unless they are the names that some tool gives its two id columns.
-        if options.header is None and isinstance(refusal, HeaderUnclear):
-            opened = open_input(source, replace(wanted, header=True))
-            if opened.tables and all(map(column_names.exported_ends, opened.tables)):
-                return opened
+        opened = open_input(source, replace(wanted, header=True))
+        if opened.tables and all(map(column_names.exported_ends, opened.tables)):
+            return opened
         raise
 
 

@@ -1,6 +1,5 @@
 """Holds an input as it was, so that reading it again gives the same rows or is refused."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import pyarrow as pa
@@ -53,15 +52,13 @@ class Snapshot:
 
 
 def _own(source: Any) -> Any:
-    if isinstance(source, Iterator) and not in_memory.is_stream(source) and not hasattr(source, "read"):
-        source = list(source)
+    source = rereadable(source)
     if table := python_graphs.as_table(source):
         return table
     if isinstance(source, list | tuple) and all(map(is_path, source)):
         return [Place.of(path) for path in source]
     if in_memory.is_instance(source, "pandas", "DataFrame") or in_memory.is_matrix(source):
         return source.copy()
-    source = rereadable(source)
     if isinstance(source, pa.Table) and source.nbytes <= _COPIED_BYTES:
         return pa.Table.from_arrays([in_memory.copied(column) for column in source.columns], schema=source.schema)
     return Place.of(source) if is_path(source) else source

@@ -51,7 +51,7 @@ def read_weights(given: Any, rows: int) -> Weights:
             "give one for each row, in its order, with loops, parallel edges and dropped rows counted",
         )
     if column.null_count < rows and not is_number(column.type):
-        raise InputError(f"the weights are {printable(column.type)} values", f"{_CURE}")
+        raise InputError(f"the weights are {printable(column.type)} values", _CURE)
     values, bad = casting.as_numbers(column, casting.is_fractional(column.type))
     if not values.min(initial=0) >= 0:
         bad = casting.either(bad, values < 0)
@@ -85,11 +85,11 @@ def _column(given: Any) -> pa.Array:
     if isinstance(given, str | bytes | Mapping | Set) or not (
         isinstance(given, Iterable) or in_memory.is_stream(given)
     ):
-        raise InputError(f"the weights are of the type {type(given).__name__}", f"{_CURE}")
+        raise InputError(f"the weights are of the type {type(given).__name__}", _CURE)
     try:
         if isinstance(given, np.ndarray):
             if given.ndim == 0 or given.shape[1:] not in ((), (1,)):
-                raise InputError(f"the weights are an array of shape {given.shape}", f"{_CURE}")
+                raise InputError(f"the weights are an array of shape {given.shape}", _CURE)
             given = (given if hasattr(given, "mask") else np.asarray(given)).reshape(-1)
             if given.dtype.kind in "iuf" and not hasattr(given, "mask"):
                 wide = np.float64 if given.dtype.kind == "f" else given.dtype.newbyteorder("=")
@@ -100,7 +100,7 @@ def _column(given: Any) -> pa.Array:
             given = list(given)
         return plain(in_memory.to_column(given))
     except (pa.ArrowException, OverflowError, TypeError) as error:
-        raise InputError(f"the weights are not one column of numbers ({reason(error)})", f"{_CURE}") from None
+        raise InputError(f"the weights are not one column of numbers ({reason(error)})", _CURE) from None
 
 
 def _only_column(column: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -99,12 +99,10 @@ class PlacesTable:
         if in_memory.is_instance(spec, "geopandas", "GeoSeries"):
             spec = spec.to_frame("geometry")  # type: ignore[attr-defined]
         spec, roles = rereadable(spec), [*self._ids, header]
-        self._opened = open_table(spec, name, roles, reading, reading.wanted(roles, one_column=not ids))
+        self._opened = open_table(spec, name, reading.wanted(roles, one_column=not ids)).filled()
         if not ids and any(file.headerless for file in self._opened.tables):  # only WKT under a header stands alone
-            self._opened = open_table(spec, name, roles, reading)
+            self._opened = open_table(spec, name, reading.wanted(roles))
         self.name, self.files = self._opened.name, self._opened.tables
-        if not self.files:
-            raise InputError(f"{self.name} is empty: it has neither rows nor columns", "check how it was written")
 
     def has(self, names: Names) -> bool:
         is_id = self._ids and self.files[0].headerless and "1" in names
@@ -184,8 +182,7 @@ class PlacesTable:
 
         is_code = pc.any(pc.match_substring_regex(values, r"^(\+|0\d)")).as_py()
         if columns[0].numeric and not is_code:
-            semicolons = any(file.delimiter == ";" for file in self.files)
-            parsed = number_formats(blocks, {0: name}, semicolons, [])[0].parse(values)
+            parsed = number_formats(blocks, {0: name}, [])[0].parse(values)
             is_blank = to_arrow(are_blank(values))
             if pc.all(pc.or_(parsed.is_valid(), is_blank)).as_py():
                 return pc.if_else(is_blank, None, parsed)

@@ -75,9 +75,9 @@ class DemandTable(Remarks):
             return
         wanted = replace(reading.wanted(self._roles), omx=True, square=reading.pair_columns is None)
         frame = _with_its_side(spec, wanted)
-        opened = open_table(frame, _NAME, self._roles, reading, wanted)
+        opened = open_table(frame, _NAME, wanted)
         if not (squares := self._squares(opened, wanted)):
-            yield from self._pairs(opened if frame is spec else open_table(spec, _NAME, self._roles, reading))
+            yield from self._pairs(opened if frame is spec else open_table(spec, _NAME, wanted))
             return
         self.notices += opened.notices
         floats = any(square.floats for square in squares)

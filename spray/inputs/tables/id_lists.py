@@ -18,7 +18,7 @@ from spray.errors import InputError, option, printable, quoted
 from spray.inputs import casting, column_names, in_memory, listing
 from spray.inputs.blocks import Column, InputTable, plain
 from spray.inputs.tables.cells import Cells, ListedIds
-from spray.inputs.tables.reader import Reading, SideTable, is_table, open_table
+from spray.inputs.tables.reader import Reading, SideTable, is_table
 from spray.inputs.tables.roles import Role, given_names, named, snapped_ids
 from spray.limits import MAX_DECLARED_VERTICES
 
@@ -88,9 +88,7 @@ def read_ids(spec: Ids, reading: Reading, role: str) -> AllIds | RandomIds | Lis
     if not is_table(spec):
         return ListedIds.of([Cells(sequence_of(spec, f"{role} ids"))], id_type)
     roles = [id_role(role, reading)]
-    table = SideTable(
-        open_table(spec, f"the {role} table", roles, reading, reading.wanted(roles, one_column=True)), roles, reading
-    )
+    table = SideTable.open(spec, f"the {role} table", roles, reading, one_column=True)
     warn_of_other_ids(table, roles[0])
     return table.ids()[0]
 
@@ -99,8 +97,7 @@ def read_pairs(spec: Pairs, reading: Reading) -> list[ListedIds]:
     """The sources and the targets in a file, a table, a list of pairs or an array of two columns."""
     is_dict = isinstance(spec, Mapping) and all(isinstance(k, str) and not isinstance(spec[k], str) for k in spec)
     if is_dict or is_table(spec):
-        roles = [pair_role(reading)]
-        return SideTable(open_table(spec, "the table of pairs", roles, reading), roles, reading).ids()
+        return SideTable.open(spec, "the table of pairs", [pair_role(reading)], reading).ids()
     sides = columns_of_rows(spec, "pairs", {2: "(source, target)"})
     return [ListedIds.of([Cells(sequence_of(side, "pairs"))], reading.id_type) for side in sides]
 

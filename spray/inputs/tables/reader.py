@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from spray.aliases import ColumnNames
 from spray.arrays import Array
-from spray.errors import InputError, printable, quoted
+from spray.errors import InputError
 from spray.inputs import casting, column_names, in_memory
 from spray.inputs.blocks import Block, Column, InputTable, Origin, Wanted, is_number
 from spray.inputs.edges import python_graphs
@@ -91,25 +91,30 @@ def is_table(spec: object) -> bool:
     return is_path(spec) or isinstance(spec, Piped) or (in_memory.is_stream(spec) and not in_memory.is_column(spec))
 
 
-def open_table(spec: object, name: str, roles: Sequence[Role], reading: Reading, wanted: Wanted | None = None) -> Input:
+def open_table(spec: object, name: str, wanted: Wanted) -> Input:
     """A file, a table or a dict of columns. `name` is what messages call one that is in memory."""
     if isinstance(spec, Mapping | InputTable):
         return Input(name, None, [python_graphs.open_dict(spec, name) if isinstance(spec, Mapping) else spec], [])
-    return open_input(spec, wanted or reading.wanted(roles), name)
+    return open_input(spec, wanted, name)
 
 
 class SideTable(Remarks):
     """An open table whose columns have their roles."""
 
     def __init__(self, opened: Input, roles: Sequence[Role], reading: Reading) -> None:
-        if not opened.tables and any(role.holds != "ids" for role in roles):
-            raise InputError(f"{opened.name} is empty: it has neither rows nor columns", "check how it was written")
+        opened = opened if all(role.holds == "ids" for role in roles) else opened.filled()
         self.name, self.files, self._roles, self._reading = opened.name, opened.tables, roles, reading
         #: By file, and then by role.
         self.columns = [choose_columns(table, roles) for table in self.files]
         super().__init__(opened.notices, (said for own in self.files if own.declared for said in own.declared.warnings))
         for table, chosen in zip(self.files, self.columns, strict=True):
             self._check(table, chosen)
+        numbers = [[c for role, c in self._with_roles(own) if role.holds == "numbers"] for own in self.columns]
+        column_names.check_alike(self.files, numbers)
+
+    @staticmethod
+    def open(spec: object, name: str, roles: Sequence[Role], reading: Reading, one_column: bool = False) -> "SideTable":
+        return SideTable(open_table(spec, name, reading.wanted(roles, one_column)), roles, reading)
 
     def rows(self) -> Iterator[TableRows]:
         """No block is empty."""
@@ -141,20 +146,11 @@ class SideTable(Remarks):
         return [(role, column) for role, columns in zip(self._roles, chosen, strict=True) for column in columns]
 
     def _check(self, table: InputTable, chosen: list[list[Column]]) -> None:
-        both = [self._with_roles(some) for some in (chosen, self.columns[0])]
-        if len({tuple(role.holds == "numbers" and column_names.folded(c.name) for role, c in own) for own in both}) > 1:
-            own, due = ([quoted(column.name) for _, column in some] for some in both)
-            raise InputError(
-                f"{table.name} gives the columns {', '.join(own)}, but {self.files[0].name} gives {', '.join(due)}",
-                "write the files alike, or name only those that belong",
-            )
         for role, column in self._with_roles(chosen) if table.rows else ():
-            is_text = column.type == pa.large_string()
-            kind = "strings" if is_text else f"{printable(column.type)} values"
-            fault = f"{table.name}, column {quoted(column.name)}: holds {kind}"
+            fault = column_names.holds(table, column)
             if role.holds == "ids" and not casting.can_be_id(column.type):
                 raise InputError(f"{fault}, but ids must be whole numbers, strings or bytes", "convert it")
-            is_parsed = is_text and (table.delimiter is not None or role.holds == "coordinates")
+            is_parsed = column.type == pa.large_string() and (table.delimiter or role.holds == "coordinates")
             is_numeric = is_parsed or is_number(column.type) or column.type == pa.null()
             if role.holds in ("numbers", "coordinates") and not is_numeric:
                 raise InputError(fault, "convert it to numbers")
@@ -173,8 +169,7 @@ class SideTable(Remarks):
         if texts:
             from spray.inputs.text.column_types import number_formats
 
-            semicolons = any(table.delimiter == ";" for table in self.files)
-            formats = number_formats(blocks, texts, semicolons, self.notices)
+            formats = number_formats(blocks, texts, self.notices)
             parsers |= {at: _Parser(own.floats, own.parse) for at, own in formats.items()}
         return parsers
 

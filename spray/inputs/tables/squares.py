@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy
-from spray.errors import InputError, option, printable, quoted, so_many
+from spray.errors import InputError, option, quoted, so_many
 from spray.inputs import blocks, casting, column_names, square_margins
 from spray.inputs.blocks import Column, InputTable, Origin, Wanted, is_number
 from spray.inputs.omx import OmxFile
@@ -203,8 +203,7 @@ def _text_strips(table: InputTable, side: int, places: list[int], remarks: Remar
 def _column_strips(table: InputTable, side: Column, columns: list[Column]) -> Iterator[Strip]:
     types, labels = {column.type for column in columns}, [column.name for column in columns]
     if odd := [own for own in columns if not is_number(own.type) and own.type not in (pa.null(), pa.large_string())]:
-        fault = f"{table.name}, column {quoted(odd[0].name)}: holds {printable(odd[0].type)} values"
-        raise InputError(fault, "convert it to numbers")
+        raise InputError(column_names.holds(table, odd[0]), "convert it to numbers")
     common = pa.float64() if any(map(casting.is_fractional, types)) else pa.int64()
     common = pa.large_string() if pa.large_string() in types else common
     step = max(blocks.BLOCK_ROWS // len(columns), 1)

@@ -17,7 +17,7 @@ def open_values(spec: TableSource, reading: Reading, value_columns: ColumnNames 
     ids = replace(ids, names=[*ids.names, named(*ROLE_NAMES["target"])])
     given = tuple(dict.fromkeys(given_names("value_columns", value_columns)))
     values = Role("values", "numbers", flag="value_columns", given=given, candidates=_numbers, takes="all")
-    opened = open_table(spec, "the table of values", [ids, values], reading, reading.wanted([ids], one_column=True))
+    opened = open_table(spec, "the table of values", reading.wanted([ids], one_column=True))
     if file := next((file for file in opened.tables if file.headerless), None):
         raise InputError(
             f"{file.name} has no header, and the result's columns are named after its own", "add one, such as id,jobs"

@@ -9,7 +9,7 @@ from spray.arrays import Array
 from spray.errors import quoted
 from spray.inputs import casting, column_names
 from spray.inputs.tables.coordinates import GEOGRAPHIC_NAMES, GEOMETRY_NAMES, NO_AXES, PLANAR_NAMES, Axes, PlacesTable
-from spray.inputs.tables.reader import Reading, SideTable, open_table
+from spray.inputs.tables.reader import Reading, SideTable
 from spray.inputs.tables.roles import Role, given_names, in_order, named
 
 _SHARD_NAMES = named("shard", "partition", "part")
@@ -45,8 +45,7 @@ def open_coordinates(spec: object, reading: Reading, axes: Axes = NO_AXES) -> Pl
 
 
 def _open_partition(spec: object, role: Role, reading: Reading) -> SideTable:
-    roles = [_id_role(reading), role]
-    return SideTable(open_table(spec, "the partition table", roles, reading), roles, reading)
+    return SideTable.open(spec, "the partition table", [_id_role(reading), role], reading)
 
 
 def _id_role(reading: Reading) -> Role:

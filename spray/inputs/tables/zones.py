@@ -38,7 +38,7 @@ class Zones:
         )
         zones = Role("zones", "anything", [named(*ZONE_NAMES), named("id")], candidates=own_columns)
         # Without a header a zone comes before its vertex. With one, `id` is the zone if another name is the vertex.
-        opened = open_table(spec, "the table of zones", [zones, vertices], reading)
+        opened = open_table(spec, "the table of zones", reading.wanted([zones, vertices]))
         roles = [zones, vertices] if any(file.headerless for file in opened.tables) else [vertices, zones]
         table = SideTable(opened, roles, reading)
         blocks = list(table.rows())

@@ -40,7 +40,7 @@ def refuse_lists(text: Text, wanted: Wanted) -> None:
     if is_signed or _is_adjacency_list(rows):
         fault = f"{text.name} {'is' if is_signed else 'looks like'} an adjacency list, with a line for each vertex"
         if is_signed or not wanted.keep_ragged:
-            raise InputError(f"{fault}", f"{_CURE}, or give {option('header', False)} if it is one already")
+            raise InputError(fault, f"{_CURE}, or give {option('header', False)} if it is one already")
         text.notices.append(f"{fault}, and is read as a list of edges; if it is not one, {_CURE}")
 
 

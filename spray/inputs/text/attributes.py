@@ -7,18 +7,18 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spray.arrays import Array
 from spray.errors import InputError, option, quoted
 from spray.inputs.blocks import Column, Declared, InputTable, Wanted
 from spray.inputs.text import sniffing
 from spray.inputs.text.chunks import Text
 from spray.inputs.text.lines import SAMPLE_LINES, Lines, holds, matches, only
-from spray.inputs.text.splitting import SPACES
-from spray.inputs.text.table import TextTable, count_rows
+from spray.inputs.text.splitting import SKIP_ROWS, SPACES, Splitter
+from spray.inputs.text.table import Layout, TextTable, count_rows
 from spray.limits import MAX_TEXT_COLUMNS
 
 _START = re.compile(rb"(?:[ \t]*+(?:[#%][^\n]*+)?\n)*+[^\n{]++\{(?:\}|')")
@@ -46,46 +46,37 @@ _ITEM = re.compile(rf"[{{,] *'([^'\\]*)': *({_VALUE})")
 
 
 @dataclass(frozen=True)
-class Attributed:
-    quotes: ClassVar[bool] = False
-    has_points: ClassVar[bool] = True
-
-    name: str
-    delimiter: str
-    keep_ragged: bool
+class Attributed(Layout):
     keys: tuple[str, ...] = ()
 
     @property
     def pattern(self) -> str:
-        gap, node = _SEPARATORS[self.delimiter]
+        gap, node = _SEPARATORS[self.splitter.delimiter]
         return rf"^[ \t]*(?P<src>{node}){gap}(?P<dst>{node}){gap}\{{"
 
-    def rows(self, lines: Lines) -> Lines:
+    def comments(self, lines: Lines) -> Array:
         is_comment = lines.comments()
         if is_comment.any():  # A node may be a hashtag.
             is_comment &= ~(lines.matching(r"^[#%][\pL].*\}\s*$", b"#%") & lines.matching(self.pattern, b"#%"))
-        return lines.where(~is_comment)
+        return is_comment
 
     def fields(self, rows: Lines, positions: Sequence[int]) -> list[pa.Array]:
         is_sound = matches(rows.texts, self.pattern + r".*\}\s*$")
-        if not is_sound.all() and not self.keep_ragged:
+        if not is_sound.all() and not self.splitter.keep_ragged:
             row = int(is_sound.argmin())
             raise InputError(
-                f"{self.name}, line {rows.numbers[row]}: {quoted(rows.text(row))} is not two nodes and their "
+                f"{self.splitter.name}, line {rows.numbers[row]}: {quoted(rows.text(row))} is not two nodes and their "
                 "attributes, as the other lines are",
-                "correct it, write names that have spaces with "
-                f"delimiter=',', or skip such rows with {option('drop_invalid', True)}",
+                f"correct it, write names that have spaces with delimiter=','{SKIP_ROWS}",
             )
         texts = only(rows.texts, is_sound)
         ends = [pc.utf8_trim_whitespace(own) for own in pc.extract_regex(texts, self.pattern).flatten()]
         return [ends[at] if at < 2 else self._attribute(texts, self.keys[at - 2]) for at in positions]
 
-    def dictionaries(self, texts: pa.Array) -> pa.Array:
-        return pc.replace_substring_regex(texts, self.pattern, "{", max_replacements=1)
-
     def _attribute(self, texts: pa.Array, key: str) -> pa.Array:
         """Null where an edge lacks it."""
-        texts, label = self.dictionaries(texts), "".join(f"\\x{{{ord(letter):x}}}" for letter in f"'{key}':")
+        texts = pc.replace_substring_regex(texts, self.pattern, "{", max_replacements=1)
+        label = "".join(f"\\x{{{ord(letter):x}}}" for letter in f"'{key}':")
         # Most dictionaries are flat and have numbers only, which a far smaller pattern reads.
         is_flat = matches(texts, r"^\{('\w+': [-+.\w]+(, )?)*\}\s*$")
         (values,) = pc.extract_regex(only(texts, is_flat), rf"{label} (?P<value>[^,}}]+)").flatten()
@@ -105,14 +96,14 @@ def delimiter_of(text: Text) -> str | None:
     lines = text.opening_lines
     sample = lines.where(~lines.comments()).texts[:SAMPLE_LINES]
     for delimiter in _SEPARATORS:
-        fits = matches(sample, Attributed(text.name, delimiter, False).pattern + r"(\}|'.*\})\s*$")
+        fits = matches(sample, Attributed(Splitter(text.name, delimiter, 2), 1).pattern + r"(\}|'.*\})\s*$")
         if fits[0] and fits.mean() >= 0.5:
             return delimiter
     return None
 
 
 def parse(text: Text, delimiter: str, wanted: Wanted) -> InputTable:
-    layout = Attributed(text.name, delimiter, wanted.keep_ragged)
+    layout = Attributed(Splitter(text.name, delimiter, 2, wanted.keep_ragged), 1)
     seen = defaultdict[str, list[list[str]]](list)
 
     def watch(_: Lines, rows: Lines) -> None:
@@ -126,7 +117,7 @@ def parse(text: Text, delimiter: str, wanted: Wanted) -> InputTable:
     keys = tuple(key for key in seen if key not in ("1", "2"))
     columns = [Column(name, pa.large_string(), numeric=False) for name in ("1", "2")]
     columns += [Column(key, pa.large_string(), sniffing.holds_numbers(seen[key], 0)) for key in keys]
-    table = TextTable.of(text.name, replace(layout, keys=keys), parts, columns, SPACES)
+    table = TextTable.of(replace(layout, keys=keys), parts, columns)
     text.notices.append(
         f"{text.name} does not say whether its graph is directed; if it is not, give {option('undirected', True)}"
     )

@@ -26,7 +26,6 @@ def parse_edge_blocks(
     blocks: list[Block],
     names: Sequence[str],
     decimal: str | None,
-    semicolons: bool,
     notices: list[str],
     words: int = 0,
     closable: int = 0,
@@ -40,26 +39,26 @@ def parse_edge_blocks(
     if not blocks:
         return [], [pa.int64()] * (len(names) - words) + [pa.large_string()] * words
     ways, signs = _survey(blocks, 2, range(2, len(names) - words), spread)
-    id_format = IdFormat(ways)
-    if not ways and (mark := ids.thousands_mark(_slices(blocks), semicolons)):
+    id_format, setting = IdFormat(ways), _setting(blocks, has_flags=True)
+    if not ways and (mark := ids.thousands_mark(_slices(blocks), setting.semicolons)):
         id_format = IdFormat(ids.Way.SIGNED, mark)
         notices.append(f"{blocks[0].origin.name}: the ids are read as integers with marks between thousands")
     elif not ways:
         notices += ids.odd_id_notices(_slices(blocks), names)
     formats: list[Format] = [id_format, id_format]
     for at, own in signs.items():
-        mark = decimal or own.decimal_mark(_again(blocks, at), names[at], _setting(blocks, semicolons, True), notices)
+        mark = decimal or own.decimal_mark(_again(blocks, at), names[at], setting, notices)
         formats.append(NumberFormat(mark, mark in own.fractional, at < 2 + closable))
-    return _parsed(blocks, formats + [None] * words)
+    formats += [None] * words
+    convert = functools.partial(_parse, formats)
+    return [block.converted(convert) for block in blocks], [own.type if own else pa.large_string() for own in formats]
 
 
-def number_formats(
-    blocks: list[Block], names: dict[int, str], semicolons: bool, notices: list[str]
-) -> dict[int, NumberFormat]:
+def number_formats(blocks: list[Block], names: dict[int, str], notices: list[str]) -> dict[int, NumberFormat]:
     """How the numbers of a side table are written, in the columns at these positions."""
     formats = {}
     for at, signs in _survey(blocks, 0, list(names), map)[1].items():
-        mark = signs.decimal_mark(_again(blocks, at), names[at], _setting(blocks, semicolons, False), notices)
+        mark = signs.decimal_mark(_again(blocks, at), names[at], _setting(blocks, has_flags=False), notices)
         formats[at] = NumberFormat(mark, mark in signs.fractional)
     return formats
 
@@ -91,14 +90,10 @@ def _again(blocks: list[Block], at: int) -> Again:
     return lambda: ((block.origin, block.load()[at]) for block in _slices(blocks))
 
 
-def _setting(blocks: list[Block], semicolons: bool, has_flags: bool) -> Setting:
-    has_points = all(isinstance(block, TextBlock) and block.stored.layout.has_points for block in blocks)
-    return Setting(semicolons, has_points, has_flags)
-
-
-def _parsed(blocks: list[Block], formats: list[Format]) -> tuple[list[Block], list[pa.DataType]]:
-    convert = functools.partial(_parse, formats)
-    return [block.converted(convert) for block in blocks], [s.type if s else pa.large_string() for s in formats]
+def _setting(blocks: list[Block], has_flags: bool) -> Setting:
+    layouts = [block.stored.layout for block in blocks if isinstance(block, TextBlock)]
+    semicolons = any(own.splitter.delimiter == ";" and not own.has_points for own in layouts)
+    return Setting(semicolons, len(layouts) == len(blocks) and all(own.has_points for own in layouts), has_flags)
 
 
 def _parse(formats: list[Format], columns: list[pa.Array]) -> list[pa.Array]:

@@ -20,10 +20,9 @@ from spray.inputs.text import sniffing
 from spray.inputs.text.chunks import Text
 from spray.inputs.text.comments import Tagged, TaggedLines, tagged_among, uncommented
 from spray.inputs.text.lines import SAMPLE_CHARACTERS, SAMPLE_LINES, Lines, lengths
-from spray.inputs.text.numbered import number_columns
 from spray.inputs.text.sniffing import Row
-from spray.inputs.text.splitting import NO_DELIMITER, SPACES, Splitter, split, without_padding
-from spray.inputs.text.table import TextTable, count_rows
+from spray.inputs.text.splitting import NO_DELIMITER, SKIP_ROWS, SPACES, Splitter, split, without_padding
+from spray.inputs.text.table import Layout, TextTable, count_rows, number_columns
 from spray.limits import MAX_TEXT_COLUMNS
 
 #: A header in a comment stands at most so many lines above the first row.
@@ -32,13 +31,10 @@ _EXCEL_DELIMITER = re.compile(rb'"?sep=([,;|\t:])"?[,;\t]*\n', re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Delimited:
+class Delimited(Layout):
     quotes: ClassVar[bool] = True
     has_points: ClassVar[bool] = False
 
-    splitter: Splitter
-    #: The first line that may be a row.
-    first_line: int
     #: Which of the lines that start as comments do are rows, if any are.
     tagged: Tagged | None
     #: The header's line, if copies of it are left out, as joining files leaves them.
@@ -56,9 +52,6 @@ class Delimited:
         if self.header is None:
             return np.zeros(len(lines), np.bool_)
         return to_numpy(pc.equal(lines.texts, from_bytes([f"{self.header}\n".encode()], pa.large_string())[0]))
-
-    def fields(self, rows: Lines, positions: Sequence[int]) -> list[pa.Array]:
-        return self.splitter.fields(rows, positions)
 
 
 def parse(text: Text, wanted: Wanted) -> InputTable:
@@ -109,11 +102,13 @@ def parse(text: Text, wanted: Wanted) -> InputTable:
     count = sum(part.rows for part in parts)
     if header is None and wanted.one_column and count == 1:
         return _one_line_of_ids(name, rows[0], lines)
-    _check_width(name, splitter.width)
+    if splitter.width > MAX_TEXT_COLUMNS:
+        fault = f"{name} has {splitter.width:,} columns, past the limit of {MAX_TEXT_COLUMNS:,}"
+        raise InputError(fault, "write one row a line")
     columns = (
         _columns(header, rows, splitter.width, count > len(rows)) if side is None else number_columns(header or [])
     )
-    table = TextTable.of(name, layout, parts, columns, delimiter)
+    table = TextTable.of(layout, parts, columns)
     table.headerless, table.side = header is None, side
     return table
 
@@ -122,7 +117,7 @@ def wide_rows(
     table: InputTable, side: int, places: Sequence[int], warnings: list[str]
 ) -> Iterator[tuple[Array, pa.Array, pa.Array]]:
     """A square table, a chunk at a time: its rows' lines, their field at `side`, and those at `places`, row by row."""
-    assert isinstance(table, TextTable) and isinstance(table.layout, Delimited)
+    assert isinstance(table, TextTable)
     splitter, warning = table.layout.splitter, None
     for rows in table.lines():
         fields, starts, counts = splitter.all_fields(rows)
@@ -196,18 +191,8 @@ def _splitter(name: str, header: Row | None, rows: list[Row], delimiter: str, wa
     filled = max((without_padding(row) for row in rows if len(row) == usual), default=0)
     width = filled if header is None else max(without_padding(header), min(filled, len(header)))
     padding = max(usual - width, 0) if filled <= width else 0
-    cure = (
-        f", name the delimiter with {option('delimiter')}, or skip such rows with {option('drop_invalid', True)}"
-        * wanted.has_flags
-    )
-    return Splitter(name, delimiter, width, padding, wanted.keep_ragged, cure)
-
-
-def _check_width(name: str, width: int) -> None:
-    if width > MAX_TEXT_COLUMNS:
-        raise InputError(
-            f"{name} has {width:,} columns, past the limit of {MAX_TEXT_COLUMNS:,}", "write one row a line"
-        )
+    cure = f", name the delimiter with {option('delimiter')}{SKIP_ROWS}" * wanted.has_flags
+    return Splitter(name, delimiter, width, wanted.keep_ragged, cure, padding)
 
 
 def _columns(header: Row | None, rows: list[Row], width: int, has_more: bool) -> list[Column]:

@@ -7,13 +7,15 @@ from typing import ClassVar
 
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.errors import InputError, quoted
 from spray.inputs.blocks import InputTable, Wanted
+from spray.inputs.memory_limit import declared_vertices
 from spray.inputs.text.chunks import Text
 from spray.inputs.text.lines import Lines
-from spray.inputs.text.numbered import check_count, checked_ids, number_columns, vertices_up_to
+from spray.inputs.text.numbered import check_count, checked_ids
 from spray.inputs.text.splitting import SPACES, Splitter
-from spray.inputs.text.table import TextTable, count_rows
+from spray.inputs.text.table import Layout, TextTable
 
 _START = re.compile(
     rb"(?:[ \t]*+(?:[c#%][^\n]*+)?\n)*+"
@@ -30,18 +32,16 @@ _OTHER_PROBLEMS = ("max", "min", "asn", "edge", "edges", "col", "cnf", "tw", "td
 
 
 @dataclass(frozen=True)
-class Dimacs:
-    quotes: ClassVar[bool] = False
+class Dimacs(Layout):
     has_points: ClassVar[bool] = False
 
-    splitter: Splitter
-    first_line: int
     letter: str
     #: How many vertices a graph has.
     vertices: int | None
 
-    def rows(self, lines: Lines) -> Lines:
-        return _without_comments(lines.from_line(self.first_line))
+    @staticmethod
+    def comments(lines: Lines) -> Array:
+        return lines.matching(r"^[ \t]*[c#%]", first=b" \tc#%")
 
     def fields(self, rows: Lines, positions: Sequence[int]) -> list[pa.Array]:
         name = self.splitter.name
@@ -52,7 +52,7 @@ class Dimacs:
                 f"start each row with '{self.letter}' and each comment with 'c'",
             )
         if self.vertices is not None:
-            fields[:2] = [checked_ids(name, rows, ids, self.vertices, "the 'p' line") for ids in fields[:2]]
+            fields[:2] = [checked_ids(self.splitter, rows, ids, self.vertices) for ids in fields[:2]]
         return [fields[position] for position in positions]
 
 
@@ -66,7 +66,7 @@ def is_dimacs(text: Text) -> bool:
 
 
 def parse(text: Text, wanted: Wanted) -> InputTable:
-    lines = _without_comments(text.opening_lines)
+    lines = text.opening_lines.where(~Dimacs.comments(text.opening_lines))
     where, words = f"{text.name}, line {lines.numbers[0]}", lines.text(0).split()[1:]
     problem = " ".join(word for word in words if not word.isdigit())
     if problem not in _PROBLEMS or max(map(len, words)) > 18:
@@ -75,14 +75,10 @@ def parse(text: Text, wanted: Wanted) -> InputTable:
             "write the graph as an edge list",
         )
     letter, names = _PROBLEMS[problem]
-    vertices = vertices_up_to(where, int(words[1]), wanted) if problem == "sp" else None
+    vertices = declared_vertices(where, 1, int(words[1]), wanted.memory) if problem == "sp" else None
     splitter = Splitter(text.name, SPACES, 1 + len(names))
     layout = Dimacs(splitter, int(lines.numbers[0]) + 1, letter, None if vertices is None else len(vertices))
-    table = TextTable.of(text.name, layout, count_rows(text, layout), number_columns(names), SPACES)
+    table = TextTable.of_numbers(text, layout, names)
     check_count(table, where, int(words[-1]))
     table.vertices = vertices
     return table
-
-
-def _without_comments(lines: Lines) -> Lines:
-    return lines.where(~lines.matching(r"^[ \t]*[c#%]", first=b" \tc#%"))

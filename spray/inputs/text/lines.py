@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spray.arrays import Array
-from spray.columns import to_arrow, to_numpy
+from spray.columns import text_buffers, to_arrow, to_numpy
 from spray.errors import InputError
 from spray.inputs.casting import SPREADSHEET_ERROR
 from spray.inputs.text.decoding import too_long
@@ -89,7 +89,7 @@ class Lines:
 
     def matching(self, pattern: str, first: bytes) -> Array:
         """Which lines match. Only those that start with one of the bytes in `first` can."""
-        offsets, data = _layout(self.texts)
+        offsets, data = text_buffers(self.texts)
         is_first = np.zeros(256, np.bool_)
         is_first[list(first)] = True
         found = is_first[data[offsets[:-1]]]
@@ -116,7 +116,7 @@ def matches(texts: pa.Array, pattern: str) -> Array:
 
 def joined(texts: pa.Array) -> Array:
     """The bytes of all the strings, without a copy."""
-    offsets, data = _layout(texts)
+    offsets, data = text_buffers(texts)
     return data[offsets[0] : offsets[-1]]
 
 
@@ -141,20 +141,13 @@ def filled(texts: pa.Array) -> pa.Array:
 
 
 def lengths(texts: pa.Array) -> Array:
-    return np.diff(_layout(texts)[0])
+    return np.diff(text_buffers(texts)[0])
 
 
 def all_match(texts: pa.Array, pattern: str) -> bool:
     """Whether every string that is there matches. It is quick to say no to a column of other things."""
     parts = (texts.slice(0, PROBE_ROWS), texts)
     return all(np.count_nonzero(matches(part, pattern)) == len(part) - part.null_count for part in parts)
-
-
-def _layout(texts: pa.Array) -> tuple[Array, Array]:
-    if not len(texts):
-        return np.zeros(1, np.int64), np.zeros(0, np.uint8)
-    _, offsets, data = texts.buffers()
-    return np.frombuffer(offsets, np.int64, len(texts) + 1, 8 * texts.offset), np.frombuffer(data or b"", np.uint8)
 
 
 def _cut(name: str, data: bytes, offsets: Array, numbers: Array) -> Lines:

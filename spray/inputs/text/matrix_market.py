@@ -3,19 +3,19 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 import pyarrow as pa
 
-from spray.errors import InputError, option, quoted
+from spray.errors import InputError, quoted
 from spray.inputs.blocks import Declared, InputTable, Wanted
 from spray.inputs.casting import whole_number
+from spray.inputs.memory_limit import declared_vertices
 from spray.inputs.text.chunks import Text
 from spray.inputs.text.lines import Lines
-from spray.inputs.text.numbered import check_count, checked_ids, number_columns, vertices_up_to
+from spray.inputs.text.numbered import check_count, checked_ids
 from spray.inputs.text.sniffing import usual_width
-from spray.inputs.text.splitting import SPACES, Splitter, split
-from spray.inputs.text.table import TextTable, count_rows
+from spray.inputs.text.splitting import SKIP_ROWS, SPACES, Splitter, split
+from spray.inputs.text.table import Layout, TextTable
 
 #: The Network Repository writes it with one `%`, which is a mere comment unless all the words follow.
 _BANNER = re.compile(rb"\s*(%%|%(?= ?MatrixMarket[ \t]+matrix(?:[ \t]+\w+){3})) ?MatrixMarket\b", re.IGNORECASE)
@@ -27,25 +27,13 @@ _NAMES = ["src", "dst", "weight"]
 
 
 @dataclass(frozen=True)
-class Entries:
-    quotes: ClassVar[bool] = False
-    has_points: ClassVar[bool] = True
-
-    splitter: Splitter
-    first_line: int
+class Entries(Layout):
     #: How many rows and columns the matrix has, if it says.
     shape: tuple[int, ...]
 
-    def rows(self, lines: Lines) -> Lines:
-        lines = lines.from_line(self.first_line)
-        return lines.where(~lines.comments())
-
     def fields(self, rows: Lines, positions: Sequence[int]) -> list[pa.Array]:
-        name, keep_empty = self.splitter.name, self.splitter.keep_ragged
         return [
-            checked_ids(name, rows, texts, self.shape[at], "the line of sizes", keep_empty)
-            if at < len(self.shape)
-            else texts
+            checked_ids(self.splitter, rows, texts, self.shape[at]) if at < len(self.shape) else texts
             for at, texts in zip(positions, self.splitter.fields(rows, positions), strict=True)
         ]
 
@@ -68,13 +56,13 @@ def parse(text: Text, wanted: Wanted) -> InputTable:
     count = sum(int((~own.comments()).sum()) for _, own in text.records(quotes=False)) if is_unclear else 0
     sizes = _sizes(name, opening, lines, count)
     where = f"{name}, line {lines.numbers[0]}"
-    vertices = vertices_up_to(where, max(sizes[:2]), wanted) if sizes else None
+    vertices = declared_vertices(where, 1, max(sizes[:2]), wanted.memory) if sizes else None
     width = usual_width([split(line, SPACES) for line in lines.after(bool(sizes)).sample()])
     width = 3 if width == 3 or not is_pattern else 2
-    cure = f", or skip such rows with {option('drop_invalid', True)}"
-    splitter = Splitter(name, SPACES, width, keep_ragged=wanted.keep_ragged, cure=cure)
-    layout = Entries(splitter, int(lines.numbers[0]) + bool(sizes), sizes[:2])
-    table = TextTable.of(name, layout, count_rows(text, layout), number_columns(_NAMES[:width]), SPACES)
+    layout = Entries(
+        Splitter(name, SPACES, width, wanted.keep_ragged, SKIP_ROWS), int(lines.numbers[0]) + bool(sizes), sizes[:2]
+    )
+    table = TextTable.of_numbers(text, layout, _NAMES[:width])
     for at in range(width):
         table.alias(str(at + 1), at)
     warnings = []

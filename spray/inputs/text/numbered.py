@@ -5,47 +5,29 @@ import pyarrow as pa
 from spray.columns import to_numpy
 from spray.errors import InputError, quoted
 from spray.inputs import casting
-from spray.inputs.blocks import Column, Wanted
-from spray.inputs.in_memory import declared_vertices
-from spray.inputs.memory_limit import check_vertices
 from spray.inputs.text.ids import are_small_numbers
 from spray.inputs.text.lines import Lines, filled, lengths
+from spray.inputs.text.splitting import Splitter
 from spray.inputs.text.table import TextTable
-from spray.limits import MAX_DECLARED_VERTICES
 
 
-def number_columns(names: list[str]) -> list[Column]:
-    return [Column(name, pa.large_string(), numeric=True) for name in names]
+def checked_ids(splitter: Splitter, rows: Lines, texts: pa.Array, count: int | None = None) -> pa.Array:
+    """Whole numbers with no leading zeros, so that one stray word does not turn every id into text.
 
-
-def check_declared(where: str, count: int, wanted: Wanted) -> None:
-    if count > MAX_DECLARED_VERTICES:
-        raise InputError(
-            f"{where} declares {count:,} vertices, past the limit of {MAX_DECLARED_VERTICES:,}",
-            "give a plain list of its edges",
-        )
-    check_vertices(where, count, wanted.memory)
-
-
-def vertices_up_to(where: str, count: int, wanted: Wanted) -> pa.Array:
-    check_declared(where, count, wanted)
-    return declared_vertices(where, 1, count)
-
-
-def checked_ids(name: str, rows: Lines, texts: pa.Array, count: int, source: str, keep_empty: bool = False) -> pa.Array:
-    """The ids, checked to lie in 1..count as `source` declares, and written without leading zeros."""
+    They must lie in 1..count, if the file declares that.
+    """
     is_plain = are_small_numbers(texts)
     ids = texts.cast(pa.int64()) if is_plain else casting.as_ids(filled(texts), pa.int64())
-    bad = (to_numpy(ids) < 1) | (to_numpy(ids) > count) | to_numpy(ids.is_null())
-    if keep_empty:
-        bad &= lengths(texts) > 0
+    bad = to_numpy(ids.is_null())
+    if count is None:
+        bad = bad & (lengths(texts) > 0) & (not splitter.keep_ragged)
+        fault, cure = "the node {} is not a whole number", f"correct it, or make the line a comment{splitter.cure}"
+    else:
+        bad = (bad | (to_numpy(ids) < 1) | (to_numpy(ids) > count)) & (lengths(texts) >= splitter.keep_ragged)
+        fault, cure = f"the vertex {{}} is not between 1 and {count}, as the file declares", "correct one of them"
     if bad.any():
         row = int(bad.argmax())
-        raise InputError(
-            f"{name}, line {rows.numbers[row]}: the vertex {quoted(texts[row].as_py())} is not between "
-            f"1 and {count}, as {source} declares",
-            "correct one of them",
-        )
+        raise InputError(f"{splitter.name}, line {rows.numbers[row]}: {fault.format(quoted(texts[row].as_py()))}", cure)
     return texts if is_plain else ids.cast(pa.large_string())
 
 

@@ -118,7 +118,7 @@ class Signs:
                 )
                 raise InputError(
                     f"{where}: {quoted(value)} may be {value.replace(mark, '')} or a number with three decimals",
-                    f"{cure}",
+                    cure,
                 )
             if has_integers and not setting.has_points:
                 cure = f"give {option('decimal', choice=',')}" if setting.has_flags else _PLAINLY

@@ -12,7 +12,7 @@ import pyarrow.csv as pacsv
 
 from spray.arrays import Array
 from spray.columns import from_bytes, list_offsets, to_arrow, whole
-from spray.errors import InputError, quoted
+from spray.errors import InputError, option, quoted
 from spray.inputs.blocks import reading
 from spray.inputs.text.lines import Lines, holds, joined
 from spray.limits import MAX_LINE_BYTES
@@ -21,6 +21,8 @@ from spray.limits import MAX_LINE_BYTES
 SPACES = " "
 #: The delimiter of a file with one column.
 NO_DELIMITER = "\x01"
+
+SKIP_ROWS = f", or skip such rows with {option('drop_invalid', True)}"
 
 _QUOTED = r'"(?:[^"]|"")*"'
 
@@ -60,12 +62,12 @@ class Splitter:
     name: str
     delimiter: str
     width: int
-    #: How many empty fields most lines have after those.
-    padding: int = 0
     #: Whether a line of another width gives empty fields, rather than an error.
     keep_ragged: bool = False
     #: What to add to that error.
     cure: str = ""
+    #: How many empty fields most lines have after the others.
+    padding: int = 0
 
     def fields(self, lines: Lines, positions: Sequence[int]) -> list[pa.Array]:
         """These columns, as strings without spaces around them."""

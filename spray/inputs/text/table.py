@@ -3,34 +3,47 @@
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Protocol
+from typing import ClassVar
 
 import numpy as np
 import pyarrow as pa
 
+from spray.arrays import Array
 from spray.inputs import blocks
 from spray.inputs.blocks import Block, Column, InputTable, Origin
 from spray.inputs.text.chunks import Chunk, Text
 from spray.inputs.text.lines import Lines
+from spray.inputs.text.splitting import Splitter
 from spray.storage.places import Place
 
 #: The most text in a block, which bounds what its strings can weigh.
 _BLOCK_BYTES = 2**25
 
 
-class Layout(Protocol):
+@dataclass(frozen=True)
+class Layout:
     """How a format lays its rows out. It pickles, and sees one chunk at a time."""
 
     #: Whether a line goes on while a quoted field does.
-    quotes: ClassVar[bool]
+    quotes: ClassVar[bool] = False
     #: Whether the format has decimal points, so that `1.200` raises no doubt.
-    has_points: ClassVar[bool]
+    has_points: ClassVar[bool] = True
+
+    splitter: Splitter
+    #: The first line that may be a row.
+    first_line: int
 
     def rows(self, lines: Lines) -> Lines:
         """The lines that are rows."""
+        lines = lines.from_line(self.first_line)
+        return lines.where(~self.comments(lines))
+
+    def comments(self, lines: Lines) -> Array:
+        return lines.comments()
 
     def fields(self, rows: Lines, positions: Sequence[int]) -> list[pa.Array]:
         """These columns of at least one row, as strings."""
+        return self.splitter.fields(rows, positions)
 
 
 @dataclass(frozen=True)
@@ -111,10 +124,14 @@ class TextTable(InputTable):
     positions: dict[str, int]
 
     @staticmethod
-    def of(name: str, layout: Layout, parts: list[Part], columns: list[Column], delimiter: str) -> "TextTable":
+    def of(layout: Layout, parts: list[Part], columns: list[Column]) -> "TextTable":
         positions = {column.name: at for at, column in reversed(list(enumerate(columns)))}
-        rows = sum(part.rows for part in parts)
-        return TextTable(name, columns, rows, layout, parts, positions, delimiter=delimiter)
+        splitter, rows = layout.splitter, sum(part.rows for part in parts)
+        return TextTable(splitter.name, columns, rows, layout, parts, positions, delimiter=splitter.delimiter)
+
+    @staticmethod
+    def of_numbers(text: Text, layout: Layout, names: list[str]) -> "TextTable":
+        return TextTable.of(layout, count_rows(text, layout), number_columns(names))
 
     def alias(self, name: str, position: int) -> None:
         """Let a column go by a second name, unless one has that name."""
@@ -149,6 +166,10 @@ class TextTable(InputTable):
                 group.append(part)
                 rows, size = rows + part.rows, size + part.chunk.size
             yield group
+
+
+def number_columns(names: list[str]) -> list[Column]:
+    return [Column(name, pa.large_string(), numeric=True) for name in names]
 
 
 def count_rows(text: Text, layout: Layout, watch: Callable[[Lines, Lines], None] | None = None) -> list[Part]:

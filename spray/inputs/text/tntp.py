@@ -7,20 +7,20 @@ above the rows may name the columns.
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from spray.columns import from_bytes, to_arrow, to_numpy
-from spray.errors import InputError, option, quoted
+from spray.errors import InputError, quoted
 from spray.inputs import casting
 from spray.inputs.blocks import Declared, InputTable, Wanted
+from spray.inputs.memory_limit import declared_vertices
 from spray.inputs.text.chunks import Text
-from spray.inputs.text.lines import Lines, filled, lengths, matches
-from spray.inputs.text.numbered import check_count, check_declared, number_columns, vertices_up_to
-from spray.inputs.text.splitting import SPACES, Splitter
-from spray.inputs.text.table import TextTable, count_rows
+from spray.inputs.text.lines import Lines, matches
+from spray.inputs.text.numbered import check_count, checked_ids
+from spray.inputs.text.splitting import SKIP_ROWS, SPACES, Splitter
+from spray.inputs.text.table import Layout, TextTable
 from spray.inputs.text.tntp_columns import cells, columns_of
 
 _START = re.compile(
@@ -58,12 +58,7 @@ class Metadata:
 
 
 @dataclass(frozen=True)
-class Links:
-    quotes: ClassVar[bool] = False
-    has_points: ClassVar[bool] = True
-
-    splitter: Splitter
-    first_line: int
+class Links(Layout):
     #: The places of the two columns of nodes.
     ends: tuple[int, ...]
 
@@ -72,20 +67,8 @@ class Links:
 
     def fields(self, rows: Lines, positions: Sequence[int]) -> list[pa.Array]:
         texts = _with_blanks(_bare(rows.texts), self.splitter.width)
-        fields = self.splitter.fields(Lines(texts, rows.numbers), positions)
-        return [self._ids(rows, own) if at in self.ends else own for at, own in zip(positions, fields, strict=True)]
-
-    def _ids(self, rows: Lines, texts: pa.Array) -> pa.Array:
-        """Whole numbers, so that one stray word does not turn every id, and every zone, into text."""
-        ids = casting.as_ids(filled(texts), pa.int64())
-        if not self.splitter.keep_ragged and (bad := to_numpy(ids.is_null()) & (lengths(texts) > 0)).any():
-            row = int(bad.argmax())
-            raise InputError(
-                f"{self.splitter.name}, line {rows.numbers[row]}: the node {quoted(texts[row].as_py())} is not a "
-                f"whole number",
-                f"correct it, start the line with '~' if it is a comment{self.splitter.cure}",
-            )
-        return ids.cast(pa.large_string())
+        fields = zip(positions, self.splitter.fields(Lines(texts, rows.numbers), positions), strict=True)
+        return [checked_ids(self.splitter, rows, own) if at in self.ends else own for at, own in fields]
 
 
 def is_tntp(text: Text) -> bool:
@@ -106,12 +89,10 @@ def parse(text: Text, wanted: Wanted) -> InputTable:
     sample = Lines(_bare(rows.texts.slice(0, 1000)), rows.numbers[:1000]).sample()
     comments = [line.partition("~")[2] for line in reversed(above) if "~" in line]
     names, labels, is_doubtful = columns_of(sample, comments)
-    splitter = Splitter(
-        name, SPACES, len(names), 0, wanted.keep_ragged, f", or skip such rows with {option('drop_invalid', True)}"
-    )
+    splitter = Splitter(name, SPACES, len(names), wanted.keep_ragged, SKIP_ROWS)
     ends = tuple(map(names.index, _ENDS))
     layout = Links(splitter, int(rows.numbers[0]) if len(rows) else text.length + 1, ends)
-    table = TextTable.of(name, layout, count_rows(text, layout), number_columns(names), SPACES)
+    table = TextTable.of_numbers(text, layout, names)
     for at, label in enumerate(labels):
         table.alias(label, at)
 
@@ -122,15 +103,13 @@ def parse(text: Text, wanted: Wanted) -> InputTable:
             "TNTP's own order, which is not the header's; correct the header"
         )
     if (nodes := metadata.count("NUMBER OF NODES")) and _is_numbered_up_to(table, ends, nodes):
-        table.vertices = vertices_up_to(metadata.where("NUMBER OF NODES"), nodes, wanted)
-    zones = range(1, metadata.count("FIRST THRU NODE") or 1)
-    if zones:
-        check_declared(metadata.where("FIRST THRU NODE"), len(zones), wanted)
+        table.vertices = declared_vertices(metadata.where("NUMBER OF NODES"), 1, nodes, wanted.memory)
+    first = metadata.count("FIRST THRU NODE")
     table.declared = Declared(
         "a TNTP network",
         ends=_ENDS,
         weight="free_flow_time" if "free_flow_time" in names else None,
-        zones=zones,
+        zones=declared_vertices(metadata.where("FIRST THRU NODE"), 1, first - 1, wanted.memory) if first else None,
         fixed_costs=tuple((name, metadata.tags[tag][1]) for tag, name in _FACTORS.items() if tag in metadata.tags),
         warnings=tuple(warnings),
     )

@@ -14,9 +14,9 @@ from spray.inputs.blocks import Declared, InputTable, MemoryTable, Wanted
 from spray.inputs.memory_limit import check_room
 from spray.inputs.text.chunks import Text
 from spray.inputs.text.lines import Lines, holds, matches
-from spray.inputs.text.numbered import number_columns
 from spray.inputs.text.numbers import parse_coordinates
 from spray.inputs.text.splitting import SPACES
+from spray.inputs.text.table import number_columns
 from spray.inputs.text.tntp import Metadata, is_tntp, without_notes
 
 _START = re.compile(rb"(?:[ \t]*+(?:[~#%<][^\n]*+)?\n)*+[ \t]*origin[ \t:]*[0-9]+", re.IGNORECASE)

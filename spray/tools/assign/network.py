@@ -138,11 +138,11 @@ class Network:
             _log.warning("%s: dropped %s", edges.name, so_many(self.dropped_rows, "invalid row"))
         for warning in reading_warnings(edges, reading, len(self.edge) > 0):
             _log.warning("%s", warning)
-        if reading.weight is None and column_names.folded(edges.weight or "") in ("length", "distance"):
+        if reading.weight is None and column_names.folded(edges.options.weight or "") in ("length", "distance"):
             _log.warning(
                 f"%s has no column '{_TIME}', so %s serves as the time; name the time with {option('weight')}",
                 edges.name,
-                quoted(edges.weight),
+                quoted(edges.options.weight),
             )
         capacity = self.pricing.terms["capacity"]
         if isinstance(capacity, str) and "reverse_capacity" not in self.pricing.terms and self._is_back.any():

@@ -13,11 +13,11 @@ from spray.aliases import PathName
 from spray.api.documenting import documented
 from spray.arrays import Array
 from spray.checks import shown_size
-from spray.columns import to_numpy
+from spray.columns import to_numpy, validity, whole
 from spray.context.cleaner import when_dropped
 from spray.errors import InputError
 from spray.execution.job import Job
-from spray.graph.ids import ID_TYPES, find_ids
+from spray.graph.ids import find_ids
 from spray.planning.machine import usable_memory
 from spray.progress import speaking
 from spray.queries.base.lookup import Lookup
@@ -142,21 +142,27 @@ class Result:
         [[inf, 0.0, 1.0]]
         """
         query = self._as_arrays(dataclasses.replace(self._job.query, columns=("distance",), sums=()))
-        id_type = ID_TYPES[self._job.version.manifest.id_type]
-        sources, targets = query.sources.ids, query.lists()["targets"]["target"].cast(id_type).combine_chunks()
+        manifest, sources = self._job.version.manifest, query.sources.ids
+        targets = whole(query.lists()["targets"]["target"].cast(sources.type))
         row_of, column_of = (
-            find_ids(self._asked.get(role, ids), ids) for role, ids in (("source", sources), ("target", targets))
+            find_ids(self._asked[role], ids) if role in self._asked else np.arange(len(ids))
+            for role, ids in (("source", sources), ("target", targets))
         )
-        if (size := 8 * len(row_of) * len(column_of)) > self._room():
-            raise _too_large(f"would take {shown_size(size)}", self._room())
-        matrix = np.full((len(row_of), len(column_of)), np.inf)
-        order = np.argsort(row_of, kind="stable")
-        first = np.searchsorted(row_of[order], np.arange(len(sources) + 1))
+        if (size := 8 * len(row_of) * len(column_of)) > (room := self._room()):
+            raise _too_large(f"would take {shown_size(size)}", room)
+        matrix, first_row = np.empty((len(row_of), len(column_of))), dict[int, int]()
+        for row, source in enumerate(row_of.tolist()):
+            first_row.setdefault(source, row)
+        is_in_order = np.array_equal(column_of, np.arange(len(targets)))
+        may_round = not manifest.float_weights and manifest.weight_bound > _EXACT_AS_FLOAT / 2
         for batch in self._of(query)._batches() if len(targets) else ():
-            distances = _as_floats(batch["distance"].flatten()).reshape(batch.num_rows, len(targets))
-            for source, own in zip(find_ids(batch["source"].cast(id_type), sources), distances, strict=True):
-                matrix[order[first[source] : first[source + 1]]] = own[column_of]
-        matrix[:, column_of < 0] = np.inf
+            distances = _with_inf(batch["distance"].flatten(), may_round).reshape(batch.num_rows, len(targets))
+            own = [first_row[source] for source in find_ids(batch["source"].cast(sources.type), sources).tolist()]
+            matrix[own] = distances if is_in_order else distances.take(column_of, axis=1)
+        matrix[row_of < 0] = matrix[:, column_of < 0] = np.inf
+        for row, source in enumerate(row_of.tolist()):
+            if first_row[source] != row:
+                matrix[row] = matrix[first_row[source]]
         return matrix
 
     @documented(quiet="False shows progress on standard error. By default, as the graph was loaded.")
@@ -196,7 +202,7 @@ class Result:
         return Result(Job(self._job.graph, self._job.version, query, self._job.solver), self._asked, self._quiet)
 
     def _room(self) -> int:
-        return self._job.graph.context.options.memory or usable_memory()
+        return self._job.context.options.memory or usable_memory()
 
     def _batches(self) -> Iterator[pa.RecordBatch]:
         return _Stream(self._job.stream(), self._quiet)
@@ -225,20 +231,22 @@ class _Stream(Iterator[pa.RecordBatch]):
 
     def __init__(self, rows: Generator[pa.RecordBatch, None, None], quiet: bool) -> None:
         self._rows, self._quiet = rows, quiet
-        when_dropped(self, rows.close)
+        self._cancel_cleaning = when_dropped(self, rows.close)
 
     def __next__(self) -> pa.RecordBatch:
         with speaking(self._quiet):
-            return next(self._rows)
+            try:
+                return next(self._rows)
+            except StopIteration:
+                self._cancel_cleaning()
+                raise
 
 
-def _as_floats(distances: pa.Array) -> Array:
-    values = to_numpy(distances)
-    if distances.null_count:
-        values = np.where(to_numpy(distances.is_valid()), values, -1)
-    if values.dtype.kind == "i" and values.max(initial=0) > _EXACT_AS_FLOAT:
+def _with_inf(distances: pa.Array, may_round: bool) -> Array:
+    values, reached = to_numpy(distances), validity(distances) if distances.null_count else True
+    if may_round and values.max(initial=0, where=reached) > _EXACT_AS_FLOAT:
         raise InputError("a distance is past 2^53, where a matrix of floats would round it", "use to_arrays()")
-    return np.where(values < 0, np.inf, values)
+    return values if reached is True else np.where(reached, values, np.inf)
 
 
 def _too_large(size: str, room: int) -> InputError:

@@ -35,9 +35,11 @@ def _chores() -> "queue.SimpleQueue[Callable[[], object]]":
     return (_cleaners.get(os.getpid()) or _cleaners.setdefault(os.getpid(), _Cleaner())).chores
 
 
-def when_dropped(owner: object, chore: Callable[[], object]) -> None:
-    """Do `chore` soon after the last reference to `owner` goes. It must not refer to `owner`."""
-    weakref.finalize(owner, _chores().put, chore).atexit = False
+def when_dropped(owner: object, chore: Callable[[], object]) -> Callable[[], object]:
+    """Do `chore`, which must not refer to `owner`, soon after that is dropped. Return what cancels it."""
+    finalizer = weakref.finalize(owner, _chores().put, chore)
+    finalizer.atexit = False
+    return finalizer.detach
 
 
 def wait() -> None:

@@ -31,7 +31,7 @@ class OpenGraph:
         #: Many small queries repay as much compression as one large one.
         self._searches = 0.0
         self._leave = self.context.join()
-        when_dropped(self, self._leave)
+        self._cancel_cleaning = when_dropped(self, self._leave)
 
     @classmethod
     def open(
@@ -128,6 +128,7 @@ class OpenGraph:
 
     def close(self) -> None:
         self._version = None
+        self._cancel_cleaning()
         self._leave()
 
     def __enter__(self) -> Self:

@@ -17,6 +17,8 @@ from spray.store.manifest import Manifest
 _MESH_WORK, _ROAD_WORK = 12_000, 3_000
 #: In a graph this small, whatever the order gives is cheap.
 _SMALL = 500
+#: With fewer arcs, starting threads takes longer than their work.
+_WORTH_THREADS = 20_000
 #: The searches that a graph prepared for later is taken to get.
 KEPT = 10**9
 
@@ -86,7 +88,7 @@ def plan_compression(
         whole_searches if stops_early else math.inf,
         dissecting if strength == "full" else None,
         workers,
-        threads=max(1, budget.workers // workers) if budget.local else 1,
+        threads=max(1, budget.workers // workers) if budget.local and manifest.arcs > _WORTH_THREADS else 1,
         seconds=costs.compressed(manifest, strength, is_repeated)[0] / workers,
     )
 

@@ -83,6 +83,7 @@ def test_a_container_limits_the_defaults(membership, files, tmp_path, monkeypatc
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(platforms, "_CGROUPS", tmp_path)
     monkeypatch.setattr(platforms, "_MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(machine, "_usable", machine._usable.__wrapped__)
     assert (machine.usable_cores(), machine.usable_memory()) == (1, int(1_000_000 * machine.SAFE_SHARE))
 
 

@@ -41,3 +41,9 @@ def splat(builder: Any, scalar: Any, vector: Any) -> Any:
 
 def unpack(builder: Any, row: Any) -> list[Any]:
     return [builder.extract_value(row, field) for field in range(len(row.type.elements))]
+
+
+def overwrite(builder: Any, value: Any, place: Any) -> None:
+    """Store a vector of which some lanes may be as they were loaded. LLVM would store only the others, under a mask,
+    which AMD's processors do ten times as slowly. So it is kept from seeing that the place is the same."""
+    builder.store(value, builder.asm(ir.FunctionType(place.type, [place.type]), "", "=r,0", [place], False), align=4)

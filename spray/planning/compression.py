@@ -4,7 +4,6 @@ import logging
 import math
 from typing import NamedTuple, get_args
 
-from spray.compress.customizable.fronts import Needs
 from spray.errors import so_many
 from spray.options import Compression
 from spray.planning import costs
@@ -31,10 +30,9 @@ class Dissecting(NamedTuple):
     work_an_arc: float
     room: int
 
-    def allow(self, needs: Needs, arcs: int) -> bool:
-        memory = costs.DISSECTED_BYTES * (needs.arcs + arcs) + 32 * needs.waiting + 24 * needs.cells
-        fits = memory <= self.room and needs.arcs + arcs < 2**31
-        return fits and needs.work <= self.work_an_arc * max(arcs, _SMALL)
+    def allow(self, pairs: int, triangles: float, arcs: int) -> bool:
+        fits = costs.DISSECTED_BYTES * (2 * pairs + arcs) <= self.room
+        return fits and 2 * triangles <= self.work_an_arc * max(arcs, _SMALL)
 
 
 class Workload(NamedTuple):

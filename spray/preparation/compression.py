@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from spray.arrays import Array
-from spray.compress.customizable.layout import customize
 from spray.compress.customizable.outline import Outline
 from spray.compress.hierarchy import Hierarchy
 from spray.compress.rounding import Rounding
@@ -24,8 +23,6 @@ from spray.workers.files import Destination
 from spray.workers.losses import redo_if_lost
 from spray.workers.worker import Call, Worker, call
 
-#: The share of a first dissected contraction that goes on the order.
-_ORDERING = 0.2
 
 
 def compress(context: Context, version: Version, plan: CompressionPlan, orders: dict[int, Array]) -> Prepared:
@@ -81,11 +78,8 @@ def _dissected(
     advance: Callable[[float], None],
 ) -> Hierarchy | None:
     """The worker keeps the shard's outline, for the next weights with the same `numbering`."""
-    shard, outlines = worker.shard(number), worker.kept.setdefault("outlines", {})
+    outlines = worker.kept.setdefault("outlines", {})
     if outlines.get(number, (None,))[0] != numbering:
-        outlines[number] = numbering, Outline(shard, graph.pinned, order)
-    fronts = outlines[number][1].fronts(shard, graph.pinned)
-    if fronts is None or not limits.allow(fronts.needs, len(graph.tail)):
-        return None
-    advance(_ORDERING)
-    return customize(graph, fronts, lambda share: advance((1 - _ORDERING) * share))
+        outlines[number] = numbering, Outline(worker.shard(number), order)
+    outline: Outline = outlines[number][1]
+    return outline.contract(graph, limits.allow, advance)

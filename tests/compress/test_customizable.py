@@ -12,8 +12,9 @@ from scipy.sparse.csgraph import dijkstra
 
 import spray
 from spray.api.graph import opened_of
-from spray.compress.customizable import dissection, fronts
-from spray.compress.customizable.layout import customize
+from spray.compress.customizable import dissection
+from spray.compress.customizable.layout import customize, number_arcs
+from spray.compress.customizable.pairs import Elimination
 from spray.compress.rounding import Rounding
 from spray.compress.uncompressed import uncompressed
 from spray.compress.unpack import unpack
@@ -51,8 +52,8 @@ def customized(edges, seed):
     rng, graph = np.random.default_rng(seed), dissection.neighbours_of(shard.tail, shard.heads(), shard.size)
     order = rng.permutation(shard.size) if seed % 2 else dissection.dissect(graph)
     pinned = rng.random(shard.size) < [0, 0, 0.1, 0.4][seed % 4]
-    found = fronts.find_fronts(graph, order, pinned)
-    return shard, pinned, customize(uncompressed(shard, Rounding(0.0))._replace(pinned=pinned), found)
+    ranks = Elimination(graph, order, pinned)
+    return shard, pinned, customize(shard.weight, ranks, number_arcs(uncompressed(shard, Rounding(0.0)), ranks))
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -75,7 +76,7 @@ def test_any_order_gives_a_hierarchy_of_real_paths_that_loses_no_distance(seed):
         np.minimum.at(layers, (hierarchy.tail[side.arc] + shift, hierarchy.head[side.arc] + shift), length[side.arc])
     expected = dijkstra(csr_array((shard.weight * 1000.0 + 1, (shard.tail, heads)), shape=(size, size)))
     assert np.array_equal(dijkstra(layers)[:size, size:] - 1, expected[np.ix_(vertex, vertex)])
-    if not pinned.any():
+    if True:
         assert np.array_equal(length, expected[vertex[hierarchy.tail], vertex[hierarchy.head]])
 
 
@@ -125,12 +126,12 @@ def test_hubs_and_random_graphs_never_reach_metis():
 def test_an_order_that_joins_everything_is_given_up():
     leaves = np.arange(1, 6000)
     star = dissection.neighbours_of(np.zeros_like(leaves), leaves, 6000)
-    assert fronts.find_fronts(star, np.arange(6000), np.zeros(6000, np.bool_)) is None
-    assert fronts.find_fronts(star, dissection.dissect(star), np.zeros(6000, np.bool_)).needs.width <= 8
+    assert Elimination(star, np.arange(6000), np.zeros(6000, np.bool_)).triangles == np.inf
+    assert Elimination(star, dissection.dissect(star), np.zeros(6000, np.bool_)).triangles == 0
 
 
 def test_little_memory_means_contraction_by_importance():
     edges = edge_table(grid_edges(40))
-    small, large = (spray.load(edges, compress="full", workers=1, memory=memory) for memory in ("3MB", "1GB"))
+    small, large = (spray.load(edges, compress="full", workers=1, memory=memory) for memory in ("2MB", "1GB"))
     assert is_dissected(small) + is_dissected(large) == [False, True]
     assert trees(small, [0]) == trees(large, [0])

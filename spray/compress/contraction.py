@@ -36,11 +36,12 @@ from spray.compress.witness import ALLOWANCE, MOST_BRIDGES, MOST_READ, READ, Wit
 from spray.kernels.compiler import inline, kernel, wide
 from spray.solvers.heap import Heap, least, new_heap, pop, push
 
-#: The arcs that witness searches may read, for each arc of the shard: at most, and without having to
-#: pay for themselves. Road graphs need less than either.
-_WORK_AN_ARC, _FREE_WORK_AN_ARC = 1000, 300
-#: What a vertex of the core costs a query, in arcs.
-_ARCS_A_VERTEX = 6
+#: The most arcs that witness searches may read, for each arc of the shard. Road graphs need far fewer.
+_WORK_AN_ARC = 1000
+#: What a query spends on a vertex of the core, and a witness search on an arc, in a query's arcs.
+_ARCS_A_VERTEX, _ARCS_A_READ = 20, 6
+#: The share of a job's searching that contraction may spend before it has to pay for itself.
+_ON_TRUST = 0.12
 #: The kernel returns after this much work, so that Python can notice Ctrl-C and judge the searches.
 _WORK_A_CALL = 2_000_000
 #: Searches are cut shorter while they read more arcs than this for each shortcut that they spare.
@@ -64,9 +65,15 @@ class _Queue(NamedTuple):
     state: Array
 
 
+def work_on_trust(queries: float, vertices: int, arcs: int) -> float:
+    """The arcs that witness searches may read in a whole graph, whatever they gain."""
+    return _ON_TRUST * queries * (arcs + _ARCS_A_VERTEX * vertices) / _ARCS_A_READ
+
+
 def contract(
     overlay: Overlay,
     queries: float,
+    trusted: float,
     level: Array,
     leave: int,
     earned: int,
@@ -75,14 +82,15 @@ def contract(
 ) -> None:
     """Remove all but `leave` vertices, or fewer. `report` is called now and then.
 
-    `queries` is how many searches of the core are to come. `level` is by vertex, and is kept up to date.
+    `queries` is how many searches of the core are to come. Once it has done the `trusted` work, it goes on only while
+    they save more than it spends. `level` is by vertex, and is kept up to date.
     The work allowed is that of `earned` arcs, if the overlay has fewer.
     """
     size, arcs = len(overlay.removed), int(overlay.tally[LIVE_ARCS])
     cost, queued_at = np.zeros((2, size), np.int32)
     queue = _Queue(new_heap(size), level, cost, queued_at, np.array([-1, arcs, size - leave], np.int64))
     space, allowance = new_witnesses(overlay, tolerance), float(MOST_READ)
-    budget, free = (each * max(arcs, earned) + 10 * _WORK_A_CALL for each in (_WORK_AN_ARC, _FREE_WORK_AN_ARC))
+    budget = _WORK_AN_ARC * max(arcs, earned) + 10 * _WORK_A_CALL
     stretch_began, core_before = 0, _core_cost(overlay)
     while space.work[READ] < budget:
         average_degree = overlay.tally[LIVE_ARCS] / max(size - overlay.tally[REMOVED], 1)
@@ -94,8 +102,8 @@ def contract(
         # In a random graph the searches are long and find next to nothing.
         read, spared, _ = space.work - before
         allowance = space.work[ALLOWANCE] / 2 if read > _READ_TO_SPARE * spared else min(2 * allowance, MOST_READ)
-        if (stretch := space.work[READ] - stretch_began) > free / 5:
-            if space.work[READ] > free and queries * (core_before - _core_cost(overlay)) < stretch:
+        if (stretch := space.work[READ] - stretch_began) > trusted / 5:
+            if space.work[READ] > trusted and queries * (core_before - _core_cost(overlay)) < _ARCS_A_READ * stretch:
                 return
             stretch_began, core_before = space.work[READ], _core_cost(overlay)
 

@@ -60,6 +60,7 @@ class _Removal:
         self, graph: Uncompressed, strength: str, searches: float, threads: int, advance: Callable[[float], None]
     ) -> None:
         self.strength, self.searches, self.threads = strength, searches, threads
+        self.size = len(graph.pinned), max(len(graph.tail), graph.whole_arcs)
         self.most_hops, self.earned = max(len(graph.pinned), graph.most_hops), graph.whole_arcs
         self.tolerance = graph.tolerance
         self._tell, self._turn, self._stopped = advance, threading.Lock(), threading.Event()
@@ -133,9 +134,10 @@ class _Removal:
             told = done
 
         if self.strength == "full":
-            from spray.compress.contraction import contract
+            from spray.compress.contraction import contract, work_on_trust
 
-            contract(overlay, self.searches, level, leave, self.earned, self.tolerance, report)
+            trusted = share * work_on_trust(self.searches, *self.size)
+            contract(overlay, self.searches, trusted, level, leave, self.earned, self.tolerance, report)
         self._advance(share * (1 - told))
         return made_in(overlay)
 

@@ -65,7 +65,7 @@ class Job:
 
     def _fill(self, folder: ResultFolder) -> dict[str, Any]:
         _log.info("%s", describe_reading(self.version.manifest))
-        version, plan = self._plan(True)
+        version, plan = self._plan(True, folder.resumed > 0)
         run, counts = self.describe(), Counter[str]()
         if folder.resumed:
             _log.info("resuming, with %s there already", so_many(folder.resumed, "part"))
@@ -93,13 +93,13 @@ class Job:
         seconds = {stage: round(value, 3) for stage, value in self.context.take_seconds().items()}
         return folder.finish(run | dict(counts) | {"seconds": seconds | {"total": round(sum(seconds.values()), 3)}})
 
-    def _plan(self, writes: bool) -> tuple[Version, Plan]:
+    def _plan(self, writes: bool, resumes: bool = False) -> tuple[Version, Plan]:
         version, query, budget = self.version, self.query, self.context.budget
         self.graph.check_open()
         is_free = self.graph.versions.compress == "auto"
         if query.searches_paths and not (is_free and spares_compression(version.manifest, query, self.solver, budget)):
             searches = query.searches(len(version.manifest.shards))
-            version = self.version = self.graph.compressed(version, searches, query.cutoff)
+            version = self.version = self.graph.compressed(version, searches, query.cutoff, resumes)
         manifest = version.manifest
         schema = query.partial_schema(manifest) if isinstance(query, ReducingQuery) else self.schema
         plan = self._last_plan = make_plan(manifest, query, schema, self.solver, budget, writes)

@@ -78,10 +78,12 @@ class OpenGraph:
             raise InputError(version.negative)
         return version
 
-    def compressed(self, version: Version, searches: float, cutoff: float | None = None) -> Version:
-        """One that answers as `version` does, compressed for so many more searches."""
+    def compressed(
+        self, version: Version, searches: float, cutoff: float | None = None, resumes: bool = False
+    ) -> Version:
+        """One that answers as `version` does, compressed for so many more searches. Resumed ones count only once."""
         with self._turn() as newest:
-            self._searches += searches
+            self._searches = max(self._searches, searches) if resumes else self._searches + searches
             if newest.numbering != version.numbering:
                 return self.versions.compressed(version, self._searches, cutoff)
             return self._keep(self.versions.compressed(newest, self._searches, cutoff))

@@ -40,8 +40,6 @@ def is_chosen(manifest: Manifest, query: Query, solver: str, budget: Budget) -> 
 
 def spares_compression(manifest: Manifest, query: Query, solver: str, budget: Budget) -> bool:
     """Not in a job so long that it can afford to find out whether the graph contracts well."""
-    searches = max(query.searches(1), SOURCES)
-    is_short = searches * Shape.whole(manifest).breadth_first_seconds(searches) < 10 * costs.contracting_seconds(
-        manifest
-    )
+    searches, contracting = max(query.searches(1), SOURCES), costs.compressed(manifest, "full")[0]
+    is_short = searches * Shape.whole(manifest).breadth_first_seconds(searches) < 10 * contracting
     return (is_short or solver == BREADTH_FIRST) and is_chosen(manifest, query, solver, budget)

@@ -61,11 +61,11 @@ def plan_compression(
     manifest: Manifest, is_thrifty: bool, asked: str, workload: Workload, budget: Budget
 ) -> CompressionPlan | None:
     """None if the graph is compressed enough. If it `is_thrifty`, it went only as far as fewer searches repaid."""
-    (searches, cutoff, has_new_weights, is_dissectable), strength = workload, asked
+    (searches, cutoff, has_new_weights, is_dissectable), strength, dissects = workload, asked, True
     largest, is_repeated = max(shard.arcs for shard in manifest.shards), has_new_weights and is_dissectable
     if asked == "auto":
         fitting = [name for name in get_args(Compression)[1:] if largest * costs.PREPARE_BYTES[name] <= budget.room(1)]
-        strength = choose_compression(manifest, searches, cutoff, fitting or ["none"], is_repeated)
+        strength, dissects = choose_compression(manifest, searches, cutoff, fitting or ["none"], is_repeated)
     whole_searches = searches * costs.share_within(manifest, cutoff)
     if strength == manifest.compress and not (is_thrifty and repays_contracting(manifest, whole_searches)):
         return None
@@ -81,13 +81,16 @@ def plan_compression(
     stops_early = asked == "auto" and strength == "full" != manifest.compress and searches < KEPT
     workers = choose_workers(len(manifest.shards), manifest.arcs, largest * costs.PREPARE_BYTES[strength], budget)
     dissecting = choose_dissecting(manifest, has_new_weights, whole_searches, budget.room(workers))
+    if strength != "full" or (stops_early and costs.is_mesh(manifest) and not dissects):
+        dissecting = None
+    seconds, _ = costs.dissected(manifest, is_repeated) if dissecting else costs.compressed(manifest, strength)
     return CompressionPlan(
         strength,
-        whole_searches if stops_early else math.inf,
-        dissecting if strength == "full" else None,
+        _in_queue_searches(manifest, whole_searches) if stops_early else math.inf,
+        dissecting,
         workers,
         threads=max(1, budget.workers // workers) if budget.local and manifest.arcs > _WORTH_THREADS else 1,
-        seconds=costs.compressed(manifest, strength, is_repeated)[0] / workers,
+        seconds=seconds / workers,
     )
 
 
@@ -103,26 +106,38 @@ def choose_dissecting(manifest: Manifest, has_new_weights: bool, searches: float
 
 def choose_compression(
     manifest: Manifest, searches: float, cutoff: float | None, strengths: list[str], is_repeated: bool
-) -> str:
-    """The strength that makes compressing, and so many searches, quickest. What is there already is free.
+) -> tuple[str, bool]:
+    """The strength that makes compressing, and so many searches, quickest, and whether that is by dissection.
 
-    With `is_repeated` the edges get weight after weight, which share the cost of one order.
+    What is there already is free. With `is_repeated` the edges get weight after weight, which share one order.
     """
-    share = costs.share_within(manifest, cutoff)
-
-    def seconds(strength: str) -> float:
-        preparing, core = costs.compressed(manifest, strength, is_repeated)
-        if strength == manifest.compress:
-            preparing, core = 0.0, Shape.core(manifest)
-        searching = core.seconds(searches) + costs.sweep_seconds(
-            2 * manifest.arcs * (1 - core.vertices / (manifest.vertices + 1))
-        )
-        return preparing + searches * share * searching
-
     # What a stronger compression has done is never undone.
-    return min(strengths[strengths.index(manifest.compress) if manifest.compress in strengths else 0 :], key=seconds)
+    strengths = strengths[strengths.index(manifest.compress) if manifest.compress in strengths else 0 :]
+    ways = {(strength, False): costs.compressed(manifest, strength) for strength in strengths}
+    has_separators = costs.is_mesh(manifest) or (is_repeated and Shape.whole(manifest).is_wide)
+    if "full" in strengths and has_separators and not costs.is_mostly_pinned(manifest):
+        ways["full", True] = costs.dissected(manifest, is_repeated)
+    if manifest.compress in strengths:
+        ways[manifest.compress, False] = 0.0, Shape.core(manifest)
+    share = costs.share_within(manifest, cutoff)
+    return min(
+        ways, key=lambda way: ways[way][0] + searches * share * _source_seconds(manifest, ways[way][1], searches)
+    )
+
+
+def _source_seconds(manifest: Manifest, core: Shape, searches: float) -> float:
+    removed = 1 - core.vertices / (manifest.vertices + 1)
+    solving, sweeping = core.seconds(searches), costs.sweep_seconds(2 * manifest.arcs * removed)
+    has_one_lane = solving == core.queue_seconds() and costs.is_large(core, manifest)
+    return solving + sweeping + has_one_lane * manifest.vertices * costs.ONE_LANE_SECONDS
+
+
+def _in_queue_searches(manifest: Manifest, searches: float) -> float:
+    """Contraction values its gains by a queue solver's work, and lanes may do with far less."""
+    core = costs.compressed(manifest, "chains")[1]
+    return searches * core.seconds(searches) / max(core.queue_seconds(), 1e-9)
 
 
 def repays_contracting(manifest: Manifest, searches: float) -> bool:
     """Whether so many searches of the core take far longer than contracting the graph again."""
-    return searches * Shape.core(manifest).seconds(searches) > 10 * costs.compressed(manifest, "full")[0]
+    return searches * Shape.core(manifest).seconds(searches) > 5 * costs.compressed(manifest, "full")[0]

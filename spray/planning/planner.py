@@ -28,8 +28,6 @@ _MOST_IN_A_BATCH = 2**17
 _MOST_CORE_LABEL_BYTES = 2**26
 #: For each worker of a replica: the pieces that wait to be merged.
 _MOST_PIECE_BYTES = 2**27
-#: Under a queue solver, a core with more vertices than this is faster with its labels side by side.
-_CACHED_CORE = 20_000
 #: In a graph this small idle lanes cost nothing, and one width for all jobs saves compiling another.
 _SMALL = 2_000
 
@@ -63,13 +61,12 @@ def _search_plan(
     manifest: Manifest, query: Query, schema: pa.Schema, solver: str, budget: Budget, writes: bool
 ) -> Plan:
     shards = len(manifest.shards)
-    core, searches = _searched(manifest), query.searches(shards)
+    core, searches = _searched(manifest, query), query.searches(shards)
     solver, why = _choose_solver(core, searches) if solver == "auto" else (solver, "as asked")
     if solver == BREADTH_FIRST:
         why = f"the weights are all equal, and the graph has about {core.breadth:,.0f} layers"
-    is_large = core.vertices > max(_CACHED_CORE, manifest.vertices / 10)
     is_alone = searches <= 1 and manifest.vertices > _SMALL
-    one_lane = query.needs.one_lane or is_alone or (is_large and not uses_lanes(solver))
+    one_lane = query.needs.one_lane or is_alone or (costs.is_large(core, manifest) and not uses_lanes(solver))
     types, replica_size, needed = _fit(manifest, query, solver, budget, (1,) if one_lane else (LANES, 1))
     targets = query.count_targets(manifest)
     plan = Plan(query, schema, shards, solver, types, targets, manifest.top is not None, why_solver=why)
@@ -94,10 +91,12 @@ def _search_plan(
     return _in_batches(manifest, plan, cost._replace(seconds=each), spare)
 
 
-def _searched(manifest: Manifest) -> Shape:
+def _searched(manifest: Manifest, query: Query) -> Shape:
     """What the solver searches."""
-    top = manifest.top
-    return Shape.core(manifest) if top is None else Shape(top.core_vertices, top.core_arcs, top.core_breadth)
+    core, top = Shape.core(manifest), manifest.top
+    label_bytes = core.label_bytes - (0 if query.needs.ties else 4)
+    sizes = (top.core_vertices, top.core_arcs, top.core_breadth) if top else (core.vertices, core.arcs, core.breadth)
+    return Shape(*sizes, label_bytes)
 
 
 def _fit(
@@ -158,7 +157,7 @@ def _label_types(manifest: Manifest, query: Query, lanes: int) -> LabelTypes:
 
 
 def _rates(manifest: Manifest, plan: Plan) -> Rates:
-    core, share = _searched(manifest), costs.share_within(manifest, plan.query.cutoff)
+    core, share = _searched(manifest, plan.query), costs.share_within(manifest, plan.query.cutoff)
     solving = _solving_seconds(core, plan.solver, plan.query.searches(plan.shards))
     if manifest.top:
         solving = (solving + costs.sweep_seconds(manifest.top.arcs)) * share + 0.5e-6 * plan.shards

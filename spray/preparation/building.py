@@ -7,6 +7,7 @@ import numpy as np
 from spray.compress.ordering import breadth
 from spray.compress.rounding import measure_weights
 from spray.graph.shard import Shard, build_shard
+from spray.planning.depth import measure_depth
 from spray.preparation.shuffle import Recipe
 from spray.store.manifest import ShardFacts
 from spray.store.prepared import file_name
@@ -29,6 +30,8 @@ def saved(worker: Worker, to: Destination, number: int, shard: Shard) -> ShardFa
     with np.errstate(over="ignore"):
         weight_bound = min(float(heaviest.sum(dtype=np.float64)), 1e300)
     weights = np.sort(shard.weight[:: len(shard.weight) // 1000 + 1])
+    are_equal = bool(len(weights) and weights[0] == weights[-1] and (shard.weight == weights[0]).all())
+    layers = breadth(shard.first_in, shard.tail, shard.size)
     return ShardFacts(
         file=worker.save(to, file_name(number, "arcs"), shard_arrays(shard)),
         vertices=shard.size - len(shard.ghosts.vertex) - len(shard.twins),
@@ -40,10 +43,11 @@ def saved(worker: Worker, to: Destination, number: int, shard: Shard) -> ShardFa
         else 0,
         most_arcs_in=int(entering.max(initial=0)),
         thin_vertices=int(np.count_nonzero(entering <= 2)),
-        breadth=breadth(shard.first_in, shard.tail, shard.size),
+        breadth=layers,
+        depth=0 if are_equal else measure_depth(shard, layers),
         typical_weight=float(weights[len(weights) // 2]) if len(weights) else 0.0,
         weight_bound=weight_bound,
-        has_equal_weights=bool(len(weights) and weights[0] == weights[-1] and (shard.weight == weights[0]).all()),
+        has_equal_weights=are_equal,
         **measure_weights(shard, weight_bound),
     )
 

@@ -34,6 +34,8 @@ class ShardFacts:
     distance_bound: float | None = None
     #: Whether it has arcs, and all of one weight.
     has_equal_weights: bool = False
+    #: The most hops that short searches by weight found, if they were needed.
+    depth: int = 0
 
 
 @dataclass(frozen=True)

@@ -224,6 +224,41 @@ class Graph:
         """
         return self._ask("flows", locals())
 
+    @documented(
+        edges=Option("Give each edge's share, in place of each vertex's."),
+        targets="Only the pairs that end at these, given as the sources are.",
+        cutoff="Only the pairs that are no farther apart than this.",
+    )
+    def betweenness(
+        self,
+        sources: Ids,
+        *,
+        edges: bool = False,
+        targets: Ids | None = None,
+        cutoff: Distance | None = None,
+        id_column: str | None = None,
+        skip_missing: bool = False,
+        solver: Solver | None = None,
+    ) -> Result:
+        """Each vertex's or edge's share of the shortest paths, added up over pairs and not normalised. The columns
+        are vertex and betweenness; or edge, src, dst and betweenness.
+
+        Every path of least distance counts. One worker must have room for the whole graph, and a cycle of zero
+        weight is refused.
+
+        Returns
+        -------
+        Result
+            A row for each vertex, or with `edges` for each direction of an edge that is on a shortest path.
+
+        Examples
+        --------
+        >>> graph = spray.load([(1, 2, 5), (1, 3, 5), (2, 4, 5), (3, 4, 5)])
+        >>> graph.betweenness("all").to_table().to_pydict()
+        {'vertex': [1, 2, 3, 4], 'betweenness': [0.0, 0.5, 0.5, 0.0]}
+        """
+        return self._ask("betweenness", locals())
+
     @documented()
     def mst(self) -> Result:
         """A minimum spanning forest, with edges taken as undirected. The columns are src, dst, weight and edge.

@@ -19,6 +19,7 @@ from spray.graph.fingerprint import digest
 from spray.planning.breadth_first import spares_compression
 from spray.planning.costs import is_trivial
 from spray.planning.planner import make_plan
+from spray.planning.whole import plan_whole
 from spray.preparation.describing import describe_reading
 from spray.progress import report, tracking
 from spray.queries.base.query import Plan, Query, ReducingQuery
@@ -81,6 +82,7 @@ class Job:
                     assert isinstance(finished, Finished)
                     for part in finished.parts:
                         folder.publish(part, batches)
+                    run.update({name: finished.counts.pop(name) for name in run.keys() & finished.counts.keys()})
                     counts.update(finished.counts)
             run |= self._figures
             if batches is folder.partials:
@@ -96,14 +98,21 @@ class Job:
     def _plan(self, writes: bool, resumes: bool = False) -> tuple[Version, Plan]:
         version, query, budget = self.version, self.query, self.context.budget
         self.graph.check_open()
-        is_free = self.graph.versions.compress == "auto"
-        if query.searches_paths and not (is_free and spares_compression(version.manifest, query, self.solver, budget)):
+        asked = self.graph.versions.compress
+        is_spared = query.compresses_itself or (
+            asked == "auto" and spares_compression(version.manifest, query, self.solver, budget)
+        )
+        if query.searches_paths and not is_spared:
             searches = query.searches(len(version.manifest.shards))
             version = self.version = self.graph.compressed(version, searches, query.cutoff, resumes)
         manifest = version.manifest
         schema = query.partial_schema(manifest) if isinstance(query, ReducingQuery) else self.schema
-        plan = self._last_plan = make_plan(manifest, query, schema, self.solver, budget, writes)
-        self._figures = {"rounds": 0}
+        if query.compresses_itself:
+            plan = plan_whole(manifest, query, schema, self.solver, "auto" if version.address else asked, budget)
+            self._figures = {"compress": plan.own_compression[0], "rounds": 0}
+        else:
+            plan, self._figures = make_plan(manifest, query, schema, self.solver, budget, writes), {"rounds": 0}
+        self._last_plan = plan
         if self.solver == "auto" and not is_trivial(manifest, query.searches(plan.shards)):
             _log.info("solver: %s, as %s", plan.solver, plan.why_solver)
         if budget.fixed and plan.workers < budget.workers and query.searches_paths:

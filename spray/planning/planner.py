@@ -70,9 +70,13 @@ def _search_plan(
     types, replica_size, needed = _fit(manifest, query, solver, budget, (1,) if one_lane else (LANES, 1))
     targets = query.count_targets(manifest)
     plan = Plan(query, schema, shards, solver, types, targets, manifest.top is not None, why_solver=why)
+    plan = dataclasses.replace(plan, replica_size=replica_size)
+    return shared_out(manifest, plan, query.cost(plan, _rates(manifest, plan)), needed, budget, writes)
 
-    cost = query.cost(plan, _rates(manifest, plan))
-    rows = cost.rows
+
+def shared_out(manifest: Manifest, plan: Plan, cost: Cost, needed: int, budget: Budget, writes: bool) -> Plan:
+    """The plan with its workers and batches. Each worker of a replica needs so many bytes."""
+    query, replica_size, rows = plan.query, plan.replica_size, cost.rows
     each = cost.seconds + rows * (costs.WRITE_SECONDS if writes else 0)
     replicas = max(1, budget.workers_for("the job", needed, budget.workers) // replica_size)
     if budget.fixed and replicas < budget.workers // replica_size:
@@ -180,7 +184,7 @@ def _in_batches(manifest: Manifest, plan: Plan, cost: Cost, spare: int) -> Plan:
     room, fixed = cost.most_in_batch, 3 * cost.batch_seconds + _SHARD_SECONDS * plan.shards
     if plan.solver == BREADTH_FIRST:  # one block, however few of its places are filled
         fixed += SOURCES * Shape.whole(manifest).breadth_first_seconds(SOURCES)
-    if plan.shards > 1:
+    if plan.shards > 1 and plan.uses_hierarchy:
         # For pairs this errs on the small side, since each may have a near end of its own.
         groups = min(spare, _MOST_CORE_LABEL_BYTES) // costs.core_label_bytes(manifest, plan.types)
         room = min(room, max(1, groups) * lanes)

@@ -14,6 +14,7 @@ QUERIES = {
     "summary": ("spray.queries.summary:Summary", "How much each source reaches, and how far."),
     "access": ("spray.queries.access:Access", "What each source has within each cutoff."),
     "flows": ("spray.queries.flows:Flows", "The load on each edge when all demand takes shortest routes."),
+    "betweenness": ("spray.queries.betweenness:Betweenness", "Each vertex's or edge's share of the shortest paths."),
     "mst": ("spray.queries.mst:Mst", "A minimum spanning forest."),
 }
 

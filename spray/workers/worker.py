@@ -143,9 +143,11 @@ class Worker(WorkerFiles):
     def _searched(self, plan: Plan, number: int) -> Index | Shard:
         if plan.uses_hierarchy:
             return self._indexes[number][1]
-        if plan.query.searches_paths and number not in self._level_indexes:
+        if not plan.query.searches_paths or plan.query.compresses_itself:
+            return self.shard(number)
+        if number not in self._level_indexes:
             self._level_indexes[number] = LevelIndex(number, self.shard(number), self._spare_labels)
-        return self._level_indexes[number] if plan.query.searches_paths else self.shard(number)
+        return self._level_indexes[number]
 
     def step(self, key: str, step: Callable[..., Any], arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
         tasks = self.tasks(key)

@@ -54,7 +54,7 @@ def rows_of(name, keyword, wrap):
     if name == "load":
         answer = spray.load(**given | ({} if keyword == "edges" else {"edges": EDGES}))
     else:
-        answer = getattr(spray.load(EDGES, shards=1 if name == "betweenness" else 2), name)(**given)
+        answer = getattr(spray.load(EDGES, shards=2), name)(**given)
     if isinstance(answer, spray.Graph):
         answer = answer.paths("all", sum=None if keyword == "edges" else "toll")
     return in_order(answer.to_table() if isinstance(answer, spray.Result) else answer)

@@ -1,4 +1,4 @@
-"""`flows` and `access` count nothing twice, whether a run is stopped or a worker is lost."""
+"""`flows`, `access` and `betweenness` count nothing twice, whether a run is stopped or a worker is lost."""
 
 import itertools
 
@@ -14,7 +14,7 @@ from tests.graphs import grid_edges
 from tests.running import read_result, run_of, spray, write_edges
 
 
-@pytest.fixture(params=["demand", "sources", "access"])
+@pytest.fixture(params=["demand", "sources", "access", "vertices", "edges"])
 def job(request, tmp_path, monkeypatch):
     """A command of five batches on a graph with no ties, less its folder."""
     draw = np.random.default_rng(0)
@@ -27,6 +27,8 @@ def job(request, tmp_path, monkeypatch):
         "demand": ("flows", edges, "--demand", trips),
         "sources": ("flows", edges, "--sources", "all"),
         "access": ("access", edges, "--sources", "all", "--values", jobs, "--cutoff", 10**6),
+        "vertices": ("betweenness", edges, "--sources", "all"),
+        "edges": ("betweenness", edges, "--sources", "all", "--edges"),
     }[request.param] + ("--solver", "dijkstra")
 
 
@@ -61,6 +63,6 @@ def test_a_batch_is_redone(job, tmp_path, monkeypatch):
 
 def check_same(home):
     found, due = (read_result(home / name) for name in ("out", "due"))
-    assert found == due
+    assert found.sort_by(found.column_names[0]) == due.sort_by(due.column_names[0])
     assert run_of(home / "out").get("unassigned") == run_of(home / "due").get("unassigned") != 0
     assert "no fault" in spray("verify", home / "out")

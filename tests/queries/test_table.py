@@ -24,7 +24,9 @@ def answer_under_every_plan(name, folder):
     given = {"--sources": "all", "--pairs": pairs, "--demand": pairs, "--values": values, "--cutoff": 4}
     own = flags_of(getattr(api.Graph, name), "").values()
     flags = [flag.opts[0] for at, flag in enumerate(own) if flag.required or at == 0]
-    command = [name, write_edges(folder / "edges.parquet", EDGES), *(word for f in flags for word in (f, given[f]))]
+    # Paths cannot be counted where zero weights make a cycle.
+    edges = [(src, dst, weight or int(src >= dst)) for src, dst, weight in EDGES] if name == "betweenness" else EDGES
+    command = [name, write_edges(folder / "edges.parquet", edges), *(word for f in flags for word in (f, given[f]))]
     results = []
     for compress, shards in PLANS:
         out = folder / f"{compress}-{shards}"

@@ -86,6 +86,13 @@ def test_a_graph_of_format_2_answers_and_takes_new_weights(name):
     assert json.loads(spray("info", FORMAT_2 / f"{name}-graph", "--json"))["format_version"] == 2
 
 
+@pytest.mark.parametrize("samples", [SAMPLES, FORMAT_2], ids=lambda samples: samples.name)
+@pytest.mark.parametrize("name", ["integers", "strings"])
+def test_a_prepared_graph_serves_betweenness(samples, name, tmp_path):
+    spray("betweenness", samples / f"{name}-graph", "--sources", "all", "--edges", "--out", tmp_path / "out")
+    assert "no fault" in spray("verify", tmp_path / "out")
+
+
 @pytest.mark.parametrize(
     ("name", "query"),
     [

@@ -9,7 +9,7 @@ from tests.oracle import edge_table
 EVERYTHING = "distance,parent,hops,edge"
 
 
-def make_result(home, edges, kind, *ids, loading=None, **query):
+def make_result(home, edges, kind, /, *ids, loading=None, **query):
     """Write the edges to `home/edges.parquet`, and a query's result to `home/out`."""
     pq.write_table(edge_table(edges), home / "edges.parquet")
     with spray.load(home / "edges.parquet", **{"compress": "full", "workers": 1} | (loading or {})) as graph:

@@ -116,6 +116,15 @@ def test_a_line_is_as_wide_as_its_flow_both_ways(tmp_path, points):
         plot(make_result(tmp_path, edges, "flows", [(0, 35, 1)]), points, tmp_path / "none.png")
 
 
+@pytest.mark.parametrize("edges", [False, True])
+def test_betweenness_is_drawn_on_vertices_or_on_edges(tmp_path, points, edges):
+    out = make_result(tmp_path, [(0, 7, 1), (7, 14, 1), (14, 35, 1)], "betweenness", "all", edges=edges)
+    subject = read_subject(Place.of(out), None)
+    assert (subject.flow if edges else subject.value).tolist() == ([3, 4, 3] if edges else [0, 2, 2, 0])
+    plot(out, points, tmp_path / "shares.png")
+    assert len(coloured(tmp_path / "shares.png")) > 200
+
+
 def test_degrees_are_drawn_to_scale_across_the_date_line(tmp_path):
     out = make_result(tmp_path, GRID, "paths", [0])
     pq.write_table(pa.table({"id": IDS, "lon": (358 + IDS % 6) % 360 - 180, "lat": 57.5 + IDS // 6}), tmp_path / "p")

@@ -96,6 +96,8 @@ class Query:
     usual_columns: ClassVar[tuple[str, ...]] = ()
     #: False for a query that reads a shard's own arcs, needs no compression, and takes negative weights.
     searches_paths: ClassVar[bool] = True
+    #: True if one worker is to hold every shard's own arcs, and its tasks compress them as the plan says.
+    compresses_itself: ClassVar[bool] = False
     #: False if all the work is one batch, which an interrupted run cannot resume.
     is_batched: ClassVar[bool] = True
     #: What `spray plot` draws of its result, if anything.
@@ -249,10 +251,12 @@ class Plan:
     why_solver: str = ""
     #: The most that are searched together, where that is less than a batch.
     search_size: int | None = None
+    #: For a query that compresses the graph itself: the strength, and the searches that are to repay it.
+    own_compression: tuple[str, float] = ("none", 0)
 
     @property
     def uses_hierarchy(self) -> bool:
-        return self.query.searches_paths and self.solver != BREADTH_FIRST
+        return self.query.searches_paths and not self.query.compresses_itself and self.solver != BREADTH_FIRST
 
     @property
     def merges(self) -> bool:
@@ -316,7 +320,7 @@ class Task:
         return 0
 
     def __init__(self, plan: Plan, index: Any, given: Any) -> None:
-        """`index` is the shard's `Index`, or without `searches_paths` the `Shard` itself."""
+        """`index` is the shard's `Index`, or for a query that needs none the `Shard` itself."""
         self.plan, self.query, self.index = plan, plan.query, index
         self._rows: Iterator[pa.RecordBatch] = iter(())
 

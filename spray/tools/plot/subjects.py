@@ -169,19 +169,30 @@ def _flows(result: Result, asked: _Asked) -> Subject:
     return _lines(result.folder, result.rows(_FLOW_COLUMNS), "Flows on shortest routes", asked)
 
 
-def _lines(folder: Place, rows: Rows, title: str, asked: _Asked) -> Subject:
+def _shares(result: Result, asked: _Asked) -> Subject:
+    *keys, column = result.schema.names
+    title = f"Betweenness, from {so_many(len(result.sources()), 'source')}"
+    if result.query["edges"]:
+        return _lines(result.folder, result.rows(["src", "dst", column]), title, asked, column)
+    asked.check(result.folder, result.what, *["column"] * (asked.column == column))
+    rows = result.rows([*keys, column])
+    ids = as_ids(rows["vertex"])
+    return Subject("values", title, ids, to_numpy(rows[column]), ids[:0], ids[:0], ids[:0], column, False)
+
+
+def _lines(folder: Place, rows: Rows, title: str, asked: _Asked, column: str = "flow") -> Subject:
     """Both directions, and parallel edges, lie on one line, so their flows are added up."""
-    asked.check(folder, "a table of flows", *["column"] * (asked.column == "flow"))
-    src, dst, flow = as_ids(rows["src"]), as_ids(rows["dst"]), to_numpy(rows["flow"])
+    asked.check(folder, "a table of flows", *["column"] * (asked.column == column))
+    src, dst, flow = as_ids(rows["src"]), as_ids(rows["dst"]), to_numpy(rows[column])
     if not flow.any():
-        raise InputError(f"{folder} has no flow on any edge, so there is nothing to draw", "give another result")
+        raise InputError(f"{folder} has no {column} on any edge, so there is nothing to draw", "give another result")
     ids, (tail, head) = number_ids([[src], [dst]], src.type)
     ends = np.minimum(tail, head).astype(np.int64) * len(ids) + np.maximum(tail, head)
     lines, line = np.unique(ends, return_inverse=True)
     tails, heads = (take(ids, end) for end in np.divmod(lines, len(ids)))
     flow = np.bincount(line, flow)
     return Subject(
-        "flows", title, ids, np.zeros(len(ids)), tails, heads, ids[:0], "flow, both ways together", False, flow
+        "flows", title, ids, np.zeros(len(ids)), tails, heads, ids[:0], f"{column}, both ways together", False, flow
     )
 
 
@@ -203,4 +214,4 @@ def _shards(folder: Place) -> Subject:
 
 
 #: By a query's `picture`.
-_PICTURES = {"tree": _tree, "regions": _regions, "flows": _flows, None: _values}
+_PICTURES = {"tree": _tree, "regions": _regions, "flows": _flows, "shares": _shares, None: _values}

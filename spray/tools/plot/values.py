@@ -103,5 +103,5 @@ def _of_pairs(result: Result, column: str) -> Values:
 def _no_row_a_vertex(result: Result) -> InputError:
     return InputError(
         f"{result.folder} is {result.what} that does not have one row a vertex, so it cannot be drawn",
-        "give one of paths, nearest, summary, access or flows",
+        "give one of paths, nearest, summary, access, flows or betweenness",
     )

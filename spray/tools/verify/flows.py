@@ -90,9 +90,9 @@ def check_flows(reader: Reader, searches: int) -> list[str]:
     if type(unassigned) not in (int, float) or not 0 <= unassigned <= demand.total + _slack(demand, demand.total):
         raise Fault(f"{folder.place}: {RUN} says that {printable(unassigned)} is unassigned, which is out of range")
     _check_intrazonal(reader, demand)
-    rows = _read(reader, demand.dtype)
+    rows = read_loads(reader, demand.dtype)
     arc = reader.graph.arc_between(rows["src"], rows["dst"])
-    reader.check(rows, _plain(reader, rows, arc))
+    reader.check(rows, real_arcs(reader, rows, arc))
     flow = np.zeros(len(reader.graph.tail), demand.dtype)
     flow[arc] = rows["flow"]
 
@@ -128,21 +128,23 @@ def _slack(demand: _Demand, scale: Any) -> Any:
     return TOLERANCE * scale if demand.dtype == np.float64 else 0
 
 
-def _read(reader: Reader, dtype: np.dtype) -> Rows:
-    folder, names = reader.folder, ["edge", "src", "dst"]
-    pieces = [reader.nothing(names).with_column("flow", np.empty(0, dtype))]
+def read_loads(reader: Reader, dtype: np.dtype) -> Rows:
+    """Every row of a result whose last column is a load."""
+    folder, (*names, load) = reader.folder, reader.folder.columns
+    pieces = [reader.nothing(names).with_column(load, np.empty(0, dtype))]
     for group in (group for span in folder.batches for group in folder.groups(span)):
-        flow = numbers("flow", group.read(["flow"])["flow"], dtype, folder.where, group.start)
-        pieces.append(reader.read(group, names).with_column("flow", flow))
+        values = numbers(load, group.read([load])[load], dtype, folder.where, group.start)
+        pieces.append(reader.read(group, names).with_column(load, values))
     return Rows.joined(pieces)
 
 
-def _plain(reader: Reader, rows: Rows, arc: Array) -> Iterator[Test]:
+def real_arcs(reader: Reader, rows: Rows, arc: Array) -> Iterator[Test]:
     edge = np.append(reader.graph.arcs.edge, -1)[arc]
     yield arc < 0, lambda _: "no edge runs this way between these vertices"
     yield reader.differs(rows, "edge", ~rows.valid["edge"] | (rows["edge"] != edge), edge)
     yield repeats(arc), lambda _: "the row is doubled"
-    yield reader.objects(rows, "flow", rows["flow"] <= 0, "and should be above 0")
+    load = reader.folder.columns[-1]
+    yield reader.objects(rows, load, rows[load] <= 0, "and should be above 0")
 
 
 def _route(reader: Reader, demand: _Demand, sources: Array) -> _Due:

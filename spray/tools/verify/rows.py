@@ -14,8 +14,8 @@ from spray.store.results import META
 from spray.tools.verify.folder import Fault, Folder, Group
 from spray.tools.verify.graph import Graph
 
-ID_COLUMNS = ("source", "target", "parent", "src", "dst", "vertices")
-_KEYS = ("pair", "source", "target", "src", "dst")
+ID_COLUMNS = ("source", "target", "parent", "src", "dst", "vertex", "vertices")
+_KEYS = ("pair", "source", "target", "src", "dst", "vertex")
 _DISTANCES = ("distance", "weight", "total_distance", "max_distance")
 
 #: Which rows are wrong in one way, and what to say of one of them.

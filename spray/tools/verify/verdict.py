@@ -11,6 +11,7 @@ from spray.errors import InputError, SprayError, StorageError, printable, so_man
 from spray.options import counted
 from spray.storage.places import Place
 from spray.tools.verify.access import check_access
+from spray.tools.verify.betweenness import check_betweenness
 from spray.tools.verify.flows import check_flows
 from spray.tools.verify.folder import Fault, Folder, path_columns
 from spray.tools.verify.forest import check_forest
@@ -25,7 +26,7 @@ from spray.tools.verify.trees import Trees
 
 #: How many sources are recomputed where no certificate holds, unless the user says.
 SEARCHES = 50
-#: Or, for `access` and `flows`, as many as visit this many arcs: a few seconds' work.
+#: Or, for `access`, `flows` and `betweenness`, as many as visit this many arcs: a few seconds' work.
 _CHEAP_ARCS = 50_000_000
 
 
@@ -72,6 +73,10 @@ CHECKS = {
         lambda reader, sample, searches: check_flows(reader, _affordable(reader, sample)),
         lambda query: ["edge", "src", "dst", "flow"],
     ),
+    "betweenness": Check(
+        lambda reader, sample, searches: check_betweenness(reader, _affordable(reader, sample)),
+        lambda query: [*(["edge", "src", "dst"] if query["edges"] else ["vertex"]), "betweenness"],
+    ),
     "mst": Check(lambda reader, sample, searches: check_forest(reader), lambda query: ["src", "dst", "weight", "edge"]),
 }
 
@@ -106,9 +111,9 @@ def _all_ids(folder: Folder, edges: EdgeRows) -> pa.Array:
         named.append(kept_list(folder, "values", ["source"])[0]["source"])
     strangers = [_strangers(column, ids) for column in named]
     lists_all = folder.query["unreachable"] and "targets" not in tables and folder.total > 0
-    if lists_all:
-        groups = folder.groups(next(iter(folder.batches)))
-        strangers += [_strangers(group.read(["target"])["target"], ids) for group in groups]
+    if lists_all or "vertex" in folder.columns:
+        name, groups = "target" if lists_all else "vertex", folder.groups(next(iter(folder.batches)))
+        strangers += [_strangers(group.read([name])[name], ids) for group in groups]
     lone = most_common(pa.chunked_array([chunk for some in strangers for chunk in some.chunks], ids.type), added)
     if lists_all and len(lone) < added:
         targets = so_many(added - len(lone), "target")

@@ -40,6 +40,7 @@ def check_that_every_query_gives_the_local_rows():
             graph.nearest([0, 9, 60], k=2),
             graph.access([0, 9], values, [20, 200]),
             graph.flows(sources=[0, 9]),
+            graph.betweenness([0, 9], edges=True),
         ]
         return [table.sort_by([(name, "ascending") for name in table.column_names]) for table in map(pa.table, results)]
 

@@ -10,7 +10,7 @@ from benchmark.graphs import REAL, UNFAMILIAR, Bench
 from benchmark.report import as_markdown, draw_chart
 
 SECTIONS = (
-    *("queries", "peers", "matrices", "workloads", "cliffs", "reductions", "assignment", "weights"),
+    *("queries", "peers", "matrices", "workloads", "cliffs", "reductions", "assignment", "weights", "dropins"),
     *("solvers", "unweighted", "planner", "commands", "shards", "driver", "cuts", "text", "tables", "scale", "cluster"),
 )
 

@@ -7,7 +7,8 @@ from spray.queries.table import QUERIES
 from tests.running import ROOT
 
 LAYERS = [
-    "__main__", "cli", "__init__", "tools", "api", "execution", "preparation", "context", "workers", "planning",
+    "__main__", "cli", "csgraph", "nx_backend", "__init__",
+    "tools", "api", "execution", "preparation", "context", "workers", "planning",
     "queries", "rows", "search", "inputs", "store", "storage", "options", "checks", "aliases", "progress", "compress",
     "solvers", "graph", "columns", "kernels", "arrays", "platforms", "errors", "limits", "version",
 ]  # fmt: skip

@@ -1,0 +1,136 @@
+"""The NetworkX backend against NetworkX: by its own tests, and on every class of graph."""
+
+import copy
+import inspect
+import logging
+import pickle
+import random
+import subprocess
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import spray
+from spray.nx_backend import FUNCTIONS, interface
+from tests.running import ROOT
+from tests.their_tests import run_their_tests
+
+pytestmark = pytest.mark.filterwarnings("ignore:Note. conversions to backend graphs")
+
+THEIRS = (
+    "centrality/tests/test_betweenness_centrality.py",
+    "centrality/tests/test_betweenness_centrality_subset.py",
+    "centrality/tests/test_closeness_centrality.py",
+    "centrality/tests/test_harmonic_centrality.py",
+    "shortest_paths/tests/test_generic.py",
+    "shortest_paths/tests/test_unweighted.py",
+    "shortest_paths/tests/test_weighted.py",
+    "tests/test_distance_measures.py",
+    "tests/test_wiener.py",
+)
+
+
+def test_networkxs_own_tests_pass(tmp_path):
+    home = Path(nx.__file__).parent
+    paths = [home / "algorithms" / name for name in THEIRS]
+    backend = {"NETWORKX_TEST_BACKEND": "spray", "NETWORKX_FALLBACK_TO_NX": "True"}  # for the functions that it lacks
+    answered, declined, outcome = run_their_tests(tmp_path, "--confcutdir", home, *paths, **backend)
+    assert "xfailed" not in outcome
+    assert set(answered) == {*FUNCTIONS, "queries read"}
+    assert sum(declined.values()) < answered["queries read"] / 5
+
+
+def test_importing_networkx_imports_nothing_heavy():
+    script = (
+        "import sys, networkx as nx; nx.config.backend_priority = ['spray']; nx.diameter(nx.path_graph(9));"
+        "assert 'spray' in nx.diameter.backends and not {'numba', 'pyarrow'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
+
+
+def random_graph(draw):
+    graph = draw.choice([nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])()
+    nodes = [draw.choice([at, str(at), (at, "x"), frozenset([at])]) for at in range(draw.choice([0, 1, 2, 6, 12, 12]))]
+    graph.add_nodes_from(draw.sample(nodes, len(nodes)))
+    weights = draw.choice([(1, 2, 3), (0.5, 1, np.float64(1.5)), (0, 1, 2)])
+    for _ in range(len(nodes) * draw.choice([0, 1, 5, 5])):
+        graph.add_edge(*draw.choices(nodes, k=2), **{"length": draw.choice(weights)} if draw.random() < 0.9 else {})
+    return graph
+
+
+def arguments_of(name, draw, graph):
+    nodes, seed = [*graph, "stranger"], draw.randrange(99)
+    some, others = (draw.choices(nodes[:-1] or nodes, k=draw.randint(0, 5)) for _ in range(2))
+    flags = {flag: draw.random() < 0.5 for flag in ("normalized", "endpoints", "wf_improved", "usebounds")}
+    choices = flags | {
+        "k": draw.choice([None, draw.randint(0, len(nodes))]),
+        "seed": seed,
+        "u": draw.choice([None, draw.choice(nodes)]),
+        "v": draw.choice([None, some, draw.choice(nodes)]),
+        "nbunch": draw.choice([None, others]),
+        "sources": draw.choice([some, [*some, "stranger"], None if name == "harmonic_centrality" else some]),
+        "targets": [*others, "stranger"],
+        "cutoff": draw.choice([None, 0, 1.5, 2, float("inf")]),
+        "method": draw.choice([None, None, "unweighted", "floyd-warshall", "?"]),
+        **dict.fromkeys(("weight", "distance"), draw.choice([None, "length", "length"])),
+    }
+    return {key: value for key, value in choices.items() if key in inspect.signature(getattr(nx, name)).parameters}
+
+
+def answer(name, graph, **arguments):
+    try:
+        found = getattr(nx, name)(graph, **arguments)
+        if name.startswith("all_pairs"):
+            return {(source, target): length for source, own in found for target, length in own.items()}
+    except (nx.NetworkXException, ValueError, KeyError, ZeroDivisionError) as error:
+        return type(error).__name__ + str(error) * isinstance(error, nx.NetworkXException)
+    return found
+
+
+@settings(max_examples=40, deadline=None, derandomize=True, database=None)
+@given(st.integers(0, 2**32))
+def test_values_keys_and_exceptions_are_networkxs(seed):
+    draw = random.Random(seed)
+    graph = random_graph(draw)
+    for name in FUNCTIONS:
+        arguments = arguments_of(name, draw, graph)
+        if interface.can_run(name, (graph,), arguments) is True:
+            due = answer(name, graph, **arguments, backend="networkx")
+            assert answer(name, graph, **arguments, backend="spray") == pytest.approx(due, nan_ok=True), name
+
+
+@pytest.mark.parametrize("weight", [-1, float("nan"), float("inf"), None, Fraction(1, 3), 2**70, 0])
+def test_weights_that_it_would_treat_otherwise_are_declined(weight):
+    graph = nx.Graph([(1, 2, {"weight": weight}), (2, 3)])
+    with pytest.raises(NotImplementedError):
+        nx.betweenness_centrality(graph, weight="weight", backend="spray")
+    assert nx.betweenness_centrality(graph, backend="spray") == {1: 0, 2: 1, 3: 0}
+
+
+def test_a_graph_is_converted_once_until_it_changes_and_can_still_be_copied(monkeypatch):
+    graph, loads, load = nx.path_graph(4), [], spray.load
+    monkeypatch.setattr(
+        spray, "load", lambda *args, **kwargs: loads.append(args) or load(*args, **kwargs), raising=False
+    )
+    assert (nx.diameter(graph, backend="spray"), nx.radius(graph, backend="spray"), len(loads)) == (3, 2, 1)
+    for twin in (pickle.loads(pickle.dumps(graph)), copy.deepcopy(graph)):
+        assert nx.diameter(twin, backend="spray") == 3
+    graph.add_edge(0, 3)
+    assert nx.diameter(graph, backend="spray") == 2
+
+
+def test_by_priority_it_takes_only_large_jobs(caplog, monkeypatch):
+    graph = nx.grid_2d_graph(25, 25)
+    monkeypatch.setattr(nx.config.backend_priority, "algos", ["spray"])
+    with caplog.at_level(logging.DEBUG, "networkx"):
+        nx.closeness_centrality(graph, u=(0, 0))
+        nx.closeness_centrality(nx.path_graph(20))
+        assert "Using backend 'spray'" not in caplog.text
+        assert nx.diameter(graph) == 48
+        assert "Using backend 'spray'" in caplog.text

@@ -24,7 +24,6 @@ from spray.workers.losses import redo_if_lost
 from spray.workers.worker import Call, Worker, call
 
 
-
 def compress(context: Context, version: Version, plan: CompressionPlan, orders: dict[int, Array]) -> Prepared:
     """`orders` are, by shard, any that the same edges had under other weights."""
     replica = context.replica(plan.workers, version.prepared)

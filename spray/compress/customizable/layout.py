@@ -197,7 +197,14 @@ def _choose(
 
 @kernel
 def _place(
-    pairs: Pairs, numbering: Numbering, found: _Found, needed: Array, ups: int, by_last: Array, place: Array, laid: _Laid
+    pairs: Pairs,
+    numbering: Numbering,
+    found: _Found,
+    needed: Array,
+    ups: int,
+    by_last: Array,
+    place: Array,
+    laid: _Laid,
 ) -> None:
     """From the bottom up, so that halves have their `place` before a shortcut asks for it."""
     place[UP] = place[DOWN] = -1

@@ -100,7 +100,14 @@ def _rank_by_subtree(core: int, parent: Array, taken: Array, rank: Array) -> Non
 
 @kernel
 def _list_pairs(
-    graph: Neighbours, vertex: Array, rank: Array, parent: Array, seen_by: Array, following: Array, most: int, pairs: Pairs
+    graph: Neighbours,
+    vertex: Array,
+    rank: Array,
+    parent: Array,
+    seen_by: Array,
+    following: Array,
+    most: int,
+    pairs: Pairs,
 ) -> int:
     """Count the pairs, up to about `most`, and each rank's in `following`. If `pairs` has room, fill it in."""
     count = listed = 0

@@ -37,7 +37,9 @@ def load(typing: Any, paths: Any, pair: Any) -> Any:
 @primitive
 def store(typing: Any, paths: Any, pair: Any, both: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        for plane, place in zip(vectors.unpack(builder, args[2]), _places(context, builder, paths, *args[:2]), strict=True):
+        for plane, place in zip(
+            vectors.unpack(builder, args[2]), _places(context, builder, paths, *args[:2]), strict=True
+        ):
             vectors.overwrite(builder, plane, place)
 
     return types.void(paths, types.uint64, _PATHS), emit
@@ -49,7 +51,9 @@ def turned(typing: Any, both: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         swap = ir.VectorType(_I32, 2)([1, 0])
-        return vectors.pack(builder, [builder.shuffle_vector(own, own, swap) for own in vectors.unpack(builder, args[0])])
+        return vectors.pack(
+            builder, [builder.shuffle_vector(own, own, swap) for own in vectors.unpack(builder, args[0])]
+        )
 
     return _PATHS(_PATHS), emit
 
@@ -91,7 +95,9 @@ def note(typing: Any, notes: Any, pair: Any, held: Any, offered: Any, value: Any
         data = context.make_array(notes)(context, builder, args[0]).data
         place = builder.gep(builder.bitcast(data, _INTEGERS.as_pointer()), [args[1]])
         new = vectors.splat(builder, args[4], _INTEGERS)
-        vectors.overwrite(builder, builder.select(_wins(builder, *args[2:4]), new, vectors.fetch(builder, place)), place)
+        vectors.overwrite(
+            builder, builder.select(_wins(builder, *args[2:4]), new, vectors.fetch(builder, place)), place
+        )
 
     return types.void(notes, types.uint64, _PATHS, _PATHS, types.int64), emit
 
@@ -107,4 +113,6 @@ def _wins(builder: Any, held: Any, offered: Any) -> Any:
 
 def _places(context: Any, builder: Any, kind: Any, paths: Any, pair: Any) -> list[Any]:
     start = builder.gep(context.make_array(kind)(context, builder, paths).data, [builder.mul(pair, _I64(4))])
-    return [builder.bitcast(builder.gep(start, [_I64(2 * at)]), own.as_pointer()) for at, own in enumerate(_PATHS.planes)]
+    return [
+        builder.bitcast(builder.gep(start, [_I64(2 * at)]), own.as_pointer()) for at, own in enumerate(_PATHS.planes)
+    ]

@@ -60,7 +60,8 @@ def app() -> None:
 def new_command(run: Callable[..., None], example: str, *parameters: click.Parameter) -> click.Command:
     """The command that `example` begins with. `run` takes keywords, and its docstring is the help."""
     epilog = f"\b\nExample: spray {example}"  # the first line keeps it from being wrapped
-    settings: dict[str, Any] = {"params": list(parameters), "epilog": epilog, "no_args_is_help": True}
+    needs_arguments = any(parameter.required for parameter in parameters)
+    settings: dict[str, Any] = {"params": list(parameters), "epilog": epilog, "no_args_is_help": needs_arguments}
     return click.command(example.split()[0], cls=_Command, **settings)(run)
 
 

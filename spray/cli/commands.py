@@ -27,6 +27,17 @@ def prepare(**given: Any) -> None:
     loading.prepare(**given)
 
 
+@command("compile", option("--workers", "How many processes. By default, one a core.", "N", type=int), _QUIET)
+def compile_(workers: int | None, quiet: bool) -> None:
+    """Compile ahead of time what ordinary jobs need, for an image or a new cluster.
+
+    The kernels go to SPRAY_CACHE_DIR, or else to the user's cache folder. They serve this kind of processor only.
+    """
+    from spray.tools.compile import compile_kernels
+
+    compile_kernels(workers)
+
+
 @command(
     "info edges.parquet --json",
     argument("path", "PATH"),

@@ -8,6 +8,7 @@ place that the code is unpacked in.
 """
 
 import contextlib
+import errno
 import functools
 import hashlib
 import logging
@@ -29,6 +30,9 @@ _SUBFOLDER = f"numba-{numba.__version__}-{sys.implementation.cache_tag}"
 _PATIENCE = 60
 _IMPORT = re.compile(r"^(?:try:\s+)?from (spray[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _log = logging.getLogger("spray")
+
+#: Why this process could not save some kernel in `cache_folder()`.
+failures_to_save: list[OSError] = []
 
 
 def cache_folder() -> Path:
@@ -147,17 +151,24 @@ def _read(name: str) -> bytes | None:
 
 def _write(name: str, content: bytes) -> None:
     for folder in _folders():
-        with contextlib.suppress(OSError), contextlib.ExitStack() as cleanup:
-            folder.mkdir(0o755, parents=True, exist_ok=True)
-            descriptor, draft = tempfile.mkstemp(".draft", dir=folder)
-            cleanup.callback(Path(draft).unlink, missing_ok=True)
-            with open(descriptor, "wb") as file:
-                if not _is_trusted(descriptor):  # a file system that gives files to someone else
-                    continue
-                file.write(_checksum(name, content) + content)
-            os.chmod(draft, 0o644)  # what root compiles for an image serves every user
-            os.replace(draft, folder / name)
-            return
+        try:
+            return _write_in(folder, name, content)
+        except OSError as error:
+            failures_to_save.append(error)
+
+
+def _write_in(folder: Path, name: str, content: bytes) -> None:
+    folder.mkdir(0o755, parents=True, exist_ok=True)
+    descriptor, draft = tempfile.mkstemp(".draft", dir=folder)
+    try:
+        with open(descriptor, "wb") as file:
+            if not _is_trusted(descriptor):
+                raise PermissionError(errno.EPERM, "the file system gives new files to another user")
+            file.write(_checksum(name, content) + content)
+        os.chmod(draft, 0o644)  # what root compiles for an image serves every user
+        os.replace(draft, folder / name)
+    finally:
+        Path(draft).unlink(missing_ok=True)
 
 
 @contextlib.contextmanager

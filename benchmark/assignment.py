@@ -158,35 +158,31 @@ def peer_assignment(links: pa.Table, trips: np.ndarray, blocked: bool, gap: floa
     A column `fixed` of the links adds to their costs.
     """
     os.environ.setdefault("AEQ_SHOW_PROGRESS", "FALSE")
-    from aequilibrae.matrix import AequilibraeMatrix
-    from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
+    from aequilibrae.matrix import from_dict
+    from aequilibrae.routing import Network
+    from aequilibrae.traffic import TrafficAssignment, TrafficClass, vdf
 
     zones = np.arange(1, len(trips) + 1)
-    network = links.to_pandas().rename(columns={"src": "a_node", "dst": "b_node"})
+    table = links.to_pandas().rename(columns={"src": "a_node", "dst": "b_node"})
     # It refuses a time of zero.
-    network = network.assign(link_id=network.index + 1, direction=1, weight=network["weight"].clip(lower=1e-6))
+    table = table.assign(link_id=table.index + 1, direction=1, weight=table["weight"].clip(lower=1e-6))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        graph = Graph()
-        graph.network = network
-        graph.prepare_graph(zones)
-        graph.set_graph("weight")
-        graph.set_blocked_centroid_flows(blocked)
-        matrix = AequilibraeMatrix()
-        matrix.create_empty(zones=len(zones), matrix_names=["trips"], memory_only=True)
-        matrix.index[:], matrix.matrices[:, :, 0] = zones, trips
-        matrix.computational_view(["trips"])
-        run = TrafficAssignment()
-        cars = TrafficClass("cars", graph, matrix)
-        if "fixed" in network:
-            cars.set_fixed_cost("fixed")
-        run.set_classes([cars])
-        run.set_vdf("BPR")
-        run.set_vdf_parameters({"alpha": "b", "beta": "power"})
-        run.set_capacity_field("capacity")
-        run.set_time_field("weight")
-        run.set_algorithm("bfw")
-        run.set_cores(1)
-        run.max_iter, run.rgap_target = most_iterations, float(gap)
-        run.execute()
+        cars = TrafficClass(
+            mode="c",
+            cost="weight",
+            demand=from_dict({"trips": trips}, zones),
+            fixed_cost_field="fixed" if "fixed" in table else None,
+            graph_options={"block_centroid_flows": blocked},
+        )
+        run = TrafficAssignment(
+            network=Network(table, centroids=zones),
+            classes=[cars],
+            time_field="weight",
+            capacity_field="capacity",
+            vdf=vdf.bpr,
+            name_mapping={"alpha": "b", "beta": "power"},
+            algorithm="bfw",
+        )
+        run.execute(max_iterations=most_iterations, rgap=float(gap), cores=1)
     return run

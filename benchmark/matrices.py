@@ -79,16 +79,15 @@ def _spray(subject: Subject, sources: Array, targets: Array) -> Callable[[], Arr
 def _aequilibrae(subject: Subject, zones: Array, _: Array) -> Callable[[], Array]:
     os.environ.setdefault("AEQ_SHOW_PROGRESS", "FALSE")
     import pandas as pd
-    from aequilibrae.paths import Graph
+    from aequilibrae.routing import Network
 
     links = {"link_id": np.arange(len(subject.tail)) + 1, "a_node": subject.tail + 1, "b_node": subject.head + 1}
-    graph = Graph()
-    graph.network = pd.DataFrame(links | {"direction": 1, "time": subject.weight})
-    graph.prepare_graph(zones + 1)
-    graph.set_graph("time")
-    graph.set_skimming(["time"])
-    graph.set_blocked_centroid_flows(False)  # routes may pass through zones, as SciPy's and spray's do here
-    return lambda: np.array(graph.compute_skims(cores=1).results.skims.matrices[:, :, 0])
+    network = Network(pd.DataFrame(links | {"direction": 1, "time": subject.weight}), centroids=zones + 1)
+    # Routes may pass through zones, as SciPy's and spray's do here.
+    graph = network.build_graph(
+        "c", "time", skimming=["time"], compact=True, remove_dead_ends=True, block_centroid_flows=False
+    )
+    return lambda: np.array(graph.compute_skims(cores=1).results.skims["time"])
 
 
 def _pyroutingkit(points: Array, subject: Subject, sources: Array, targets: Array) -> Callable[[], Array]:

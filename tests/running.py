@@ -73,7 +73,7 @@ def is_alive(process):
 
 
 def in_order(table):
-    keys = [name for name in ("pair", "source", "target", "edge") if name in table.column_names]
+    keys = [name for name in ("pair", "source", "target", "edge", "vertex") if name in table.column_names]
     return table.sort_by([(name, "ascending") for name in keys]).combine_chunks()
 
 

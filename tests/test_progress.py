@@ -10,7 +10,8 @@ import pytest
 
 import spray
 from spray import progress
-from spray.preparation import stages
+from spray.preparation import compression, ingest, stages
+from spray.tools.generate import generate
 from tests.running import wait_until
 
 
@@ -41,14 +42,16 @@ def test_a_terminal_gets_a_bar(capsys, monkeypatch):
     assert "spray:" not in "".join(said)
 
 
-def test_each_stage_of_preparation_counts_up_to_all_of_its_work(roads, monkeypatch, tmp_path):
+def test_each_stage_of_preparation_counts_up_to_all_of_its_work(monkeypatch, tmp_path):
     shares = {}
 
     def watched(doing, seconds=None):
         shares[doing] = []
         return contextlib.nullcontext(shares[doing].append)
 
-    monkeypatch.setattr(stages, "stage", watched)
+    for module in (stages, ingest, compression):
+        monkeypatch.setattr(module, "stage", watched)
+    generate("road", 150_000, roads := tmp_path / "roads.parquet")  # whose contraction takes several calls
     spray.prepare(roads, tmp_path / "graph", shards=2, compress="full", workers=1)
     for doing in ("reading the edges", "building the shards", "compressing"):
         assert sum(shares[doing]) == pytest.approx(1)

@@ -73,7 +73,7 @@ def compile_kernels(workers: int | None = None) -> None:
         def run(rehearsal: Rehearsal) -> None:
             worker = idle.get()
             try:
-                backend.run({worker: call(_rehearse_and_save, rehearsal)})
+                backend.run({worker: call(rehearse, rehearsal)})
             finally:
                 idle.put(worker)
             advance(1)
@@ -82,8 +82,7 @@ def compile_kernels(workers: int | None = None) -> None:
     _log.info("%s are ready in %s", so_many(len(list(entries())), "kernel"), cache_folder())
 
 
-def _rehearse_and_save(worker: Worker, rehearsal: Rehearsal) -> None:
-    rehearse(rehearsal)
+def _check_saved() -> None:
     if failures_to_save:
         raise SprayError(
             f"the kernels cannot be saved in {cache_folder()} ({failures_to_save[0].strerror})",
@@ -91,7 +90,7 @@ def _rehearse_and_save(worker: Worker, rehearsal: Rehearsal) -> None:
         )
 
 
-def rehearse(rehearsal: Rehearsal) -> None:
+def rehearse(worker: Worker | None, rehearsal: Rehearsal) -> None:
     src, dst, length, _ = road_network(_VERTICES, np.random.default_rng(0))
     weight = length * rehearsal.scale if rehearsal.scale else np.ones_like(length)
     ids = to_arrow(np.arange(_VERTICES)).cast(pa.string() if rehearsal.has_text_ids else pa.int64())
@@ -107,11 +106,13 @@ def rehearse(rehearsal: Rehearsal) -> None:
     ):
         for sources in (ids[:1], ids[:: _VERTICES // _SOURCES]):
             for result in _results(graph, sources, ids, 20 * np.median(weight).item()):
+                _check_saved()
                 result.to_table()
         for number, layout in enumerate(("rows", "arrays")):
             graph.paths(sources, layout=layout).write(Path(scratch, str(number)))
         with graph.reweighted(weight[::-1]) as reweighted:
             reweighted.paths(sources).to_matrix()
+    _check_saved()
 
 
 def _results(graph: Graph, sources: pa.Array, ids: pa.Array, cutoff: float) -> Iterator[Result]:

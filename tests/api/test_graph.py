@@ -17,10 +17,23 @@ EDGES = edge_table([(1, 2, 5), (2, 3, 1), (7, 3, 2)])
 
 
 def test_the_public_names():
-    assert dir(spray) == ["Graph", "InputError", "Result", "SprayError", "__version__", "load", "prepare"]
+    assert dir(spray) == [
+        "Graph",
+        "InputError",
+        "Result",
+        "SprayError",
+        "__version__",
+        "assign",
+        "load",
+        "prepare",
+        "snap",
+    ]
     assert issubclass(spray.InputError, spray.SprayError)
     for owner, names in (
-        (spray.Graph, "access arcs close demand flows mst nearest no_through pairs paths reweighted summary"),
+        (
+            spray.Graph,
+            "access arcs betweenness close demand flows mst nearest no_through pairs paths reweighted summary",
+        ),
         (spray.Result, "to_arrays to_batches to_matrix to_pandas to_table write"),
     ):
         assert [name for name in dir(owner) if name[0] != "_"] == names.split()

@@ -132,6 +132,6 @@ def test_an_order_that_joins_everything_is_given_up():
 
 def test_little_memory_means_contraction_by_importance():
     edges = edge_table(grid_edges(40))
-    small, large = (spray.load(edges, compress="full", workers=1, memory=memory) for memory in ("2MB", "1GB"))
+    small, large = (spray.load(edges, compress="full", workers=1, memory=memory) for memory in ("2.3MB", "1GB"))
     assert is_dissected(small) + is_dissected(large) == [False, True]
     assert trees(small, [0]) == trees(large, [0])

@@ -152,7 +152,7 @@ def test_coordinates_give_even_shards_though_they_cover_more(header, row, most_c
     [
         ("id,x,y\n0,1,1\n", r"points\.csv: no coordinates are given for id \d+; add a row"),
         ("id,x,y\n", "no coordinates are given"),
-        ("id,x\n0,1\n", "needs the columns 'id', 'shard' .or to cut by coordinates"),
+        ("id,x\n0,1\n", "which column holds the shards .or to cut by coordinates"),
         ("id,x,y\n0,1,\n", "line 2, column 'y'"),
     ],
 )
@@ -173,5 +173,5 @@ def test_a_shard_column_comes_before_coordinates_and_memory_sets_their_shards(tm
 
 def test_a_shard_that_gets_nearly_all_the_arcs_is_refused_before_it_is_built(tmp_path):
     edges = pa.table({"src": np.arange(2_000_000) % 1000, "dst": np.zeros(2_000_000, int)})
-    with pytest.raises(api.InputError, match=r"the fullest shard, which gets 2,000,000 arcs .* raise --memory"):
+    with pytest.raises(api.InputError, match=r"the fullest shard, which gets 2,000,000 arcs .* raise memory="):
         prepared(edges, tmp_path / "graph", partition="range", memory="40MB")

@@ -38,8 +38,8 @@ def test_the_estimate_for_a_billion_arcs(roads):
     large = dataclasses.replace(small, shards=[shard] * SHARDS, hierarchies=[hierarchy] * SHARDS, top=top)
     budget, types = cluster(cpus=4), LabelTypes("int64", "int64", 32, 16)
 
-    _, method, workers = choose_cut(ARCS, GraphOptions(shards=SHARDS), budget)
-    assert (method.name, workers) == ("clusters", SHARDS)
+    _, method, workers = choose_cut(ARCS, ARCS, GraphOptions(shards=SHARDS), budget)
+    assert (method, workers) == ("clusters", SHARDS)
     compressing = shard.arcs * costs.PREPARE_BYTES["full"]
     answering = costs.shard_bytes(large, 0, types, "dijkstra") + top_bytes(large, types)
     assert is_worth_building(large, budget.room(SHARDS))

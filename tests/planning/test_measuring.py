@@ -9,8 +9,10 @@ import pyarrow.parquet as pq
 import pytest
 
 import spray as api
-from benchmark.shapes import nearest_neighbours
-from spray.planning import depth, planner
+from benchmark.shapes import mesh
+from spray.api.graph import opened_of
+from spray.planning import costs, depth, planner
+from spray.planning.costs import Shape
 from tests.queries.test_resuming import fail_once
 from tests.running import read_result, run_of, spray
 
@@ -21,14 +23,15 @@ def plan_of(folder):
     return {name: run_of(folder)[name] for name in PLAN}
 
 
-def test_a_hub_that_no_path_takes_does_not_hide_the_depth(roads, tmp_path):
+def test_a_hub_that_no_path_takes_does_not_hide_the_depth(roads):
     edges, vertices = pq.read_table(roads, columns=["src", "dst", "weight"]), np.arange(20_000)
     hub = np.full(len(vertices), len(vertices))
-    for weight, solver in ((10**6, "dijkstra"), (1, "bellman-ford")):
+    for weight, depths in ((10**6, range(50, 1000)), (1, range(3))):
         spokes = [np.append(hub, vertices), np.append(vertices, hub), np.full(2 * len(hub), weight)]
-        with api.load(pa.concat_tables([edges, pa.table(spokes, schema=edges.schema)]), compress="none") as graph:
-            graph.summary(range(32)).write(tmp_path, overwrite=True)
-        assert run_of(tmp_path)["solver"] == solver
+        with api.load(pa.concat_tables([edges, pa.table(spokes, schema=edges.schema)])) as graph:
+            manifest = opened_of(graph).manifest
+        assert manifest.shards[0].breadth == 2
+        assert Shape.whole(manifest).breadth in depths
 
 
 @pytest.mark.parametrize("vertices", [3, 500])
@@ -43,9 +46,10 @@ def test_a_tiny_job_measures_nothing(vertices, tmp_path, monkeypatch):
 @pytest.fixture
 def thrifty_job(tmp_path, monkeypatch):
     """Its contraction stops part of the way."""
-    pq.write_table(nearest_neighbours(6000, 3, 3), edges := tmp_path / "edges.parquet")
+    pq.write_table(mesh(22**3), edges := tmp_path / "edges.parquet")
+    monkeypatch.setattr(costs, "DISSECTED_BYTES", 2**40)
     monkeypatch.setattr(planner, "_MOST_IN_A_BATCH", 128)
-    return "summary", edges, "--sources", "random:2000", "--workers", 1
+    return "summary", edges, "--sources", "random:1500", "--workers", 1
 
 
 def test_the_plan_does_not_follow_the_clock(thrifty_job, tmp_path, monkeypatch):

@@ -16,7 +16,7 @@ from tests.running import in_order, read_result, run_of, spray, write_edges
 
 def test_the_solver_follows_the_shape(roads, tmp_path):
     generate("random", 5000, str(tmp_path / "random.parquet"))
-    for edges, sources, solver in ((roads, 32, "dijkstra"), (tmp_path / "random.parquet", 32, "bellman-ford")):
+    for edges, sources, solver in ((roads, 32, "dijkstra"), (tmp_path / "random.parquet", 64, "bellman-ford")):
         said = spray(
             "summary",
             edges,

@@ -176,7 +176,7 @@ def test_a_worker_is_lost_after_every_step(monkeypatch):
         with monkeypatch.context() as patch:
             struck = lose_the_worker_after_every_step(patch)
             graph = first.reweighted(table["weight"])
-        assert {"_rows", "_reweight_shard", "compress_shard"} <= struck
+        assert {"_rows", "_reweight_shard", "_compress"} <= struck
         assert trees(graph) == trees(api.load(table, compress="none"))
 
 

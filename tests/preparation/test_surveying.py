@@ -25,7 +25,7 @@ def test_workers_settle_the_types_of_a_text(tmp_path, monkeypatch):
         path = saved(tmp_path, gzip.compress(b"1,2,3\n" * 450 + last))
         (table,) = open_input(path, Wanted((frozenset(),), has_flags=True)).tables
         spread = functools.partial(surveying.survey, context)
-        _, found = parse_edge_blocks(table.blocks(table.columns), "123", None, False, [], spread=spread)
+        _, found = parse_edge_blocks(table.blocks(table.columns), "123", None, [], spread=spread)
         return list(map(str, found))
 
     try:

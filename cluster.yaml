@@ -82,6 +82,8 @@ setup_commands:
   - grep -q venv/bin/activate ~/.bashrc || echo 'source ~/venv/bin/activate' >> ~/.bashrc
   # A worker that starts next week must get the head's Ray.
   - ~/venv/bin/pip install --quiet "ray[default]==2.61.0" ~/checkout
+  # Otherwise each new node's first batches wait for the compiler.
+  - ~/venv/bin/spray compile
 head_setup_commands:
   - ~/venv/bin/pip install --quiet boto3
 worker_setup_commands: []

@@ -24,6 +24,7 @@ def main() -> None:
         help=f"a folder with NAME.parquet for any of {', '.join(REAL)}; without it, graphs are generated",
     )
     parser.add_argument("--graphs", nargs="+", metavar="NAME", help="only these graphs")
+    parser.add_argument("--baseline", type=Path, help="a checkout of another release, for `commands` to compare with")
     parser.add_argument("--out", type=Path, default=Path("build/benchmark"), help="where the figures go")
     parser.add_argument("--rounds", type=int, default=5, help="how often each timing is repeated")
     parser.add_argument("--scale", type=float, default=1.0, help="shrink the work, to try the benchmark out")
@@ -33,7 +34,7 @@ def main() -> None:
 
     options.out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(options.data, Path(scratch), options.rounds, options.scale, options.graphs)
+        bench = Bench(options.data, Path(scratch), options.rounds, options.scale, options.graphs, options.baseline)
         if not bench.paths and not set(options.graphs or ()) & set(UNFAMILIAR):
             parser.error("there is no graph to measure; check --data and --graphs")
         for section in options.sections or SECTIONS:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 import spray
+from benchmark import starting
 from benchmark.graphs import Bench, Subject, run_of
 from benchmark.measure import Figure, in_turns, one_core, ratios, run_python
 
@@ -23,7 +24,7 @@ def measure(bench: Bench) -> Iterator[Figure]:
     subject = next(bench.subjects())
     with one_core():
         yield from _against_a_script(bench, subject, _sources(bench, subject, 1000))
-        yield from _tiny(bench)
+    yield from starting.measure(bench)
     yield from _plans(bench, subject, _sources(bench, subject, _LONG_JOB))
     yield from _on_ray(bench, subject)
 
@@ -67,26 +68,6 @@ def _against_a_script(bench: Bench, subject: Subject, sources: Path) -> Iterator
         yield Figure(TABLE, row, subject.name, [value], unit)
     for folder in (out, theirs_out):
         shutil.rmtree(folder)
-
-
-def _tiny(bench: Bench) -> Iterator[Figure]:
-    edges, cold = bench.scratch / "tiny.parquet", {"SPRAY_CACHE_DIR": str(bench.scratch / "tiny-kernels")}
-    pq.write_table(pa.table({"src": [1, 2, 1], "dst": [2, 3, 3], "weight": [1, 1, 5]}), edges)
-
-    def job() -> float:
-        ran, out = bench.command("paths", edges, "--sources", "1", environment=cold)
-        assert _totals(out) == (3, 3)
-        return ran.seconds
-
-    first = job()
-    times = in_turns(
-        {"job": job, "imports": lambda: run_python("-c", "import numba, pyarrow.parquet").seconds}, 2 * bench.rounds
-    )
-    column = next(iter(bench.paths))
-    yield Figure(
-        TABLE, "a tiny job, against importing Numba and PyArrow", column, ratios(times["job"], times["imports"])
-    )
-    yield Figure(TABLE, "a tiny job, the first time", column, [first], " s")
 
 
 def _plans(bench: Bench, subject: Subject, sources: Path) -> Iterator[Figure]:

@@ -151,6 +151,8 @@ class Bench:
     #: Shrinks every generated graph and count of sources, to try the benchmark itself out.
     scale: float = 1.0
     only: list[str] | None = None
+    #: A checkout of another release, for the figures that compare with one.
+    baseline: Path | None = None
     _numbers: Any = field(default_factory=itertools.count)
 
     @functools.cached_property

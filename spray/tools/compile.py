@@ -6,12 +6,10 @@ whether a source has the lanes to itself, so a *rehearsal* asks every question o
 
 import contextlib
 import functools
-import itertools
 import logging
 import queue
 import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,15 +30,17 @@ from spray.tools.road import road_network
 from spray.workers.backends.local import Processes
 from spray.workers.worker import Worker, call
 
-#: Enough that one source is given one lane, and that many sources' rows go through spray's own Parquet encoder.
-_VERTICES, _SOURCES = 2_500, 64
-#: What the weights are multiplied by, for each type of distance. 0 makes them all equal.
-_SCALES = {"int32": 1, "float64": 0.1, "int64": 2**24}
+#: Enough for every way that is kept for large graphs, such as extracted sweeps and spray's own Parquet encoder.
+_VERTICES, _SOURCES = 17_000, 10
+#: What the weights are multiplied by, for distances of int32, float64 and int64.
+_SCALES = (1, 0.1, 2**24)
+_SUMS = ("toll", "fuel")
 
 _log = logging.getLogger("spray")
 
 
 class Rehearsal(NamedTuple):
+    #: 0 makes all weights equal.
     scale: float
     compress: Compression
     shards: int
@@ -54,11 +54,10 @@ def rehearsals() -> list[Rehearsal]:
         ("full", 1, "dijkstra"),
         ("chains", 1, "bellman-ford"),
         ("none", 1, "dijkstra", True),
-        ("none", 1, "bellman-ford"),
         ("full", 2, "dijkstra"),
         ("chains", 2, "bellman-ford"),
     ]
-    weighted = [Rehearsal(scale, *plan) for plan in plans for scale in _SCALES.values()]
+    weighted = [Rehearsal(scale, *plan) for plan in plans for scale in _SCALES]
     return [*weighted, Rehearsal(0, "auto", 1, "breadth-first")]
 
 
@@ -82,66 +81,57 @@ def compile_kernels(workers: int | None = None) -> None:
     _log.info("%s are ready in %s", so_many(len(list(entries())), "kernel"), cache_folder())
 
 
+def rehearse(worker: Worker | None, rehearsal: Rehearsal) -> None:
+    rng = np.random.default_rng(0)
+    src, dst, length, _ = road_network(_VERTICES, rng)
+    weight = length * rehearsal.scale if rehearsal.scale else np.ones_like(length)
+    ids = to_arrow(np.arange(_VERTICES)).cast(pa.string() if rehearsal.has_text_ids else pa.int64())
+    edges = {"src": ids.take(to_arrow(src)), "dst": ids.take(to_arrow(dst))}
+    edges |= {"weight": to_arrow(weight), "toll": to_arrow(length), "fuel": to_arrow(length / 2)}
+    cut_into_pieces(src.astype(np.uint32), dst.astype(np.uint32), _VERTICES, 4)  # as the largest graphs are
+    _check_saved()
+    load({"src": src, "dst": rng.permutation(dst), "weight": weight}).close()  # whose depth has to be measured
+    options: dict[str, Any] = {"compress": rehearsal.compress, "shards": rehearsal.shards, "solver": rehearsal.solver}
+    with (
+        at_least(logging.ERROR),
+        tempfile.TemporaryDirectory() as scratch,
+        load(pa.table(edges), sum=_SUMS, workers=1, **options) as graph,
+    ):
+        for sources in (ids[:1], ids[:: _VERTICES // _SOURCES]):
+            for result in _results(graph, sources, ids[5::4000], 20 * np.median(weight).item()):
+                result.to_table()
+            graph.paths(sources).write(scratch, overwrite=True)
+            graph.paths(sources, layout="arrays").write(scratch, overwrite=True)
+        with graph.reweighted(weight[::-1]) as reweighted:
+            reweighted.paths(sources).to_matrix()
+    _check_saved()
+
+
+def _results(graph: Graph, sources: pa.Array, few: pa.Array, cutoff: float) -> Iterator[Result]:
+    limits: list[dict[str, Any]] = [{}, {"targets": few}, {"cutoff": cutoff}]
+    labels: list[dict[str, Any]] = [{"columns": "distance"}, {}, {"sum": _SUMS}]
+    for limit in limits:
+        for label in labels:
+            yield graph.paths(sources, **limit, **label)
+            yield graph.nearest(sources, **limit, **label)
+        yield graph.summary(sources, **limit)
+        yield graph.flows(sources=sources, **limit)
+    yield graph.nearest(sources, k=2)
+    yield graph.betweenness(sources)
+    yield graph.access(sources, {"id": few, "jobs": np.ones(len(few))}, cutoff)
+    for targets in (few[:1], few):
+        source, target = np.divmod(np.arange(len(sources) * len(targets)), len(targets))
+        ends = {"source": sources.take(to_arrow(source)), "target": targets.take(to_arrow(target))}
+        yield graph.pairs(ends)
+        yield graph.pairs(ends, routes=True, sum=_SUMS)
+        for demand in (1, 0.5):
+            yield graph.flows(ends | {"demand": np.full(len(source), demand)})
+    yield graph.mst()
+
+
 def _check_saved() -> None:
     if failures_to_save:
         raise SprayError(
             f"the kernels cannot be saved in {cache_folder()} ({failures_to_save[0].strerror})",
             "set SPRAY_CACHE_DIR to a folder of yours that has room, here and for the jobs",
         )
-
-
-def rehearse(worker: Worker | None, rehearsal: Rehearsal) -> None:
-    src, dst, length, _ = road_network(_VERTICES, np.random.default_rng(0))
-    weight = length * rehearsal.scale if rehearsal.scale else np.ones_like(length)
-    ids = to_arrow(np.arange(_VERTICES)).cast(pa.string() if rehearsal.has_text_ids else pa.int64())
-    columns = {"weight": weight, "toll": length, "fuel": length / 2}
-    edges = {"src": ids.take(to_arrow(src)), "dst": ids.take(to_arrow(dst))}
-    edges |= {name: to_arrow(values) for name, values in columns.items()}
-    cut_into_pieces(src.astype(np.uint32), dst.astype(np.uint32), _VERTICES, 4)  # only large graphs are cut so
-    options: dict[str, Any] = {"compress": rehearsal.compress, "shards": rehearsal.shards, "solver": rehearsal.solver}
-    with (
-        at_least(logging.ERROR),
-        tempfile.TemporaryDirectory() as scratch,
-        load(pa.table(edges), sum=["toll", "fuel"], workers=1, **options) as graph,
-    ):
-        for sources in (ids[:1], ids[:: _VERTICES // _SOURCES]):
-            for result in _results(graph, sources, ids, 20 * np.median(weight).item()):
-                _check_saved()
-                result.to_table()
-        for number, layout in enumerate(("rows", "arrays")):
-            graph.paths(sources, layout=layout).write(Path(scratch, str(number)))
-        with graph.reweighted(weight[::-1]) as reweighted:
-            reweighted.paths(sources).to_matrix()
-    _check_saved()
-
-
-def _results(graph: Graph, sources: pa.Array, ids: pa.Array, cutoff: float) -> Iterator[Result]:
-    few = ids[5::50]
-    for targets, within in itertools.product((None, few), (None, cutoff)):
-        where: dict[str, Any] = {"targets": targets, "cutoff": within}
-        for columns in (["distance"], ["distance", "parent"], ["distance", "parent", "hops", "edge"]):
-            yield graph.paths(sources, columns=columns, **where)
-            yield graph.paths(sources, columns=columns, unreachable=True, **where)
-            yield graph.paths(sources, columns=columns, layout="arrays", **where)
-            yield graph.nearest(sources, columns=columns, **where)
-        yield graph.paths(sources, sum=["toll", "fuel"], **where)
-        yield graph.nearest(sources, sum=["toll", "fuel"], **where)
-        yield graph.nearest(sources, k=2, **where)
-        yield graph.summary(sources, **where)
-        yield graph.flows(sources=sources, **where)
-        yield graph.betweenness(sources, **where)
-        yield graph.betweenness(sources, edges=True, **where)
-    for decay in ({"decay": "none"}, {"decay": "linear"}, {"decay": "exponential", "half_life": cutoff}):
-        yield graph.access(sources, pa.table({"id": few, "jobs": to_arrow(np.ones(len(few)))}), cutoff, **decay)
-    for targets in (few[:1], ids[::3]):
-        rows = np.arange(len(sources) * len(targets))
-        ends = {
-            "source": sources.take(to_arrow(rows % len(sources))),
-            "target": targets.take(to_arrow(rows // len(sources))),
-        }
-        yield graph.pairs(pa.table(ends))
-        yield graph.pairs(pa.table(ends), routes=True)
-        yield graph.pairs(pa.table(ends), sum=["toll", "fuel"])
-        for demand in (rows + 1, rows + 0.5):
-            yield graph.flows(pa.table(ends | {"demand": to_arrow(demand)}))
-    yield graph.mst()

@@ -74,6 +74,7 @@ def write_with_pyarrow(sink: pa.NativeFile, schema: pa.Schema, batches: Iterable
         "compression": {path: "none" if path in packed else "snappy" for path in paths},
         "write_statistics": [name for name in _WITH_STATISTICS if name in paths],
         "write_batch_size": 2**16,
+        "data_page_version": "1.0",  # fastparquet fails on nulls in the other
     }
     rows = 0
     with pq.ParquetWriter(sink, schema, **options) as writer:

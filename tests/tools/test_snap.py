@@ -192,3 +192,8 @@ def test_fastparquet_reads_more_distinct_names_than_pyarrows_usual_dictionary_ho
     names = [f"{number:0400d}" for number in range(6000)]
     snap({"x": [10.0] * len(names), "y": [0.0] * len(names), "name": names}, "--keep", "name")
     assert pd.read_parquet("out.parquet", engine="fastparquet")["name"].tolist() == names
+
+
+def test_fastparquet_reads_nulls_among_many_points(snap):
+    snap({"x": [10.0, 1e6] * 25_000, "y": [0.0] * 50_000}, "--within", 1000)
+    assert pd.read_parquet("out.parquet", engine="fastparquet")["vertex"].isna().tolist() == [False, True] * 25_000

@@ -129,7 +129,7 @@ def snap(
                 if _is_csv(file):
                     pacsv.write_csv(rows, sink)
                 else:
-                    pq.write_table(rows, sink, dictionary_pagesize_limit=LARGEST_DICTIONARY)
+                    pq.write_table(rows, sink, dictionary_pagesize_limit=LARGEST_DICTIONARY, data_page_version="1.0")
         _report(asked, distance, reach, file)
     return rows
 

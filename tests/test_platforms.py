@@ -138,6 +138,15 @@ def test_only_abandoned_scratch_folders_are_cleared_away(tmp_path, monkeypatch, 
     assert not any(tmp_path.iterdir())
 
 
+def test_the_scratch_folder_of_a_process_that_was_just_killed_goes_though_it_is_unused(tmp_path):
+    program = f"import os, spray.storage.scratch as s; held = s.Scratch({str(tmp_path)!r}); os._exit(0)"
+    subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True)
+    (left,) = tmp_path.iterdir()
+    os.utime(left)
+    Scratch(str(tmp_path)).close()
+    assert not any(tmp_path.iterdir())
+
+
 def test_the_lease_alone_keeps_a_second_run_out(windows, tmp_path):
     folder = Place.of(tmp_path / "out")
     with locked(folder):

@@ -17,7 +17,7 @@ from spray import platforms
 from spray.storage.places import Place
 
 _PREFIX = "spray-tmp-"
-#: A folder this young may not have been locked yet.
+#: An empty folder this young may not have been locked yet.
 _GRACE_SECONDS = 2
 
 
@@ -27,6 +27,7 @@ class Scratch:
         unlock = None
         with contextlib.suppress(OSError):
             unlock = platforms.lock(path, wait=True)
+            Path(path, "locked").mkdir()
         self.place = Place.of(path)
         self._remove = weakref.finalize(self, _remove, path, unlock, os.getpid())
         for other in Path(path).parent.glob(f"{_PREFIX}*"):

@@ -70,7 +70,7 @@ def test_zones_that_are_not_in_the_graph(files, tmp_path):
     job = "paths", "e.csv", "--sources", 1, "--out", "out", "--no-through"
     for zones, said in {
         "8..9": "not in the graph",
-        "x": "not an id",
+        "x": "cannot be an id",
         "all": "a file or a list",
         "3..2": "2..3",
     }.items():
@@ -120,7 +120,7 @@ def test_a_small_run_says_what_it_read_and_gives_no_reasons(files):
 def test_python_shows_warnings():
     program = "import spray; spray.load({'u': [1], 'v': [2], 'oneway': [False]}).close()"
     said = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True).stderr
-    assert warnings(said).count("--oneway") == 1
+    assert warnings(said).count("oneway='oneway'") == 1
 
 
 @pytest.mark.parametrize(("seed", "ids", "shards"), [(1, "dense", 1), (2, "text", 3), (5, "sparse", 2)])

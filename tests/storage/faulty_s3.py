@@ -49,7 +49,7 @@ class FaultyS3:
         self.server = ThreadingHTTPServer(("127.0.0.1", 0), _Proxy)
         self.server.s3, self.server.handle_error = self, lambda *killed_client: None
         self.endpoint = f"127.0.0.1:{self.server.server_port}"
-        self.bucket = self.backend.create_bucket(BUCKET, "us-east-1")
+        self.bucket = self.backend.buckets.get(BUCKET) or self.backend.create_bucket(BUCKET, "us-east-1")
         self.requests, self.rule = [], lambda request: None
         self.name = "AmazonS3"
         threading.Thread(target=self.server.serve_forever, daemon=True).start()
@@ -57,7 +57,6 @@ class FaultyS3:
     def close(self):
         self.server.shutdown()
         self.server.server_close()
-        self.backend.reset()
 
     @contextlib.contextmanager
     def failing(self, rule):

@@ -8,6 +8,7 @@ import sys
 import zipfile
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -46,7 +47,7 @@ def run(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.filterwarnings("ignore")
 def test_sioux_falls(tmp_path, run):
-    matrices = pytest.importorskip("aequilibrae.matrix")
+    pytest.importorskip("aequilibrae", "2")
     with zipfile.ZipFile(importlib.resources.files("aequilibrae") / "reference_files/sioux_falls.zip") as model:
         database, stored = (
             model.extract(name, tmp_path) for name in ("project_database.sqlite", "matrices/demand.omx")
@@ -54,10 +55,8 @@ def test_sioux_falls(tmp_path, run):
     with contextlib.closing(sqlite3.connect(database)) as connection:
         columns = "a_node src, b_node dst, free_flow_time, capacity_ab capacity, b, power"
         links = pd.read_sql(f"SELECT {columns} FROM links ORDER BY link_id", connection)
-    matrix = matrices.AequilibraeMatrix()
-    matrix.load(stored)
-    trips = np.array(matrix.get_matrix("matrix"), float)
-    matrix.close()
+    with h5py.File(stored) as file:
+        trips = np.array(file["data/matrix"], float)
     origins = (
         f"Origin {source}\n" + "".join(f"{target} : {amount}; " for target, amount in enumerate(row, 1))
         for source, row in enumerate(trips, 1)
@@ -73,8 +72,9 @@ def test_sioux_falls(tmp_path, run):
     assert said.count("iteration") < 200, "plain Frank-Wolfe takes about 1,000"
 
     table = pa.Table.from_pandas(links.rename(columns={"free_flow_time": "weight"}))
-    theirs = peer_assignment(table, trips, False, 1e-5, 1000).assignment
-    assert flow @ cost == pytest.approx(theirs.fw_total_flow @ theirs.congested_time, rel=1e-3)
+    theirs = peer_assignment(table, trips, False, 1e-5, 1000).results().sort_index()
+    assert flow == pytest.approx(theirs["trips_tot"].to_numpy(), rel=0.02)
+    assert spray.assign(links, stored, workers=1)["flow"].to_numpy() == pytest.approx(flow, rel=0.02)
 
 
 @pytest.mark.parametrize(
@@ -202,7 +202,7 @@ def test_in_python_the_error_carries_the_last_flows():
 
 @pytest.mark.parametrize("shards", [1, 2])
 def test_tolls_and_a_price_on_distance_give_aequilibraes_equilibrium(shards):
-    pytest.importorskip("aequilibrae")
+    pytest.importorskip("aequilibrae", "2")
     rng, links = np.random.default_rng(1), planning_network(200, 12)
     toll = rng.choice([0, 0, 0, 50], len(links))
     fixed, trips = 0.02 * toll + 0.5 * links["length"].to_numpy(), rng.uniform(0, 250, (12, 12)) * (1 - np.eye(12))

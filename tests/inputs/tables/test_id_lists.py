@@ -209,7 +209,7 @@ def test_partition(tmp_path):
         ("id,shard\n1,0.5\n", "'0.5'"),
         ("id,shard\n1,\n", "missing"),
         ("id,shard\nx,1\n", "'x' cannot be an id"),
-        ("0\n1\n", "cannot tell which column holds the vertex ids"),
+        ("0\n1\n", "cannot tell which column holds the shards"),
     ],
 )
 def test_a_bad_partition_is_refused(tmp_path, content, word):

@@ -11,7 +11,8 @@ from tests.workers.backends.remote_driver import PATIENCE_SECONDS, RemoteDriver
 
 pytestmark = pytest.mark.ray
 
-NODE_MEMORY = 2 * 10**9
+#: A node declares the first, which is more than Ray would put beside a store of the second.
+NODE_MEMORY, STORE = 2 * 10**9, 2 * 10**8
 
 
 @pytest.fixture
@@ -35,7 +36,7 @@ def test_a_job_makes_do_with_the_nodes_that_come(cluster, shards, roads, undistu
         first = cluster.deliver(NODE_MEMORY)
         driver.finish()
         assert "waiting for the cluster to add a node" in driver.said
-        assert driver.do("answer = opened_of(graph).context.budget.room(2)") == 0.7 * NODE_MEMORY
+        assert driver.do("answer = opened_of(graph).context.budget.room(2)") == 0.7 * (NODE_MEMORY - STORE)
 
         driver.do("result = graph.paths(sources, targets=targets); result.write(out + '/short')")
         assert read_result(tmp_path / "short") == undisturbed

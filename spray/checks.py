@@ -145,15 +145,3 @@ def checked_columns(given: str | Iterable[str] | None, usual: tuple[str, ...]) -
         if name not in (*COLUMNS, "source", "target"):
             raise InputError(f"{option('columns')} has {quoted(name)}", f"give some of {', '.join(COLUMNS)}")
     return tuple(name for name in COLUMNS if name in asked)
-
-
-def checked_sums(given: str | Iterable[str] | None, integer_bounds: dict[str, float]) -> tuple[str, ...]:
-    """`integer_bounds` holds the most that each edge column can add up to as an integer."""
-    sums = names("sum", given)
-    for name in sums:
-        if integer_bounds[name] >= 2.0**62:
-            raise InputError(
-                f"the column {quoted(name)} adds up to more than 2^62, the limit for {option('sum')} of integers",
-                "give it as floats",
-            )
-    return sums

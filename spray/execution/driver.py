@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 
 from spray.execution.output import PartWriter, Written, batch_rows
-from spray.queries.base.query import Plan
+from spray.queries.base.task import Plan
 from spray.store.prepared import Prepared
 from spray.store.results import ResultFolder
 from spray.workers.backends.base import Backend

@@ -22,7 +22,8 @@ from spray.planning.planner import make_plan
 from spray.planning.whole import plan_whole
 from spray.preparation.describing import describe_reading
 from spray.progress import report, tracking
-from spray.queries.base.query import Plan, Query, ReducingQuery
+from spray.queries.base.query import Query, ReducingQuery
+from spray.queries.base.task import Plan
 from spray.storage.places import Place
 from spray.store.parts import for_pandas
 from spray.store.results import ResultFolder, claim
@@ -46,7 +47,7 @@ class Job:
             with contextlib.closing(self._run(driver, None)) as events:
                 rows = (event for event in events if isinstance(event, pa.RecordBatch) and event.num_rows)
                 if isinstance(self.query, ReducingQuery):
-                    yield from self.query.reduce(plan, self.schema, rows, self._figures)
+                    yield from self.query.reduce(self.schema, rows, self._figures)
                     self.query.warn(self._figures)
                 else:
                     yield from rows

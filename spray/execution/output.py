@@ -6,7 +6,8 @@ from typing import Any
 import pyarrow as pa
 
 from spray.errors import StorageError
-from spray.queries.base.query import Plan, ReducingQuery
+from spray.queries.base.query import ReducingQuery
+from spray.queries.base.task import Plan
 from spray.storage.base import Draft
 from spray.storage.places import Place
 from spray.storage.retries import tidying
@@ -89,5 +90,5 @@ def _reduce(
 ) -> tuple[Written, dict[str, Any]]:
     assert isinstance(plan.query, ReducingQuery)
     figures: dict[str, Any] = {}
-    rows = write_part(draft, schema, plan.query.reduce(plan, schema, partial_rows(partials), figures))
+    rows = write_part(draft, schema, plan.query.reduce(schema, partial_rows(partials), figures))
     return Written(part, draft, rows), figures

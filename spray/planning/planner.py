@@ -14,7 +14,8 @@ from spray.planning import breadth_first, costs
 from spray.planning.budget import Budget
 from spray.planning.costs import LANES, Shape
 from spray.planning.top import top_bytes
-from spray.queries.base.query import Cost, Plan, Query, Rates
+from spray.queries.base.query import Cost, Query, Rates
+from spray.queries.base.task import Plan
 from spray.solvers.table import BREADTH_FIRST, uses_lanes
 from spray.store.manifest import Manifest
 
@@ -71,7 +72,7 @@ def _search_plan(
     targets = query.count_targets(manifest)
     plan = Plan(query, schema, shards, solver, types, targets, manifest.top is not None, why_solver=why)
     plan = dataclasses.replace(plan, replica_size=replica_size)
-    return shared_out(manifest, plan, query.cost(plan, _rates(manifest, plan)), needed, budget, writes)
+    return shared_out(manifest, plan, query.cost(_rates(manifest, plan)), needed, budget, writes)
 
 
 def shared_out(manifest: Manifest, plan: Plan, cost: Cost, needed: int, budget: Budget, writes: bool) -> Plan:
@@ -168,7 +169,8 @@ def _rates(manifest: Manifest, plan: Plan) -> Rates:
     else:
         solving = solving * share * (1 if plan.shards == 1 else 3) + 20e-6 * plan.shards
     sweeping = costs.sweep_seconds_to(manifest, plan.targets) * share
-    return Rates(solving, sweeping, costs.ROW_SECONDS, share, 2 * Shape.whole(manifest).breadth + 1)
+    hops = 2 * Shape.whole(manifest).breadth + 1
+    return Rates(solving, sweeping, costs.ROW_SECONDS, share, hops, plan.targets, plan.shards)
 
 
 def _solving_seconds(core: Shape, solver: str, searches: float) -> float:

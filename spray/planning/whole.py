@@ -11,7 +11,8 @@ from spray.planning import costs
 from spray.planning.budget import Budget
 from spray.planning.costs import LANES, Shape
 from spray.planning.planner import shared_out
-from spray.queries.base.query import Cost, Plan, Query
+from spray.queries.base.query import Cost, Query
+from spray.queries.base.task import Plan
 from spray.solvers.table import SOLVERS
 from spray.store.manifest import Manifest
 

@@ -19,11 +19,8 @@ from spray.graph.ids import pieces as pieces_of
 from spray.graph.origin import edge_of, is_turned
 from spray.graph.shard import Shard
 from spray.queries.base.lookup import Lookup
-from spray.queries.base.query import (
-    MergingTask,
-    Query,
-    Task,
-)
+from spray.queries.base.query import Query
+from spray.queries.base.task import MergingTask, Task
 from spray.rows.schema import required, result_types
 from spray.solvers.prim import spanning_forest
 from spray.store.manifest import Manifest

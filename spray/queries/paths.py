@@ -14,12 +14,8 @@ from spray.arrays import Array
 from spray.columns import to_lists
 from spray.options import Layout
 from spray.queries.base.lookup import Located, Lookup
-from spray.queries.base.query import (
-    ON_DRIVER,
-    MergingTask,
-    Plan,
-    Task,
-)
+from spray.queries.base.query import ON_DRIVER
+from spray.queries.base.task import MergingTask, Plan, Task
 from spray.queries.base.trees import TreeRows, Trees
 from spray.rows.chunks import Labelled, by_sources
 from spray.rows.lists import Interleaver
@@ -40,7 +36,6 @@ class Paths(Trees):
 
     name = "paths"
     example = "edges.parquet --sources random:1000 --out trees"
-    picture = "tree"
 
     #: In the arrays layout: the targets, even if they are every vertex.
     listed: Located | None = field(default=None, metadata=ON_DRIVER)
@@ -65,8 +60,8 @@ class Paths(Trees):
         return pa.schema([*required(source=id_, target=id_), *values])
 
     def most_bytes(self, manifest: Manifest) -> float:
-        targets = manifest.vertices if self.targets is None else len(self.targets)
-        return len(self.sources) * targets * 8 * (len(self.schema(manifest)) - (self.layout == "arrays"))
+        columns = len(self.schema(manifest)) - (self.layout == "arrays")
+        return 8 * columns * len(self.sources) * self.count_targets(manifest)
 
     @property
     def task_type(self) -> type[Task]:
@@ -87,9 +82,8 @@ class _TreeLists(TreeRows, MergingTask[pa.RecordBatch]):
 
     def lay_out(self, rows: Transposer, values: dict[str, pa.Array]) -> dict[str, pa.Array]:
         offsets = np.append(0, np.cumsum(rows.counts))
-        return {"source": self.batch.sources.ids[rows.slots]} | {
-            name: to_lists(offsets, own) for name, own in values.items()
-        }
+        lists = {name: to_lists(offsets, own) for name, own in values.items()}
+        return {"source": self.batch.sources.ids[rows.slots], **lists}
 
     def cut(self, group: Labelled) -> Iterator[Labelled]:
         ids, size = self.index.shard.ids, 8 * (len(self.plan.schema) - 1)
@@ -101,9 +95,8 @@ class _TreeLists(TreeRows, MergingTask[pa.RecordBatch]):
         return self.rows()
 
     def merge(self, pieces: list[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        lists = {
-            name: self._interleaver.interleave([own[name] for own in pieces]) for name in self.plan.schema.names[1:]
-        }
+        names = self.plan.schema.names[1:]
+        lists = {name: self._interleaver.interleave([own[name] for own in pieces]) for name in names}
         yield self.plan.rows({"source": pieces[0]["source"], **lists})
 
     @functools.cached_property

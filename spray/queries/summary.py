@@ -15,14 +15,11 @@ from spray.columns import to_arrow
 from spray.kernels.compiler import kernel
 from spray.kernels.labels import TOO_FAR, Labels
 from spray.kernels.lanes import load, tally
-from spray.queries.base.query import (
-    MergingTask,
-    Query,
-    Task,
-)
+from spray.queries.base.query import Query
 from spray.queries.base.search_task import TreeTask
+from spray.queries.base.task import MergingTask, Task
 from spray.rows.schema import required, result_types
-from spray.rows.transposer import check_exact
+from spray.search.hierarchy_search import check_exact
 from spray.search.level_search import LevelSearch, times
 from spray.store.manifest import Manifest
 

@@ -7,23 +7,17 @@ time, from one *plane*: an array [row, lane] of distances, of ties or of sums.
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from spray.arrays import Array
-from spray.columns import empty, to_arrow
-from spray.errors import PastTheLimit
+from spray.columns import empty
 from spray.graph.grouping import frozen
-from spray.graph.ids import decode
-from spray.graph.origin import edge_of
 from spray.kernels.bits import lowest_bit
 from spray.kernels.compiler import inline, kernel, wide
-from spray.kernels.labels import Labels, LabelTypes
+from spray.kernels.labels import Labels
 from spray.kernels.lanes import load, within
 from spray.kernels.prefetch import prefetch
 from spray.kernels.transposing import transpose
-from spray.limits import MAX_DISTANCE
 from spray.rows.chunks import Labelled
-from spray.search.index import Index
 
 #: Targets are transposed this many at a time, into a tile that stays in the nearest cache.
 _BLOCK = 256
@@ -102,35 +96,6 @@ class Transposer:
         """[group, lane]: where its rows begin."""
         counts = self._listed.counts
         return counts.cumsum().reshape(counts.shape) - counts
-
-
-def label_columns(
-    index: Index,
-    types: LabelTypes,
-    names: tuple[str, ...],
-    distance: Array,
-    tie: Array,
-    vertex: Array,
-    reached: Array | None,
-) -> dict[str, pa.Array]:
-    """Those of `distance`, `hops`, `parent` and `edge` that are in `names`. Unreached rows have the tie 0."""
-    columns = {}
-    if "distance" in names:
-        if types.distance == "int64":
-            check_exact(distance if reached is None else distance[reached])
-        columns["distance"] = to_arrow(distance, reached)
-    if "hops" in names:
-        columns["hops"] = to_arrow(tie >> types.slot_bits, reached)
-    if "parent" in names or "edge" in names:
-        has_parent, last = tie != 0, np.zeros(len(tie), np.int64)
-        original = index.last_arcs(types, vertex[has_parent], tie[has_parent])
-        if "edge" in names:
-            last[has_parent] = edge_of(index.shard.origin[original])
-            columns["edge"] = to_arrow(last.copy(), has_parent)
-        if "parent" in names:
-            last[has_parent] = index.codes[index.shard.tail[original]]
-            columns["parent"] = decode(index.shard.ids, last, has_parent)
-    return columns
 
 
 @kernel
@@ -251,12 +216,3 @@ def _fetch_row(plane: Array, row: Any, lanes: tuple[int, ...]) -> None:
     prefetch(plane[row], 0)
     if plane.itemsize * len(lanes) > 64:
         prefetch(plane[row], len(lanes) - 1)
-
-
-def check_exact(distances: Array, what: str = "a distance") -> None:
-    """Refuse integers that stopped at the limit."""
-    if distances.dtype == np.int64 and len(distances) and distances.max() > MAX_DISTANCE:
-        raise PastTheLimit(
-            f"{what} is past {MAX_DISTANCE:,}, the limit for integer weights",
-            "give the weights in a larger unit, or as floats",
-        )

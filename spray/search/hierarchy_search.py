@@ -8,9 +8,11 @@ import numpy as np
 
 from spray.arrays import Array
 from spray.compress.sweep import descend, list_needed
+from spray.errors import PastTheLimit
 from spray.graph.grouping import frozen
 from spray.kernels.bits import new_marks
-from spray.kernels.labels import UNREACHED, Labels, LabelTypes, rows_of, unreached
+from spray.kernels.labels import UNREACHED, Arcs, Labels, LabelTypes, rows_of, unreached
+from spray.limits import MAX_DISTANCE
 from spray.search.index import HierarchyIndex
 from spray.solvers.search import COUNT_NAMES
 from spray.solvers.table import SOLVERS, solve_core
@@ -35,6 +37,17 @@ class Aim(NamedTuple):
     ranks: Array  # the removed vertices, ascending
 
 
+class Climber(NamedTuple):
+    """A search's own arrays, for a kernel that climbs."""
+
+    labels: Labels
+    marks: Array
+    core: int
+    up: Arcs
+    limits: Array
+    fresh: Array
+
+
 class HierarchySearch:
     def __init__(self, index: HierarchyIndex, settings: Settings, labels: Labels) -> None:
         """`labels` have a row for each vertex, and may hold anything."""
@@ -47,8 +60,11 @@ class HierarchySearch:
         blanked(rows_of(labels, 0, self.core))
         #: By core vertex: the lanes whose labels the solver has yet to pass on.
         self.fresh = np.zeros(self.core, np.uint32)
-        #: The solver's work.
         self.counts = np.zeros(len(COUNT_NAMES), np.int64)
+
+    @property
+    def climber(self) -> Climber:
+        return Climber(self.labels, self.marks, self.core, self.up, self.limits, self.fresh)
 
     def needed_by(self, ranks: Array, sets: Array) -> Array:
         """The ranks from which down arcs lead to `ranks`, ascending, each beside the union of those ones' `sets`.
@@ -83,6 +99,18 @@ class HierarchySearch:
         down = self.index.arcs("forward" if self.settings.turned else "backward", self.types, by_other_end=True)
         return frozen(self._found[: descend(self.labels, self.marks, down, self.limits, wanted, self._found)])
 
+    def check_exact(self, ranks: Array, lanes: Array | slice = slice(None)) -> None:
+        """Refuse integer labels that stopped at the limit, among which any route might have won."""
+        if self.types.distance == "int64" and self.limits[0] > MAX_DISTANCE:
+            distances = self.labels.distance[ranks, lanes]
+            check_exact(distances[distances <= self.limits[0]])
+
+    def take_counts(self) -> dict[str, int]:
+        """The solver's work since this was last called."""
+        counts, is_contest = self.counts.tolist(), self.settings.solver == "contest"
+        self.counts[:] = 0
+        return {name: n for name, n in zip(COUNT_NAMES, counts, strict=True) if is_contest or "contest" not in name}
+
     @functools.cached_property
     def _found(self) -> Array:
         return np.empty(self.size + 1, np.uint32)
@@ -107,3 +135,12 @@ def blanked(labels: Labels) -> Labels:
     if labels.tie is not None:
         labels.tie.fill(0)
     return labels
+
+
+def check_exact(distances: Array, what: str = "a distance") -> None:
+    """Refuse integers that stopped at the limit."""
+    if distances.dtype == np.int64 and len(distances) and distances.max() > MAX_DISTANCE:
+        raise PastTheLimit(
+            f"{what} is past {MAX_DISTANCE:,}, the limit for integer weights",
+            "give the weights in a larger unit, or as floats",
+        )

@@ -55,6 +55,7 @@ class Index(HierarchyIndex):
         """`spares` holds the last job's labels by shard. It outlives an index, since new weights need the same."""
         super().__init__(hierarchy)
         self.number, self.shard, self._spares = number, shard, spares
+        self.ghost_ranks, self.exit_ranks = (frozen(hierarchy.rank[own.vertex]) for own in (shard.ghosts, shard.exits))
         #: The top graph, if the worker holds it.
         self.top: Top | None = None
         #: The core's components, along the arcs and against them, once some pairs have needed them.
@@ -75,11 +76,6 @@ class Index(HierarchyIndex):
     def _slots(self) -> Array:
         first_in = self.shard.first_in
         return np.arange(first_in[-1], dtype=np.uint32) - np.repeat(first_in[:-1], np.diff(first_in))
-
-    def last_arcs(self, types: LabelTypes, vertex: Array, tie: Array) -> Array:
-        """The shard's arcs that some labels end in."""
-        slot = tie & ~(-1 << types.slot_bits)
-        return self.hierarchy.last[slot] if types.traced else self.shard.first_in[vertex] + slot
 
     def parents(self, types: LabelTypes) -> tuple[Array, Array]:
         """`base` and `codes`, such that a label's parent is `codes[base[vertex] + slot]`.
@@ -120,7 +116,7 @@ class Index(HierarchyIndex):
     def ghost_link(self) -> Array:
         """By rank: a ghost's place among the shard's ghosts, and -1 for any other vertex."""
         link = np.full(self.hierarchy.size, -1, np.int32)
-        link[self.hierarchy.rank[self.shard.ghosts.vertex]] = np.arange(len(self.shard.ghosts.vertex))
+        link[self.ghost_ranks] = np.arange(len(self.ghost_ranks))
         return link
 
     @functools.cached_property

@@ -18,7 +18,7 @@ from spray.kernels.bits import is_marked, mark
 from spray.kernels.compiler import kernel, wide
 from spray.kernels.labels import Arcs, Labels, write_label
 from spray.kernels.lanes import blank, load, store, within
-from spray.search.hierarchy_search import HierarchySearch, Settings
+from spray.search.hierarchy_search import Climber, HierarchySearch, Settings
 from spray.search.index import HierarchyIndex
 from spray.search.shard_search import ShardSearch, Starts
 
@@ -46,10 +46,8 @@ def climb_to_core(search: ShardSearch) -> Climbed:
     lanes, labels, starts = search.types.lanes, search.labels, search.starts
     slots, packed = np.unique(keys_of(starts.first).astype(np.int64) * lanes + starts.lanes, return_inverse=True)
     groups, nothing = -(-len(slots) // lanes), np.empty(0, np.int64)
-    starts, found = (
-        Starts.of(starts.ranks, packed, groups, lanes),
-        [Climbed(nothing, nothing, search.limits[:0], nothing)],
-    )
+    starts = Starts.of(starts.ranks, packed, groups, lanes)
+    found = [Climbed(nothing, nothing, search.limits[:0], nothing)]
     for group in range(groups):
         search.climb(starts, group, search.fresh)
         ranks = np.flatnonzero(search.fresh)
@@ -86,8 +84,7 @@ class TopSearch(HierarchySearch):
         bounds = np.searchsorted(climbed.slot, np.arange(groups + 1) * lanes).tolist()
         climbed = Climbed._make(map(frozen, climbed._replace(slot=climbed.slot % lanes)))
         for group in range(groups if len(kept) else 0):
-            own = bounds[group], bounds[group + 1]
-            _climb_on(self.labels, self.marks, self.core, self.up, self.limits, climbed, *own, self.fresh)
+            _climb_on(self.climber, climbed, bounds[group], bounds[group + 1])
             self.solve(aim)
             if is_swept := self.settings.cutoff is None:
                 sweep(self.labels, self.marks, self.down, aim.ranks)
@@ -108,8 +105,7 @@ def label_groups(search: ShardSearch, core: CoreRows, groups: range, ranks: Arra
     """
     assert search.aims
     found = search.types.allocate(len(groups) * len(ranks))
-    state = search.labels, search.marks, search.core, search.up, search.down, search.limits, search.fresh
-    _label_groups(*state, search.starts, core, search.aims[0].ranks, groups.start, groups.stop, ranks, found)
+    _label_groups(search.climber, search.down, search.starts, core, search.aims[0].ranks, groups.start, ranks, found)
     return found
 
 
@@ -140,18 +136,9 @@ def _fetch_core(labels: Labels, marks: Array, limits: Array, rows: CoreRows, gro
 
 
 @kernel
-def _climb_on(
-    labels: Labels,
-    marks: Array,
-    core: int,
-    up: Arcs,
-    limits: Array,
-    climbed: Climbed,
-    start: int,
-    end: int,
-    fresh: Array,
-) -> None:
+def _climb_on(climber: Climber, climbed: Climbed, start: int, end: int) -> None:
     """`climbed` has lanes for slots here."""
+    labels, marks, core, up, limits, fresh = climber
     forget(labels, marks, core, fresh)
     for at in range(start, end):
         begin_at(labels, marks, wide(climbed.rank[at]), climbed.slot[at])
@@ -167,25 +154,13 @@ def _keep(labels: Labels, marks: Array, is_swept: bool, ranks: Array, found: Lab
 
 @kernel
 def _label_groups(
-    labels: Labels,
-    marks: Array,
-    core: int,
-    up: Arcs,
-    down: Arcs,
-    limits: Array,
-    fresh: Array,
-    starts: Starts,
-    core_rows: CoreRows,
-    swept: Array,
-    first_group: int,
-    end_group: int,
-    ranks: Array,
-    found: Labels,
+    climber: Climber, down: Arcs, starts: Starts, rows: CoreRows, swept: Array, first: int, ranks: Array, found: Labels
 ) -> None:
-    for group in range(first_group, end_group):
+    labels, marks, core, up, limits, fresh = climber
+    for group in range(first, first + len(found.distance) // max(len(ranks), 1)):
         start, end = starts.first[group], starts.first[group + 1]
         climb(labels, marks, core, up, limits, starts.ranks[start:end], starts.lanes[start:end], fresh)
-        _fetch_core(labels, marks, limits, core_rows, group)
+        _fetch_core(labels, marks, limits, rows, group)
         sweep(labels, marks, down, swept)
         for at in range(len(ranks)):
-            store(found, (group - first_group) * len(ranks) + at, load(labels, ranks[at]))
+            store(found, (group - first) * len(ranks) + at, load(labels, ranks[at]))

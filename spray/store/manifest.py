@@ -74,10 +74,6 @@ class SumFacts:
     #: The sum of the values' sizes.
     bound: float
 
-    @property
-    def integer_bound(self) -> float:
-        return 0.0 if self.floats else self.bound
-
 
 @dataclass(frozen=True)
 class Manifest:

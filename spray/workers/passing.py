@@ -6,7 +6,7 @@ These are the workers' calls, which a `Replica` makes in turn. One that is a rep
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from spray.queries.base.query import MergingTask
+from spray.queries.base.task import MergingTask
 from spray.workers.backends.base import ObjectStore
 from spray.workers.worker import Worker
 

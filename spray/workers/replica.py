@@ -13,7 +13,7 @@ import pyarrow as pa
 from spray.columns import whole
 from spray.graph.ids import ID_TYPES, distinct, draw_ids
 from spray.queries.base.lookup import Located
-from spray.queries.base.query import AnyTask, Arguments, Given, Piece, Plan, Task
+from spray.queries.base.task import AnyTask, Arguments, Given, Piece, Plan, Task
 from spray.storage.scratch import Scratch
 from spray.store.manifest import HierarchyFacts
 from spray.store.prepared import Prepared

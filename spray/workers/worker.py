@@ -17,7 +17,7 @@ from spray.compress.top import Top
 from spray.graph.ids import draw_ids
 from spray.graph.shard import Shard
 from spray.kernels.cache import has_compiled
-from spray.queries.base.query import Plan, Task
+from spray.queries.base.task import Plan, Task
 from spray.search.index import Index, SpareLabels
 from spray.search.level_search import LevelIndex
 from spray.storage.places import Place, Writable

@@ -6,8 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from spray.columns import to_arrow
-from spray.queries.base.query import MergingTask, Query
+from spray.queries.base.query import Query
 from spray.queries.base.search_task import TreeTask
+from spray.queries.base.task import MergingTask
 from spray.rows.schema import required, result_types
 
 

@@ -31,7 +31,7 @@ class ReachCount(ReducingQuery):
     def task_type(self):
         return _Counting
 
-    def reduce(self, plan, schema, partial, figures):
+    def reduce(self, schema, partial, figures):
         counts = Counter()
         for rows in partial:
             for row in rows.to_pylist():

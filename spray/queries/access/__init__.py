@@ -13,28 +13,18 @@ from spray.arrays import Array
 from spray.columns import to_arrow
 from spray.errors import InputError, option, quoted, so_many
 from spray.graph.fingerprint import hash_rows
-from spray.graph.grouping import frozen
 from spray.graph.ids import take
 from spray.kernels.amounts import alike, amounts_at, distances, halvings, new_amounts, only, over, plus, put, times
 from spray.kernels.compiler import kernel
 from spray.kernels.labels import Labels, LabelTypes
 from spray.kernels.lanes import load, within
-from spray.limits import MAX_DISTANCE
 from spray.options import Decay
 from spray.queries.access.values import values_at
 from spray.queries.base.lookup import Lookup
-from spray.queries.base.query import (
-    ON_DRIVER,
-    Cost,
-    MergingTask,
-    Plan,
-    Query,
-    Rates,
-    Task,
-)
+from spray.queries.base.query import ON_DRIVER, Cost, Query, Rates
 from spray.queries.base.search_task import TreeTask
+from spray.queries.base.task import MergingTask, Plan, Task
 from spray.rows.schema import id_table, required, result_types
-from spray.rows.transposer import check_exact
 from spray.search.hierarchy_search import limits_of
 from spray.search.index import Index
 from spray.store.manifest import Manifest
@@ -108,9 +98,9 @@ class Access(Query):
     def vertex_bytes(self, types: LabelTypes) -> int:
         return 8 * len(self.names)
 
-    def cost(self, plan: Plan, rates: Rates) -> Cost:
+    def cost(self, rates: Rates) -> Cost:
         sums = len(self.cutoffs) * len(self.names)
-        seconds = rates.solve + rates.sweep + sums * (rates.row + 0.1e-9 * plan.targets * rates.share)
+        seconds = rates.solve + rates.sweep + sums * (rates.row + 0.1e-9 * rates.targets * rates.share)
         return Cost(seconds, len(self.cutoffs), max(1, _MOST_SUMS_IN_A_BATCH // sums))
 
     @property
@@ -172,28 +162,19 @@ class _AccessTask(TreeTask, MergingTask[Array]):
         super().__init__(plan, index, targets)
         query = self.query
         self.values = np.zeros((self.search.size, len(values)))  # [rank, column]
-        _place(self.target_ranks, frozen(values), self.values)
+        for by_rank, column in zip(self.values.T, values, strict=True):
+            by_rank[self.target_ranks] = column
         limits = np.array([limits_of(cutoff, plan.types) for cutoff in query.cutoffs[::-1]])
         # Only distances of 0 are within a cutoff of 0, and they count in full.
         cutoffs = np.array([cutoff or math.inf for cutoff in query.cutoffs[::-1]], np.float64)
         self.scales = _Scales(limits, cutoffs, DECAYS.index(query.decay), query.half_life or 1.0)
 
     def pieces(self) -> Iterator[Array]:
-        labels, groups, cutoffs, columns = (
-            self.search.labels,
-            self.groups,
-            len(self.query.cutoffs),
-            len(self.query.names),
-        )
-        sums = new_amounts(groups * cutoffs * columns, self.lanes, "float64").reshape(
-            groups, cutoffs * columns, self.lanes
-        )
-        for group in range(groups):
-            ranks = self.label(group)
-            if self.limits[0] > MAX_DISTANCE and self.plan.types.distance == "int64":
-                found = labels.distance[ranks]
-                check_exact(found[found <= self.limits])
-            _weigh(labels, ranks, self.values, self.scales, sums[group])
+        groups, cutoffs, columns = self.groups, len(self.query.cutoffs), len(self.query.names)
+        sums = new_amounts(groups * cutoffs * columns, self.lanes, "float64")
+        for group, own in enumerate(sums.reshape(groups, cutoffs * columns, self.lanes)):
+            self.search.check_exact(ranks := self.label(group))
+            _weigh(self.search.labels, ranks, self.values, self.scales, own)
         by_column = sums.reshape(groups, cutoffs, columns, self.lanes).transpose(2, 0, 3, 1)
         yield by_column.reshape(columns, groups * self.lanes, cutoffs)[:, : len(self.batch.sources), ::-1]
 
@@ -202,13 +183,6 @@ class _AccessTask(TreeTask, MergingTask[Array]):
         source = take(sources.ids, np.repeat(np.arange(len(sources)), len(cutoffs)))
         sums = {name: to_arrow(own.ravel()) for name, own in zip(self.query.names, np.add.reduce(pieces), strict=True)}
         yield self.plan.rows({"source": source, "cutoff": to_arrow(np.tile(cutoffs, len(sources))), **sums})
-
-
-@kernel
-def _place(ranks: Array, values: Array, by_rank: Array) -> None:
-    for at in range(len(ranks)):
-        for column in range(len(values)):
-            by_rank[ranks[at], column] = values[column, at]
 
 
 @kernel

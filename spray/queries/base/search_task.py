@@ -7,7 +7,7 @@ import numpy as np
 
 from spray.arrays import Array
 from spray.graph.grouping import frozen
-from spray.queries.base.query import Batch, Plan, Task, Tasks
+from spray.queries.base.task import Batch, Plan, Task, Tasks
 from spray.search.exchange import Exchange, Inbox, Outbox, exchange_all
 from spray.search.hierarchy_search import Aim, Settings, limits_of
 from spray.search.index import Index
@@ -15,7 +15,6 @@ from spray.search.level_search import LevelIndex, LevelSearch
 from spray.search.reach import ReachSample
 from spray.search.shard_search import ShardSearch
 from spray.search.top import Climbed, CoreRows, TopSearch, climb_to_core
-from spray.solvers.search import COUNT_NAMES
 
 #: A search may follow the down arcs, unless the targets depend on less than this share of the shard.
 _FEW = 1 / 20
@@ -91,9 +90,7 @@ class SearchTask(Task):
         return self._exchange.step(inbox)
 
     def take_counts(self) -> dict[str, int]:
-        counts = dict(zip(COUNT_NAMES, self.search.counts.tolist(), strict=True))
-        self.search.counts[:] = 0
-        return {name: count for name, count in counts.items() if "contest" not in name or self.plan.solver == "contest"}
+        return self.search.take_counts()
 
     def close(self) -> None:
         super().close()

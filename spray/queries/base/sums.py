@@ -75,7 +75,7 @@ class TreeSums:
         self.planes = [memory.view(column.dtype) for memory, column in zip(self._memory, self.values, strict=False)]
         #: Whether sums can follow the sweep, which labels an arc's tail before its head, but perhaps not a parent.
         self.follows_sweep = before is hierarchy.tail
-        self._ghosts = hierarchy.rank[search.index.shard.ghosts.vertex]
+        self._ghosts = search.index.ghost_ranks
         self._known, self._stack, self._epoch = np.zeros(search.size, np.int64), np.empty(search.size, np.uint32), 0
 
     def at(self, group: int, ranks: Array, limits: Array) -> list[Array]:
@@ -89,7 +89,7 @@ class TreeSums:
     def anchor_exits(self, label: Callable[[int], object], limits: Array) -> Anchors:
         """`label` makes a group's labels ready to be walked back from within the `limits`."""
         search, width = self.search, self.search.types.lanes
-        exits = frozen(search.index.hierarchy.rank[search.index.shard.exits.vertex])
+        exits = search.index.exit_ranks
         shape = (len(exits), search.groups * width)
         anchor, sums = np.empty(shape, np.int64), [np.empty(shape, column.dtype) for column in self.values]
         # An anchor is a sum too, to which only the ghost adds anything.

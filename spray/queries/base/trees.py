@@ -14,16 +14,17 @@ from spray.graph.grouping import frozen
 from spray.graph.ids import codes_of
 from spray.graph.origin import edge_of
 from spray.kernels.labels import LabelTypes
-from spray.queries.base.query import Batch, Cost, Plan, Query, Rates, Tasks
+from spray.queries.base.query import Cost, Query, Rates
 from spray.queries.base.search_task import SMALL_SWEEP, TreeTask
 from spray.queries.base.sums import Anchors, SummingSweep, TreeSums, ghost_sums
+from spray.queries.base.task import Batch, Plan, Tasks
 from spray.rows.chunks import Labelled, by_targets, joined, kept, of_groups
 from spray.rows.ids import MakeIds, id_column, id_places, repeated
-from spray.rows.transposer import Transposer, check_exact
+from spray.rows.transposer import Transposer
+from spray.search.hierarchy_search import check_exact
 from spray.search.index import Index
 from spray.search.target_sweep import TargetSweep
 from spray.search.top import label_groups
-from spray.store.manifest import Manifest
 
 #: Rows are made this many at a time, so that their memory is reused while it is still in the cache.
 CHUNK_ROWS = 2**18
@@ -37,27 +38,14 @@ class Trees(Query):
 
     usual_columns = ("distance", "parent")
 
-    unreachable: bool = False
-    layout: str = "rows"
-
-    @classmethod
-    def checked(cls, manifest: Manifest, given: dict[str, Any]) -> dict[str, Any]:
-        return super().checked(manifest, given) | {"unreachable": bool(given.get("unreachable"))}
-
-    def options(self) -> dict[str, Any]:
-        return super().options() | {"unreachable": self.unreachable, "layout": self.layout}
-
-    @property
-    def lists_unreached(self) -> bool:
-        return self.unreachable or self.layout == "arrays"
-
     def vertex_bytes(self, types: LabelTypes) -> int:
         """A plane for each sum, and what a walk back needs."""
         return 8 * types.lanes * max(len(self.sums), 1) + 16 if self.needs.traced else 0
 
-    def cost(self, plan: Plan, rates: Rates) -> Cost:
-        rows = plan.targets * (1 if self.lists_unreached else rates.share)
-        return Cost(rates.solve + rates.sweep + rows * rates.row, rows, piece_bytes=8 * rows * (len(plan.schema) - 1))
+    def cost(self, rates: Rates) -> Cost:
+        rows = rates.targets * (1 if self.lists_unreached else rates.share)
+        size = 8 * rows * len(self.columns + self.sums)
+        return Cost(rates.solve + rates.sweep + rows * rates.row, rows, piece_bytes=size)
 
 
 class TreeRows(TreeTask):

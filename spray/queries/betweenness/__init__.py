@@ -1,8 +1,8 @@
 """Each vertex's or edge's share of the shortest paths.
 
 A stored hierarchy keeps one shortest path of each pair, and this needs them all. So one worker holds the whole
-graph, and makes a hierarchy of its own for the job. A batch's partial rows name a vertex by its id and an arc by
-its origin, which no plan changes, so batches of different runs add up.
+graph, and makes a hierarchy of its own for the job. A batch's partial rows name a vertex by its id, which no plan
+changes, so batches of different runs add up.
 """
 
 import functools
@@ -16,10 +16,11 @@ import pyarrow as pa
 from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy
 from spray.graph.ids import find_ids, pieces, take
-from spray.graph.origin import edge_of
 from spray.graph.shard import Shard
+from spray.queries.base.edge_loads import added_up, by_origin, loaded_arcs
 from spray.queries.base.lookup import Lookup
-from spray.queries.base.query import Batch, Plan, ReducingQuery, Task, Tasks
+from spray.queries.base.query import Batches, ReducingQuery
+from spray.queries.base.task import Batch, Plan, Task, Tasks
 from spray.queries.betweenness.brandes import Brandes
 from spray.queries.betweenness.counted import CountedHierarchy
 from spray.queries.betweenness.whole import joined, refuse_zero_cycles
@@ -32,7 +33,6 @@ class Betweenness(ReducingQuery):
     name = "betweenness"
     example = "edges.parquet --sources random:2000 --edges --out shares"
     compresses_itself = True
-    picture = "shares"
 
     edges: bool
     #: Of the graph: its rows, no less than any distance, and unless `edges`, its ids in ascending order.
@@ -61,38 +61,28 @@ class Betweenness(ReducingQuery):
         return pa.schema([*keys, *required(betweenness=pa.float64())])
 
     def partial_schema(self, manifest: Manifest) -> pa.Schema:
-        schema = self.schema(manifest)
-        return schema.set(0, schema[0].with_name("origin")) if self.edges else schema
+        return by_origin(self.schema(manifest)) if self.edges else self.schema(manifest)
 
     @property
     def task_type(self) -> type[Task]:
         return _Counting
 
-    def reduce(
-        self, plan: Plan, schema: pa.Schema, partial: Iterator[pa.RecordBatch], figures: dict[str, Any]
-    ) -> Iterator[pa.RecordBatch]:
-        return (
-            self._of_edges(schema, partial) if self.vertices is None else _of_vertices(self.vertices, schema, partial)
-        )
-
-    def _of_edges(self, schema: pa.Schema, partial: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        totals, firsts = np.zeros(2 * self.edge_rows), []
-        for rows in partial:
-            origin = to_numpy(rows["origin"])
-            firsts.append(rows.filter(to_arrow(totals[origin] == 0)))
-            totals[origin] += to_numpy(rows["betweenness"])
-        for rows in filter(len, firsts):
-            origin = to_numpy(rows["origin"])
-            numbers = {"edge": to_arrow(edge_of(origin)), "betweenness": to_arrow(totals[origin])}
-            yield record_batch(schema, numbers | {"src": rows["src"], "dst": rows["dst"]})
+    def reduce(self, schema: pa.Schema, partial: Batches, figures: dict[str, Any]) -> Batches:
+        if self.vertices is None:
+            return added_up(schema, partial, np.zeros(2 * self.edge_rows))
+        return _of_vertices(self.vertices, schema, partial)
 
 
-def _of_vertices(ids: pa.Array, schema: pa.Schema, partial: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def _of_vertices(ids: pa.Array, schema: pa.Schema, partial: Batches) -> Batches:
     totals = np.zeros(len(ids))
     for rows in partial:
         totals[find_ids(rows["vertex"].cast(ids.type), ids)] += to_numpy(rows["betweenness"])
-    for own in (np.arange(len(ids))[piece] for piece in pieces(len(ids))):
-        yield record_batch(schema, {"vertex": take(ids, own), "betweenness": to_arrow(totals[own])})
+    return _vertex_rows(schema, ids, np.arange(len(ids)), totals)
+
+
+def _vertex_rows(schema: pa.Schema, ids: pa.Array, vertices: Array, loads: Array) -> Batches:
+    for own in (vertices[piece] for piece in pieces(len(vertices))):
+        yield record_batch(schema, {"vertex": take(ids, own), "betweenness": to_arrow(loads[own])})
 
 
 class _Counting(Task):
@@ -127,15 +117,11 @@ class _Counting(Task):
             return
         graph, sources = self._graph, self.batch.sources
         vertices = np.cumsum([0, *(shard.size for shard, _ in self.shards)])[sources.shard] + sources.vertex
-        loads = self._brandes.loads(vertices, graph.leaving(vertices))[self.query.edges]
-        used = np.flatnonzero(loads)
-        for own in (used[piece] for piece in pieces(len(used))):
-            if self.query.edges:
-                src, dst = take(graph.ids, graph.tail[own]), take(graph.ids, graph.heads()[own])
-                keys = {"origin": to_arrow(graph.origin[own]), "src": src, "dst": dst}
-            else:
-                keys = {"vertex": take(graph.ids, own)}
-            yield self.plan.rows(keys | {"betweenness": to_arrow(loads[own])})
+        through, along = self._brandes.loads(vertices, graph.leaving(vertices))
+        if self.query.edges:
+            yield from map(self.plan.rows, loaded_arcs(graph, graph.heads(), "betweenness", along))
+        else:
+            yield from _vertex_rows(self.plan.schema, graph.ids, np.flatnonzero(through), through)
 
     def take_counts(self) -> dict[str, int]:
         return self._brandes.take_counts() if self.shards else {}

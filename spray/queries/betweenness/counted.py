@@ -16,7 +16,9 @@ from spray.compress.uncompressed import uncompressed
 from spray.graph.grouping import frozen, group_by, offsets_of
 from spray.graph.shard import Shard
 from spray.kernels.compiler import inline, kernel, wide
-from spray.kernels.labels import LIGHT, UNREACHED, extend
+from spray.kernels.labels import LIGHT, UNREACHED, Arcs, LabelTypes, extend
+from spray.queries.betweenness.lanes import LANES
+from spray.search.index import HierarchyIndex
 
 #: Float distances tie if they differ by no more than this share.
 TOLERANCE = 4 * LIGHT
@@ -33,13 +35,13 @@ class CountedArcs(NamedTuple):
     paths: Array  # float64: the count
 
 
-class CountedHierarchy:
+class CountedHierarchy(HierarchyIndex):
     def __init__(self, graph: Shard, bound: float, strength: str, searches: float) -> None:
         """`bound` is no less than any distance, and `searches` are those to come."""
         self.tolerance = TOLERANCE if graph.weight.dtype == np.float64 else 0
         # Once round a cycle that is lighter than the tolerance, a walk would tie with a path. Those stay in the core.
         given = uncompressed(graph, Rounding(2 * bound * TOLERANCE / LIGHT))._replace(tolerance=self.tolerance)
-        hierarchy = shrink(given, strength, searches)
+        super().__init__(hierarchy := shrink(given, strength, searches))
         self.size, self.core, self.rank = hierarchy.size, hierarchy.core, hierarchy.rank
         #: No less than any integer distance.
         self.longest = np.inf if self.tolerance else sum(hierarchy.longest(hierarchy.weight))
@@ -50,15 +52,23 @@ class CountedHierarchy:
         lists, head = np.divmod(keys, self.size)
         ends = frozen(lists % self.size, np.uint32), frozen(head, np.uint32)
         paths = np.zeros(len(keys))
-        self.arcs = CountedArcs(self.core, frozen(offsets_of(lists, 2 * self.size)), *ends, frozen(weight), paths)
+        self.counted = CountedArcs(self.core, frozen(offsets_of(lists, 2 * self.size)), *ends, frozen(weight), paths)
+        is_narrow = self.longest < UNREACHED["int32"] - 1
+        self._weight = frozen(np.minimum(weight, UNREACHED["int32"]), np.int32) if is_narrow else self.counted.weight
+        self.types = LabelTypes(self._weight.dtype.name, None, 0, LANES)
 
         #: By arc of the graph: the hierarchy's arc between its ends, and whether it is as light.
         self._own = np.searchsorted(keys, self._keys(self.rank[graph.tail], self.rank[graph.heads()]))
         self._is_counted = graph.weight - weight[self._own] <= self.tolerance * weight[self._own]
         paths[self._own] = self._is_counted
-        self._first_in, self._into = group_by(head[self.arcs.first[self.size] :], self.size)
-        self._into += self.arcs.first[self.size]
-        _count_triangles(self.arcs, self._first_in, self._into, float(self.tolerance))
+        self._first_in, self._into = group_by(head[self.counted.first[self.size] :], self.size)
+        self._into += self.counted.first[self.size]
+        _count_triangles(self.counted, self._first_in, self._into, float(self.tolerance))
+
+    def arcs(self, side: str, types: LabelTypes, by_other_end: bool = False) -> Arcs:
+        """Both sides stand by tail, since a search here descends and never sweeps."""
+        start = 0 if side == "forward" else self.size
+        return Arcs(self.counted.first[start : start + self.size + 1], self.counted.head, self._weight, None)
 
     def _keys(self, tail: Array, head: Array) -> Array:
         is_down = (head >= self.core) & (head > tail)
@@ -66,8 +76,8 @@ class CountedHierarchy:
 
     def unpack(self, load: Array, through: Array) -> tuple[Array, Array]:
         """The loads of the graph's own vertices and arcs, from those by rank and by arc here, which it uses up."""
-        _share_triangles(self.arcs, self._first_in, self._into, float(self.tolerance), load, through)
-        return through[self.rank], load[self._own] * self._is_counted / self.arcs.paths[self._own]
+        _share_triangles(self.counted, self._first_in, self._into, float(self.tolerance), load, through)
+        return through[self.rank], load[self._own] * self._is_counted / self.counted.paths[self._own]
 
 
 @kernel

@@ -1,7 +1,6 @@
 """The load on each edge when all demand takes shortest routes.
 
-A batch's partial rows hold its flow on each arc, and one more holds its demand that has no route. An arc is
-known by its *origin*, which no plan changes, so batches of different runs add up.
+A batch's partial rows hold its flow on each arc, and one more holds its demand that has no route.
 """
 
 import logging
@@ -13,29 +12,18 @@ import numpy as np
 import pyarrow as pa
 
 from spray.arrays import Array
-from spray.columns import to_arrow, to_numpy
+from spray.columns import to_arrow
 from spray.errors import InputError, option
-from spray.graph.ids import pieces, take
-from spray.graph.origin import edge_of
 from spray.kernels.labels import LabelTypes
+from spray.queries.base.edge_loads import added_up, by_origin, loaded_arcs
 from spray.queries.base.lookup import Lookup
-from spray.queries.base.query import (
-    ON_DRIVER,
-    Batch,
-    Cost,
-    Needs,
-    Plan,
-    Rates,
-    ReducingQuery,
-    Task,
-    Tasks,
-)
+from spray.queries.base.query import ON_DRIVER, Batches, Cost, Needs, Rates, ReducingQuery
 from spray.queries.base.search_task import SearchTask, TreeTask
 from spray.queries.base.sums import Anchors, TreeSums
+from spray.queries.base.task import Batch, Plan, Task, Tasks
 from spray.queries.flows.demand import Demand, Trips
 from spray.queries.flows.loads import TreeLoads, exit_loads
 from spray.rows.schema import required, result_types
-from spray.rows.transposer import check_exact
 from spray.search.hierarchy_search import Aim, Settings, limits_of
 from spray.search.index import Index
 from spray.store.manifest import Manifest
@@ -57,7 +45,6 @@ class Flows(ReducingQuery):
 
     name = "flows"
     example = "edges.parquet --demand trips.csv --out flows"
-    picture = "flows"
 
     #: Of the graph.
     arcs: int
@@ -97,8 +84,7 @@ class Flows(ReducingQuery):
         return pa.schema(required(edge=pa.int64(), src=id_, dst=id_, flow=pa.type_for_alias(self.flow_type)))
 
     def partial_schema(self, manifest: Manifest) -> pa.Schema:
-        _, src, dst, flow = self.schema(manifest)
-        return pa.schema([*required(origin=pa.int64()), src.with_nullable(True), dst.with_nullable(True), flow])
+        return by_origin(self.schema(manifest))
 
     @property
     def needs(self) -> Needs:
@@ -107,29 +93,18 @@ class Flows(ReducingQuery):
     def vertex_bytes(self, types: LabelTypes) -> int:
         return types.lanes * np.dtype(self.load_type).itemsize + 100
 
-    def cost(self, plan: Plan, rates: Rates) -> Cost:
+    def cost(self, rates: Rates) -> Cost:
         return Cost(rates.solve + 3 * rates.sweep + rates.row, 0, batch_seconds=self.arcs * _ARC_SECONDS)
 
     @property
     def task_type(self) -> type[Task]:
         return _UnitsTask
 
-    def reduce(
-        self, plan: Plan, schema: pa.Schema, partial: Iterator[pa.RecordBatch], figures: dict[str, Any]
-    ) -> Iterator[pa.RecordBatch]:
+    def reduce(self, schema: pa.Schema, partial: Batches, figures: dict[str, Any]) -> Batches:
         # By origin, and last the unassigned. Only pages that get some flow take memory.
-        totals, used = np.zeros(2 * self.edge_rows + 1, self.flow_type), []
-        for rows in partial:
-            origin = to_numpy(rows["origin"])
-            is_new = (totals[origin] == 0) & (origin != _UNASSIGNED)
-            if is_new.any():
-                used.append(rows.select(["origin", "src", "dst"]).filter(to_arrow(is_new)))
-            np.add.at(totals, origin, to_numpy(rows["flow"]))
+        totals = np.zeros(2 * self.edge_rows + 1, self.flow_type)
+        yield from added_up(schema, partial, totals)
         figures["unassigned"] = totals[_UNASSIGNED].item()
-        for arcs in used:
-            origin = to_numpy(arcs["origin"])
-            columns = [to_arrow(edge_of(origin)), arcs["src"], arcs["dst"], to_arrow(totals[origin])]
-            yield pa.RecordBatch.from_arrays(columns, schema=schema)
 
     def warn(self, figures: dict[str, Any]) -> None:
         if unassigned := figures["unassigned"]:
@@ -154,17 +129,15 @@ class DemandFlows(Flows):
     def lists(self) -> dict[str, pa.Table | pa.RecordBatchReader]:
         return super().lists() | {"demand": self.demand.table()}
 
-    def reduce(
-        self, plan: Plan, schema: pa.Schema, partial: Iterator[pa.RecordBatch], figures: dict[str, Any]
-    ) -> Iterator[pa.RecordBatch]:
+    def reduce(self, schema: pa.Schema, partial: Batches, figures: dict[str, Any]) -> Batches:
         figures["intrazonal"] = self.intrazonal
-        return super().reduce(plan, schema, partial, figures)
+        return super().reduce(schema, partial, figures)
 
-    def cost(self, plan: Plan, rates: Rates) -> Cost:
+    def cost(self, rates: Rates) -> Cost:
         counts = self.demand.counts
         trips = counts.sum() / max(len(counts), 1)
-        swept = min(1.0, 20 * trips / max(plan.targets, 1))
-        cost = super().cost(plan, rates._replace(sweep=rates.sweep * swept))
+        swept = min(1.0, 20 * trips / max(rates.targets, 1))
+        cost = super().cost(rates._replace(sweep=rates.sweep * swept))
         most = np.searchsorted(np.cumsum(np.sort(counts)[::-1]), _MOST_TRIPS_IN_A_BATCH, "right")
         return cost._replace(seconds=cost.seconds + 5e-6 + trips * _TRIP_SECONDS, most_in_batch=max(int(most), 1))
 
@@ -219,40 +192,29 @@ class _FlowsTask(SearchTask):
 
     def load_exits(self, loads: Array) -> None:
         """`loads` is [exit, slot]. What they bring to the ghosts has been passed on already."""
-        exits = self.index.hierarchy.rank[self.index.shard.exits.vertex]
         for group in range(self.groups):
             own = loads[:, group * self.lanes : (group + 1) * self.lanes]
             rows, lanes = np.nonzero(own)
             if len(rows):
                 self.search.settle(group)
-                self.loads.add(exits[rows], lanes, own[rows, lanes], self.search.limits)
+                self.loads.add(self.index.exit_ranks[rows], lanes, own[rows, lanes], self.search.limits)
                 self.loads.pass_back()
 
     def rows(self) -> Iterator[pa.RecordBatch]:
         shard, flows = self.index.shard, self.loads.take_flows()
-        used = np.flatnonzero(flows)
-        for arcs in (used[piece] for piece in pieces(len(used))):
-            ends = {"src": take(shard.ids, shard.tail[arcs]), "dst": take(shard.ids, self.index.heads[arcs])}
-            yield self.plan.rows({"origin": to_arrow(shard.origin[arcs]), **ends, "flow": to_arrow(flows[arcs])})
+        yield from map(self.plan.rows, loaded_arcs(shard, self.index.heads, "flow", flows))
         if self.unassigned:
             numbers = {"origin": np.array([_UNASSIGNED]), "flow": np.array([self.unassigned], flows.dtype)}
             self.unassigned = 0
             ends = dict.fromkeys(("src", "dst"), pa.nulls(1, shard.ids.type))
             yield self.plan.rows(ends | {name: to_arrow(values) for name, values in numbers.items()})
 
-    def check_distances(self, ranks: Array, lanes: Array | slice) -> None:
-        """Among distances that stopped at the limit, any route might have won."""
-        if self.plan.types.distance == "int64":
-            distances = self.search.labels.distance[ranks, lanes]
-            check_exact(distances[distances <= self.limits[0]])
-
 
 class _UnitsTask(_FlowsTask, TreeTask):
     """One unit goes from each source to each target."""
 
     def send(self, group: int) -> int:
-        ranks = self.label(group)
-        self.check_distances(ranks, slice(None))
+        self.search.check_exact(ranks := self.label(group))
         return self.width(group) * len(self.targets) - self.loads.add_units(ranks, self.limits)
 
 
@@ -290,5 +252,5 @@ class _TripsTask(_FlowsTask):
             return 0
         self.search.settle(group)
         self.search.sweep(group)
-        self.check_distances(self.ranks[span], self.trip_lanes[span])
+        self.search.check_exact(self.ranks[span], self.trip_lanes[span])
         return self.loads.add(self.ranks[span], self.trip_lanes[span], self.trips.amount[span], self.limits)

@@ -67,10 +67,7 @@ class TreeLoads:
         self._held = _Loads(loads, np.zeros(size, np.uint32), new_marks(size))
         self._forest = _Forest(frozen(self.hierarchy.tail), search.index.is_ghost, *np.zeros((2, size), np.uint32))
         self._down = Adjacency._make(map(frozen, self.hierarchy.backward))
-        self._waiting, self._ghosts = (
-            np.empty((size, 2), np.uint32),
-            self.hierarchy.rank[search.index.shard.ghosts.vertex],
-        )
+        self._waiting = np.empty((size, 2), np.uint32)
         self._flow = np.zeros(len(self.hierarchy.tail), np.float64 if load_type == "float64" else np.int64)
         # A shortcut's halves end in the vertex that it bridges, which has a higher rank than its own ends.
         self._outer_first = frozen(group_by(np.maximum(self.hierarchy.tail, self.hierarchy.head), size)[1])
@@ -90,8 +87,8 @@ class TreeLoads:
         assert search.labels.tie is not None
         waiting = _undo_sweep(search.labels, search.core, self._down, held, self._flow, self._waiting)
         _undo_trees(search.labels.tie, self._waiting[:waiting], self._forest, held.loads, self._flow)
-        at_ghosts = held.loads[self._ghosts]
-        held.loads[self._ghosts] = 0
+        at_ghosts = held.loads[search.index.ghost_ranks]
+        held.loads[search.index.ghost_ranks] = 0
         return at_ghosts
 
     def take_flows(self) -> Array:

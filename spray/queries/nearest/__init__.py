@@ -11,12 +11,9 @@ import numpy as np
 import pyarrow as pa
 
 from spray.queries.base.lookup import Lookup
-from spray.queries.base.query import (
-    Needs,
-    Query,
-    Task,
-)
+from spray.queries.base.query import Needs, Query
 from spray.queries.base.sums import Anchors, TreeSums
+from spray.queries.base.task import Task
 from spray.queries.base.trees import TreeRows, Trees
 from spray.queries.nearest.k_nearest import KNearest
 from spray.rows.schema import label_fields, required, result_types
@@ -35,21 +32,14 @@ class Nearest(Trees):
     example = "edges.parquet --sources depots.csv --out regions"
     unit = "search"
     is_batched = False
-    picture = "regions"
 
     @classmethod
     def of(cls, lookup: Lookup, **given: Any) -> Query:  # type: ignore[override]
         return super().of(lookup, **given) if given["k"] is None else KNearest.of(lookup, **given)
 
     def schema(self, manifest: Manifest) -> pa.Schema:
-        id_ = result_types(manifest)[0]
-        return pa.schema(
-            [
-                pa.field("source", id_, self.unreachable),
-                *required(target=id_),
-                *label_fields(manifest, self.columns, self.sums, self.unreachable),
-            ]
-        )
+        id_, values = result_types(manifest)[0], label_fields(manifest, self.columns, self.sums, self.unreachable)
+        return pa.schema([pa.field("source", id_, self.unreachable), *required(target=id_), *values])
 
     @property
     def needs(self) -> Needs:

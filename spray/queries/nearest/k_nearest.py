@@ -17,26 +17,16 @@ from spray.graph.grouping import frozen
 from spray.graph.ids import take
 from spray.kernels.labels import LabelTypes
 from spray.queries.base.lookup import Lookup
-from spray.queries.base.query import (
-    Batch,
-    Cost,
-    Needs,
-    Plan,
-    Query,
-    Rates,
-    Task,
-    Tasks,
-)
+from spray.queries.base.query import Cost, Needs, Query, Rates
+from spray.queries.base.task import Batch, Plan, Task, Tasks
+from spray.queries.base.trees import CHUNK_ROWS
 from spray.queries.nearest import shortlists
 from spray.rows.schema import label_fields, required, result_types
-from spray.rows.transposer import check_exact
 from spray.search.exchange import Inbox, Message, Outbox, exchange_all
-from spray.search.hierarchy_search import limits_of
+from spray.search.hierarchy_search import check_exact, limits_of
 from spray.search.index import Index
 from spray.solvers.heap import new_heap
 from spray.store.manifest import Manifest
-
-_CHUNK_ROWS = 2**18
 
 _log = logging.getLogger("spray")
 
@@ -61,7 +51,6 @@ class KNearest(Query):
     k: int
     #: The most that a shortlist can hold: k, or all the sources.
     depth: int
-    unreachable: bool
 
     @classmethod
     def of(cls, lookup: Lookup, **given: Any) -> Self:
@@ -82,19 +71,15 @@ class KNearest(Query):
                 quoted(repeated),
             )
         depth = max(1, min(k, len(ids["sources"])))
-        return cls(**checked, **ids, k=k, depth=depth, unreachable=bool(given["unreachable"]))
+        return cls(**checked, **ids, k=k, depth=depth)
 
     def options(self) -> dict[str, Any]:
-        return super().options() | {"unreachable": self.unreachable, "k": self.k}
+        return super().options() | {"k": self.k}
 
     def schema(self, manifest: Manifest) -> pa.Schema:
         id_, gaps = result_types(manifest)[0], self.unreachable
         source, rank = pa.field("source", id_, gaps), pa.field("rank", pa.int64(), gaps)
         return pa.schema([source, *required(target=id_), *label_fields(manifest, self.columns, (), gaps), rank])
-
-    @property
-    def lists_unreached(self) -> bool:
-        return self.unreachable
 
     @property
     def needs(self) -> Needs:
@@ -106,8 +91,8 @@ class KNearest(Query):
     def searches(self, shards: int) -> float:
         return self.depth
 
-    def cost(self, plan: Plan, rates: Rates) -> Cost:
-        rows = plan.targets * self.depth
+    def cost(self, rates: Rates) -> Cost:
+        rows = rates.targets * self.depth
         return Cost(self.depth * (rates.solve + rates.sweep) + rows * rates.row, rows)
 
     @property
@@ -129,9 +114,8 @@ class _ShortlistTask(Task):
         self.depth, self.core, self.rank = self.query.depth, index.hierarchy.core, index.hierarchy.rank
         self.targets = np.flatnonzero(index.shard.is_own) if targets is None else targets
         self.up, self.down = index.arcs("forward", plan.types), index.arcs("backward", plan.types)
-        self.lists = shortlists.new_shortlists(
-            index.hierarchy.size, self.depth, limits_of(self.query.cutoff, plan.types)
-        )
+        limit = limits_of(self.query.cutoff, plan.types)
+        self.lists = shortlists.new_shortlists(index.hierarchy.size, self.depth, limit)
         self.heap = new_heap(self.core)
 
     def start(self, batch: Batch) -> None:
@@ -164,7 +148,7 @@ class _ShortlistTask(Task):
     def rows(self) -> Iterator[pa.RecordBatch]:
         shortlists.solve(self.lists, self.up, self.core, self.heap)
         shortlists.sweep(self.lists, self.down, self.core, self.room)
-        step = max(1, _CHUNK_ROWS // self.depth)
+        step = max(1, CHUNK_ROWS // self.depth)
         for start in range(0, len(self.targets), step):
             targets = self.targets[start : start + step]
             distance, source, is_held = self._lists_of(targets)

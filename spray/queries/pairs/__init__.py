@@ -17,30 +17,21 @@ import pyarrow as pa
 
 from spray.arrays import Array
 from spray.columns import to_arrow
+from spray.compress.unpack import ARC_MASK
 from spray.errors import so_many
 from spray.graph.fingerprint import hash_list, hash_rows
 from spray.graph.grouping import frozen
 from spray.graph.ids import number_ids, take
+from spray.graph.origin import edge_of
 from spray.queries.base.lookup import Located, Lookup
-from spray.queries.base.query import (
-    ON_DRIVER,
-    Batch,
-    Cost,
-    MergingTask,
-    Needs,
-    Plan,
-    Query,
-    Rates,
-    Task,
-    Tasks,
-)
+from spray.queries.base.query import ON_DRIVER, Cost, Needs, Query, Rates
 from spray.queries.base.search_task import SearchTask
+from spray.queries.base.task import Batch, MergingTask, Plan, Task, Tasks
 from spray.queries.pairs.candidates import Candidates
 from spray.queries.pairs.meeting import Meeting
 from spray.queries.pairs.routes import Crossing, Legs, Traced, Tracer, route_columns
 from spray.rows.schema import id_table, label_fields, required, result_types
-from spray.rows.transposer import label_columns
-from spray.search.hierarchy_search import Settings
+from spray.search.hierarchy_search import Settings, check_exact
 from spray.search.index import Index
 from spray.store.manifest import Manifest
 
@@ -82,7 +73,6 @@ class Pairs(Query):
     ends: Located = field(metadata=ON_DRIVER)
     #: How many distinct sources and targets there are.
     distinct: tuple[int, int]
-    routes: bool = False
     #: Whether to search from the targets, against the arcs.
     turned: bool = False
     #: Whether to search from both ends, which needs one shard with no core.
@@ -91,16 +81,13 @@ class Pairs(Query):
     @classmethod
     def of(cls, lookup: Lookup, **given: Any) -> Self:
         """Pairs that share an end come together, on whichever side more of them do."""
-        checked: dict[str, Any] = cls.checked(lookup.manifest, given) | {"routes": bool(given["routes"])}
+        checked = cls.checked(lookup.manifest, given)
         pair, sources, ends = lookup.pairs(given["pairs"])
         numbered = [number_ids([[side.ids]], side.ids.type) for side in (sources, ends)]
         distinct = len(numbered[0][0]), len(numbered[1][0])
         query = cls(**checked, sources=sources, pair=pair, ends=ends, distinct=distinct, skipped=lookup.skipped)
         order = np.argsort(numbered[query._shares_targets][1][0], kind="stable")
         return dataclasses.replace(query, sources=sources.select(order), pair=pair[order], ends=ends.select(order))
-
-    def options(self) -> dict[str, Any]:
-        return super().options() | {"routes": self.routes}
 
     def other_hashes(self) -> tuple[Any, ...]:
         return hash_list(self.ends.ids), hash_rows(np.arange(len(self.pair)), self.pair)
@@ -114,17 +101,8 @@ class Pairs(Query):
     def schema(self, manifest: Manifest) -> pa.Schema:
         id_ = result_types(manifest)[0]
         routes = [("vertices", pa.list_(id_)), ("edges", pa.list_(pa.int64()))] if self.routes else []
-        return pa.schema(
-            [
-                *required(pair=pa.int64(), source=id_, target=id_),
-                *label_fields(manifest, self.columns, self.sums, True),
-                *routes,
-            ]
-        )
-
-    @property
-    def lists_unreached(self) -> bool:
-        return True
+        values = label_fields(manifest, self.columns, self.sums, True)
+        return pa.schema([*required(pair=pa.int64(), source=id_, target=id_), *values, *routes])
 
     @property
     def task_type(self) -> type[Task]:
@@ -132,8 +110,7 @@ class Pairs(Query):
 
     @property
     def needs(self) -> Needs:
-        usual = super().needs
-        return Needs(self.routes or usual.ties, traced=True, one_lane=self.meets, parents=self.routes or usual.parents)
+        return super().needs._replace(traced=True, one_lane=self.meets)
 
     @property
     def traces(self) -> bool:
@@ -142,25 +119,25 @@ class Pairs(Query):
 
     def adapted(self, manifest: Manifest) -> Self:
         shards = len(manifest.shards)
-        meets = shards == 1 and manifest.core_vertices == 0 and not self._names_last_arc
+        meets = shards == 1 and manifest.core_vertices == 0 and not self.names_last_arc
         return dataclasses.replace(self, turned=self._turns(shards), meets=meets)
 
     def searches(self, shards: int) -> float:
         return 0.7 * self.distinct[self._turns(shards)]
 
-    def cost(self, plan: Plan, rates: Rates) -> Cost:
+    def cost(self, rates: Rates) -> Cost:
         rows = 1 + self.routes * rates.route_hops
-        seconds = rates.solve * self.searches(plan.shards) / max(self.total, 1) + 10e-6 + rows * 30e-9
+        seconds = rates.solve * self.searches(rates.shards) / max(self.total, 1) + 10e-6 + rows * 30e-9
         return Cost(seconds, rows, _MOST_ROUTE_ARCS / rates.route_hops if self.needs.ties else np.inf)
 
     @property
-    def _names_last_arc(self) -> bool:
+    def names_last_arc(self) -> bool:
         return "parent" in self.columns or "edge" in self.columns
 
     @property
     def _shares_targets(self) -> bool:
         """A search from the target cannot tell which arc enters it, so that rules `parent` and `edge` out."""
-        return 1.25 * self.distinct[1] < self.distinct[0] and not self._names_last_arc
+        return 1.25 * self.distinct[1] < self.distinct[0] and not self.names_last_arc
 
     def _turns(self, shards: int) -> bool:
         """A route can be traced between shards only forwards."""
@@ -199,9 +176,8 @@ class _PairsTask(SearchTask):
         self.far = frozen(self.index.hierarchy.rank[self.index.shard.leaving(far) if self.query.turned else far])
         if not self.meeting:
             self.spans = self.by_group(slots)
-            self.begin_search(
-                [self.search.aim_at(self.far[span], 1 << slots[span] % self.lanes) for span in self.spans]
-            )
+            aims = [self.search.aim_at(self.far[span], 1 << slots[span] % self.lanes) for span in self.spans]
+            self.begin_search(aims)
 
     def rows(self) -> Iterator[pa.RecordBatch]:
         answers = self.answer()[0]
@@ -211,10 +187,20 @@ class _PairsTask(SearchTask):
         distance, tie = np.empty(len(self.own), self.limits.dtype), np.zeros(len(self.own), np.int64)
         traced = self._meet(self.meeting, distance) if self.meeting else self._search(distance, tie)
         reached = distance <= self.limits[0]
-        distance = distance if distance.dtype == np.float64 else distance.astype(np.int64)
-        names, vertex = ("distance", *self.query.columns), self.index.hierarchy.vertex[self.far]
-        columns = label_columns(self.index, self.plan.types, names, distance, tie * reached, vertex, reached)
-        return _Answers(self.own, reached, columns, {}), traced
+        return _Answers(self.own, reached, self._columns(distance, tie * reached, reached), {}), traced
+
+    def _columns(self, distance: Array, tie: Array, reached: Array) -> dict[str, pa.Array]:
+        distance = distance.astype(np.result_type(distance, np.int64), copy=False)
+        check_exact(distance[reached])
+        shard, columns = self.index.shard, {"distance": to_arrow(distance, reached)}
+        if "hops" in self.query.columns:
+            columns["hops"] = to_arrow(tie >> self.plan.types.slot_bits, reached)
+        if self.query.names_last_arc:
+            has_parent, (edge, parent) = tie != 0, np.zeros((2, len(tie)), np.int64)
+            last = self.index.hierarchy.last[tie[has_parent] & ARC_MASK]
+            edge[has_parent], parent[has_parent] = edge_of(shard.origin[last]), shard.tail[last]
+            columns |= {"edge": to_arrow(edge, has_parent), "parent": take(shard.ids, parent, has_parent)}
+        return columns
 
     def ends_of(self, pair: Array) -> dict[str, pa.Array]:
         """The columns that name some of the batch's pairs."""

@@ -18,7 +18,8 @@ from spray.graph.components import strong_components
 from spray.graph.grouping import frozen, group_by, keys_of, offsets_of
 from spray.kernels.bits import lowest_bit, mark
 from spray.kernels.compiler import kernel, wide
-from spray.kernels.labels import Arcs, Labels, write_label
+from spray.kernels.labels import Arcs, write_label
+from spray.search.hierarchy_search import Climber
 from spray.search.shard_search import ShardSearch
 
 
@@ -39,22 +40,14 @@ class Candidates:
         if turned not in index.components:
             index.components[turned] = _find_components(search.up, search.core)
         self.components = index.components[turned]
-        self.exits = index.hierarchy.rank[(index.shard.ghosts if turned else index.shard.exits).vertex]
+        self.exits = index.ghost_ranks if turned else index.exit_ranks
         self.reach = np.empty(len(self.components.first_member) - 1, np.uint32)
 
     def restrict(self, group: int, fresh: Array) -> None:
         search, in_use = self.search, (1 << self.width(group)) - 1
         assert search.aims is not None
-        _rule_out(
-            self.components,
-            search.aims[group].goals,
-            self.exits,
-            in_use,
-            search.labels,
-            search.marks,
-            fresh,
-            self.reach,
-        )
+        climber = search.climber._replace(fresh=fresh)
+        _rule_out(climber, self.components, search.aims[group].goals, self.exits, in_use, self.reach)
 
 
 def _find_components(arcs: Arcs, core: int) -> Components:
@@ -68,16 +61,7 @@ def _find_components(arcs: Arcs, core: int) -> Components:
 
 
 @kernel
-def _rule_out(
-    components: Components,
-    goals: Array,
-    exits: Array,
-    in_use: int,
-    labels: Labels,
-    marks: Array,
-    fresh: Array,
-    reach: Array,
-) -> None:
+def _rule_out(climber: Climber, components: Components, goals: Array, exits: Array, in_use: int, reach: Array) -> None:
     """In each lane that is `in_use`, block the vertices that reach none of its goals and no exit."""
     for component in range(len(reach)):
         reach[component] = 0
@@ -91,9 +75,9 @@ def _rule_out(
         blocked = in_use & ~wide(reach[component])
         if blocked:
             for rank in components.member[components.first_member[component] : components.first_member[component + 1]]:
-                mark(marks, rank)
-                fresh[rank] &= ~blocked
+                mark(climber.marks, rank)
+                climber.fresh[rank] &= ~blocked
                 lanes = blocked
                 while lanes:
-                    write_label(labels, rank, lowest_bit(lanes), 0, 0)
+                    write_label(climber.labels, rank, lowest_bit(lanes), 0, 0)
                     lanes &= lanes - 1

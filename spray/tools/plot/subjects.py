@@ -13,7 +13,7 @@ from spray.columns import to_arrow, to_numpy, whole
 from spray.errors import InputError, option, printable, quoted, so_many
 from spray.graph.ids import find_ids, number_ids, take
 from spray.inputs.casting import python_ids
-from spray.queries.table import QUERIES, query_class
+from spray.queries.table import QUERIES
 from spray.storage.places import Place
 from spray.store.manifest_file import read_manifest
 from spray.store.prepared import Prepared, is_prepared
@@ -71,7 +71,7 @@ def read_subject(folder: Place, source: object, column: str | None = None, cutof
             result = Result(folder)
             if result.query["kind"] not in QUERIES:
                 raise InputError(f"{folder} is {result.what}, which this spray does not know", "upgrade spray")
-            return _PICTURES[query_class(result.query["kind"]).picture](result, asked)
+            return _PICTURES.get(result.query["kind"], _values)(result, asked)
         if (rows := read_plain_parts(folder, _FLOW_COLUMNS)) is None:
             raise InputError(f"{folder} is neither a result of spray nor a prepared graph", "check the path")
         return _lines(folder, rows, "Assigned flows", asked)
@@ -213,5 +213,5 @@ def _shards(folder: Place) -> Subject:
     )
 
 
-#: By a query's `picture`.
-_PICTURES = {"tree": _tree, "regions": _regions, "flows": _flows, "shares": _shares, None: _values}
+#: By query. Any other is drawn as one number for each vertex.
+_PICTURES = {"paths": _tree, "nearest": _regions, "flows": _flows, "betweenness": _shares}

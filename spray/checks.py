@@ -38,12 +38,15 @@ def column_name(name: str, value: object) -> str:
     return value
 
 
-def counted(name: str, value: Any, most: int) -> int | None:
-    if value is None or (isinstance(value, str) and value == "auto"):
-        return None
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not 1 <= int(value) <= most:
-        raise InputError(f"{option(name)} is {quoted(value)}", f"give a whole number from 1 to {most:,}")
+def whole_number(name: str, value: Any, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        raise InputError(f"{option(name)} is {quoted(value)}", f"give a whole number from {least} to {most:,}")
     return int(value)
+
+
+def counted(name: str, value: Any, most: int) -> int | None:
+    is_auto = value is None or (isinstance(value, str) and value == "auto")
+    return None if is_auto else whole_number(name, value, 1, most)
 
 
 def parse_size(name: str, size: object) -> int:

@@ -30,7 +30,7 @@ _SAMPLE = 2
 
 
 class _Options(TypedDict, total=False):
-    solver: Literal["auto", "dijkstra", "ptrie", "contest", "bellman-ford"]
+    solver: Literal["auto", "dijkstra", "ptrie", "contest", "bellman-ford", "breadth-first"]
     backend: Literal["local", "ray"] | None
     address: str | None
     workers: int | None

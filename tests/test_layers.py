@@ -27,8 +27,15 @@ def test_no_module_imports_from_above_and_only_the_backend_imports_ray():
         own = LAYERS.index(path.relative_to(ROOT / "spray").parts[0].removesuffix(".py"))
         for name in imports_of(path):
             package, _, rest = name.partition(".")
-            assert package != "spray" or LAYERS.index(rest.partition(".")[0]) >= own, f"{path} imports {name}"
+            assert package != "spray" or LAYERS.index(rest.partition(".")[0] or "__init__") >= own, (
+                f"{path} imports {name}"
+            )
             assert package != "ray" or path.name.startswith("ray_"), path
+
+
+def test_the_drop_ins_stand_on_the_public_api_alone():
+    for path in (ROOT / "spray" / "csgraph.py", *(ROOT / "spray" / "nx_backend").glob("*.py")):
+        assert not [name for name in imports_of(path) if name.startswith("spray.") and "nx_backend" not in name], path
 
 
 def test_nothing_but_verify_asks_which_query_it_is():

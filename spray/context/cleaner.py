@@ -13,26 +13,24 @@ from collections.abc import Callable
 
 _log = logging.getLogger("spray")
 
-
-class _Cleaner:
-    def __init__(self) -> None:
-        self.chores: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
-        threading.Thread(target=self._work, name="spray-cleaner", daemon=True).start()
-
-    def _work(self) -> None:
-        while True:
-            try:
-                self.chores.get()()
-            except Exception as error:
-                _log.debug("could not clear up: %s", error)
-
-
+_Chores = queue.SimpleQueue[Callable[[], object]]
 #: By process id. A fork has no thread, so what it inherits is never cleared up by it.
-_cleaners: dict[int, _Cleaner] = {}
+_queues: dict[int, _Chores] = {}
 
 
-def _chores() -> "queue.SimpleQueue[Callable[[], object]]":
-    return (_cleaners.get(os.getpid()) or _cleaners.setdefault(os.getpid(), _Cleaner())).chores
+def _chores() -> _Chores:
+    fresh = _Chores()
+    if (chores := _queues.setdefault(os.getpid(), fresh)) is fresh:
+        threading.Thread(target=_work, args=(chores,), name="spray-cleaner", daemon=True).start()
+    return chores
+
+
+def _work(chores: _Chores) -> None:
+    while True:
+        try:
+            chores.get()()
+        except Exception as error:
+            _log.debug("could not clear up: %s", error)
 
 
 def when_dropped(owner: object, chore: Callable[[], object]) -> Callable[[], object]:

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from spray.columns import to_arrow
 from spray.context.version import Version
-from spray.errors import option, so_many
+from spray.errors import GraphClosed, option, so_many
 from spray.execution.driver import Driver, Event, Finished
 from spray.execution.open_graph import OpenGraph
 from spray.execution.output import write_reduced
@@ -98,7 +98,8 @@ class Job:
 
     def _plan(self, writes: bool, resumes: bool = False) -> tuple[Version, Plan]:
         version, query, budget = self.version, self.query, self.context.budget
-        self.graph.check_open()
+        if self.graph.is_closed:
+            raise GraphClosed()
         asked = self.graph.versions.compress
         is_spared = query.compresses_itself or (
             asked == "auto" and spares_compression(version.manifest, query, self.solver, budget)

@@ -63,10 +63,6 @@ class OpenGraph:
     def is_closed(self) -> bool:
         return self._version is None
 
-    def check_open(self) -> None:
-        if self.is_closed:
-            raise GraphClosed()
-
     def version_with(self, sums: tuple[str, ...] = (), negatives: bool | None = False) -> Version:
         """One that holds these edge columns.
 

@@ -11,7 +11,7 @@ from spray.preparation.stages import save_each
 from spray.progress import stage
 from spray.store.manifest import HierarchyFacts
 from spray.store.prepared import Prepared
-from spray.store.top_file import top_arrays
+from spray.store.shard_files import top_arrays
 from spray.workers.files import Destination
 from spray.workers.losses import redo_if_lost
 from spray.workers.worker import Call, Worker, call

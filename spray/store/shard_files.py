@@ -1,4 +1,4 @@
-"""The arrays that a prepared graph keeps of a shard and of its hierarchy."""
+"""The arrays that a prepared graph keeps of a shard, of its hierarchy, and of the top."""
 
 import numpy as np
 import pyarrow as pa
@@ -6,11 +6,13 @@ import pyarrow as pa
 from spray.arrays import Array
 from spray.columns import to_numpy
 from spray.compress.hierarchy import Adjacency, Hierarchy
+from spray.compress.top import Top
 from spray.graph.shard import Links, Shard, Spares
 
 _SHARD_ARRAYS = ("first_in", "tail", "weight", "origin")
 _SPARE_ARRAYS = ("tail", "head", "origin")
 _HIERARCHY_ARRAYS = ("vertex", "first_in", "tail", "weight", "hops", "last")
+_TOP_ARRAYS = ("first_core", "rank", "arc", "slot")
 
 
 def shard_arrays(shard: Shard) -> dict[str, Array | pa.Array]:
@@ -55,3 +57,11 @@ def hierarchy_of(arrays: dict[str, pa.Array], core: int) -> Hierarchy:
     plain = {name: to_numpy(arrays[name]) for name in _HIERARCHY_ARRAYS}
     halves = to_numpy(arrays["halves"]).reshape(-1, 2)
     return Hierarchy(core=core, halves=halves, forward=forward, backward=backward, **plain)
+
+
+def top_arrays(top: Top) -> dict[str, Array]:
+    return hierarchy_arrays(top.hierarchy) | {name: getattr(top, name) for name in _TOP_ARRAYS}
+
+
+def top_of(arrays: dict[str, pa.Array], core: int) -> Top:
+    return Top(hierarchy_of(arrays, core), *(to_numpy(arrays[name]) for name in _TOP_ARRAYS))

@@ -3,11 +3,10 @@
 import contextlib
 import logging
 import math
-import numbers
 import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,10 +14,9 @@ import pyarrow.csv as pacsv
 import pyarrow.parquet as pq
 
 from spray.arrays import Array
-from spray.checks import shown_size
+from spray.checks import check_choice, shown_size, whole_number
 from spray.columns import to_arrow
-from spray.errors import InputError, option, quoted
-from spray.options import check_choice
+from spray.errors import InputError, option
 from spray.planning.machine import usable_memory
 from spray.storage.places import Place
 from spray.store.encoder.encodings import WIDEST_DELTA
@@ -57,10 +55,10 @@ def generate(
 ) -> int:
     """Write a graph on the ids from 0 to `vertices` - 1, and return the number of its edges."""
     check_choice("kind", kind, KINDS)
-    vertices, seed = _whole("vertices", vertices, 2, MAX_VERTICES), _whole("seed", seed, 0, 2**64 - 1)
+    vertices, seed = whole_number("vertices", vertices, 2, MAX_VERTICES), whole_number("seed", seed, 0, 2**64 - 1)
     if degree is not None and kind != "random":
         raise InputError(f"{option('degree')} is for a random graph", f"leave it out for a {kind} graph")
-    degree = DEGREE if degree is None else _whole("degree", degree, 1, MAX_EDGES)
+    degree = DEGREE if degree is None else whole_number("degree", degree, 1, MAX_EDGES)
     edge_file = _table_place(out, overwrite)
     point_file = None if coordinates is None else _table_place(coordinates, overwrite)
     if point_file and os.path.realpath(point_file.address) == os.path.realpath(edge_file.address):
@@ -140,19 +138,14 @@ def _write(
     else:
         encoding = "DELTA_BINARY_PACKED" if 2 * vertices <= 2**WIDEST_DELTA else "PLAIN"
         packed = {field.name: encoding for field in schema if field.type == pa.int64()}
-        writer = pq.ParquetWriter(sink, schema, column_encoding=packed, use_dictionary=False, write_batch_size=2**16)
+        pages = {"write_batch_size": 2**16, "data_page_version": "1.0"}
+        writer = pq.ParquetWriter(sink, schema, column_encoding=packed, use_dictionary=False, **pages)
     rows = 0
     with writer:
         for columns in groups:
             writer.write_table(pa.Table.from_arrays([to_arrow(column) for column in columns], schema=schema))
             rows += len(columns[0])
     return rows
-
-
-def _whole(option: str, value: Any, least: int, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
-        raise InputError(f"--{option} is {quoted(value)}", f"give a whole number from {least} to {most:,}")
-    return int(value)
 
 
 def _table_place(path: str | os.PathLike[str], overwrite: bool) -> Place:

@@ -24,8 +24,7 @@ from spray.storage.places import Place, Writable
 from spray.store.array_files import Stored
 from spray.store.manifest import HierarchyFacts
 from spray.store.parts import write_part
-from spray.store.shard_files import hierarchy_of, shard_of
-from spray.store.top_file import top_of
+from spray.store.shard_files import hierarchy_of, shard_of, top_of
 from spray.workers.files import WorkerFiles
 from spray.workers.losses import WorkerLost
 

@@ -52,7 +52,7 @@ def test_adding_a_query(tmp_path, monkeypatch):
     def farthest(self, sources, *, cutoff=None):
         return self._ask("farthest", locals())
 
-    def check(reader, sample, searches):
+    def check(reader):
         checked.append(reader.folder.rows)
         return ["by counting"]
 

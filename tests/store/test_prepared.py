@@ -102,7 +102,7 @@ def test_a_partition_from_a_table(edges, tmp_path):
     graph = api.load(edges, partition=path)
     assert [shard.vertices for shard in opened_of(graph).manifest.shards] == [27] * 3
     assert in_order(graph.paths("all").to_table()) == in_order(api.load(edges).paths("all").to_table())
-    with pytest.raises(api.InputError, match="names 3 shards, but --shards is 2"):
+    with pytest.raises(api.InputError, match="names 3 shards, but shards is 2; leave shards= out"):
         api.load(edges, partition=path, shards=2)
     with pytest.raises(api.InputError, match="no shard is given for id 80"):
         api.load(edges, partition=pa.table({"id": range(80), "shard": [0, 1] * 40}))

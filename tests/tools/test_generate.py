@@ -79,12 +79,12 @@ def test_the_command_writes_csv_with_the_same_rows(made, tmp_path, capsys):
     ("kind", "vertices", "options", "message"),
     [
         ("tree", 5, {}, "one of grid, random"),
-        ("grid", 1, {}, "--vertices is 1"),
-        ("grid", 10**15, {}, "--vertices is"),
+        ("grid", 1, {}, "vertices is 1"),
+        ("grid", 10**15, {}, "vertices is"),
         ("complete", 10**6, {}, "999,999,000,000 edges"),
-        ("grid", 5, {"seed": -1}, "--seed is -1"),
-        ("grid", 5, {"degree": 3}, "--degree is for a random graph"),
-        ("random", 5, {"degree": 0}, "--degree is 0"),
+        ("grid", 5, {"seed": -1}, "seed is -1"),
+        ("grid", 5, {"degree": 3}, "degree is for a random graph"),
+        ("random", 5, {"degree": 0}, "degree is 0"),
         ("grid", 5, {"coordinates": "edges.parquet"}, "both name"),
         ("grid", 5, {"coordinates": "points.csv.gz"}, "only Parquet and CSV"),
         ("grid", 5, {"coordinates": "."}, "is a folder"),
@@ -102,7 +102,7 @@ def test_bad_requests_write_nothing(tmp_path, monkeypatch, kind, vertices, optio
 def test_a_file_is_replaced_only_on_request_and_only_by_a_whole_one(tmp_path, monkeypatch):
     out = tmp_path / "edges.parquet"
     out.write_text("mine")
-    with pytest.raises(InputError, match="give --overwrite"):
+    with pytest.raises(InputError, match="give overwrite=True"):
         generate("grid", 9, out)
 
     def fail(*arguments):

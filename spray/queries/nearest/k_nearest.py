@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 
-from spray import checks
 from spray.arrays import Array
+from spray.checks import whole_number
 from spray.columns import to_arrow, to_numpy
 from spray.errors import InputError, option, quoted
 from spray.graph.grouping import frozen
@@ -55,9 +55,7 @@ class KNearest(Query):
     @classmethod
     def of(cls, lookup: Lookup, **given: Any) -> Self:
         k, checked = given["k"], cls.checked(lookup.manifest, given)
-        k = checks.counted("k", int(k) if isinstance(k, str) and k.isascii() and k.isdigit() else k, 2**31)
-        if k is None:
-            raise InputError(f"{option('k')} is 'auto'", "give a whole number")
+        k = whole_number("k", int(k) if isinstance(k, str) and k.isascii() and k.isdigit() else k, 1, 2**31)
         if checked["sums"] or checked["columns"] != cls.usual_columns:
             raise InputError(
                 f"{option('k')} gives distances and no routes",

@@ -20,8 +20,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from spray.arrays import Array
 from spray.errors import printable, quoted
-from spray.tools.plot.layout import Layout
-from spray.tools.plot.subjects import Subject
+from spray.tools.plot.layout import Map, Subject
 
 _PAPER, _FAINT, _INK = "#0d1017", "#2b3140", "#e8e8ee"
 _REGION_COLOURS = to_rgba_array(
@@ -39,7 +38,7 @@ _SEGMENTS_A_LINE = 2**13
 _STYLE = {"text.parse_math": False, "text.color": _INK, "xtick.color": _INK, "axes.labelcolor": _INK}
 
 
-def draw(subject: Subject, layout: Layout) -> bytes:
+def draw(subject: Subject, layout: Map) -> bytes:
     """The picture, as a PNG."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -57,7 +56,7 @@ def draw(subject: Subject, layout: Layout) -> bytes:
     return picture.getvalue()
 
 
-def _sheet(layout: Layout, title: str, has_scale: bool) -> tuple[Figure, Axes]:
+def _sheet(layout: Map, title: str, has_scale: bool) -> tuple[Figure, Axes]:
     shown = np.concatenate([layout.points, layout.sources])
     low, high = np.nanmin(shown, axis=0), np.nanmax(shown, axis=0)
     longest = (high - low).max() or max(1.0, np.abs(high).max())
@@ -73,7 +72,7 @@ def _sheet(layout: Layout, title: str, has_scale: bool) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _draw_values(figure: Figure, axes: Axes, layout: Layout, subject: Subject) -> None:
+def _draw_values(figure: Figure, axes: Axes, layout: Map, subject: Subject) -> None:
     """On the branches of a tree, or on dots."""
     value = layout.value.astype(np.float64)
     low, high = _range_of(value, from_zero=subject.kind == "tree")
@@ -101,7 +100,7 @@ def _range_of(value: Array, from_zero: bool) -> tuple[float, float]:
     return (min(low, 0), max(high, 0) or 1.0) if is_flat else (low, high)
 
 
-def _draw_flows(figure: Figure, axes: Axes, layout: Layout, subject: Subject) -> None:
+def _draw_flows(figure: Figure, axes: Axes, layout: Map, subject: Subject) -> None:
     """A line is as wide as its flow, but never too thin to see. Colour tells the small flows apart too."""
     assert layout.flow is not None
     most, thin = layout.flow.max(), _thin(layout) / 1.5
@@ -143,13 +142,13 @@ def _label_scale(scale: Axes, subject: Subject) -> None:
     scale.set_frame_on(False)
 
 
-def _draw_others(axes: Axes, layout: Layout) -> None:
+def _draw_others(axes: Axes, layout: Map) -> None:
     """The rest of the graph, faintly, to show where things lie."""
     size = np.clip(150 / np.sqrt(len(layout.others) + len(layout.points)), 0.5, 3)
     axes.plot(*layout.others.T, "o", color=_FAINT, ms=size, mew=0, zorder=1)
 
 
-def _draw_regions(axes: Axes, layout: Layout, subject: Subject) -> None:
+def _draw_regions(axes: Axes, layout: Map, subject: Subject) -> None:
     region = layout.value.astype(np.int64)
     count = max(int(region.max()) + 1, len(layout.sources))
     colour = _colours_apart(layout.points, region, count)[region]
@@ -168,7 +167,7 @@ def _draw_regions(axes: Axes, layout: Layout, subject: Subject) -> None:
         axes.annotate(text, place, (0, 8), textcoords="offset points", ha="center", size=9, path_effects=halo, zorder=5)
 
 
-def _draw_forest(axes: Axes, layout: Layout, colour: Array, colours: Array) -> None:
+def _draw_forest(axes: Axes, layout: Map, colour: Array, colours: Array) -> None:
     """A branch is as thick as the share of the vertices that are reached through it."""
     thin = _thin(layout)
     if not len(layout.head):
@@ -181,7 +180,7 @@ def _draw_forest(axes: Axes, layout: Layout, colour: Array, colours: Array) -> N
         _draw_lines(axes, layout, lines, colours[style % len(colours)], widths[style // len(colours)])
 
 
-def _draw_arcs(axes: Axes, layout: Layout, colour: Array) -> None:
+def _draw_arcs(axes: Axes, layout: Map, colour: Array) -> None:
     """Each arc in its shard's colour, once for both ways, and cut arcs in white."""
     thin, size = 1.4 * _thin(layout), len(layout.points)
     low, high = np.minimum(layout.tail, layout.head), np.maximum(layout.tail, layout.head)
@@ -195,7 +194,7 @@ def _draw_arcs(axes: Axes, layout: Layout, colour: Array) -> None:
     _draw_dots(axes, layout.points[alone], colour[alone], _REGION_COLOURS, 3 * thin)
 
 
-def _draw_lines(axes: Axes, layout: Layout, lines: Array, colour: Array | str, width: float) -> None:
+def _draw_lines(axes: Axes, layout: Map, lines: Array, colour: Array | str, width: float) -> None:
     for start in range(0, len(lines), _SEGMENTS_A_LINE):
         some = lines[start : start + _SEGMENTS_A_LINE]
         path = np.full((len(some), 3, 2), np.nan)
@@ -209,12 +208,12 @@ def _draw_dots(axes: Axes, points: Array, colour: Array, colours: Array, size: f
         axes.plot(*points[rows].T, "o", color=colours[number], ms=size, mew=0)
 
 
-def _thin(layout: Layout) -> float:
+def _thin(layout: Map) -> float:
     """The width, in points, at which so many lines neither vanish nor run together."""
     return float(np.clip(110 / np.sqrt(len(layout.points)), 0.2, 1.6))
 
 
-def _dot(layout: Layout) -> float:
+def _dot(layout: Map) -> float:
     """The same for dots, across."""
     return float(np.clip(330 / np.sqrt(len(layout.points)), 0.8, 9))
 
@@ -225,7 +224,7 @@ def _groups(keys: Array) -> Iterator[tuple[int, Array]]:
         yield int(keys[rows[0]]), rows
 
 
-def _subtree_sizes(layout: Layout) -> Array:
+def _subtree_sizes(layout: Map) -> Array:
     """With each turn, a vertex counts its descendants twice as far down."""
     beyond = len(layout.points)
     above, sizes = np.full(beyond + 1, beyond), np.ones(beyond + 1)

@@ -1,9 +1,10 @@
-"""Puts a subject's vertices on the map."""
+"""What is to be drawn: first in terms of ids, and then put on the map."""
 
 import logging
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 
 from spray.arrays import Array
 from spray.errors import InputError
@@ -11,14 +12,34 @@ from spray.graph.ids import number_ids
 from spray.inputs.tables.coordinates import NO_AXES, Axes
 from spray.inputs.tables.reader import Reading
 from spray.inputs.tables.vertex_tables import open_coordinates
-from spray.tools.plot.subjects import Subject
 from spray.tools.positions import first_of, positions_of, warn_if_degrees
 
 _log = logging.getLogger("spray")
 
 
 @dataclass(frozen=True)
-class Layout:
+class Subject:
+    #: "tree", "values", "regions", "flows" or "shards".
+    kind: str
+    title: str
+    ids: pa.Array
+    #: For each of `ids`: the number to colour it by, or that of its region or shard.
+    value: Array
+    #: The ends of the lines to draw. With none, the vertices are drawn as dots.
+    tails: pa.Array
+    heads: pa.Array
+    #: The vertices to mark. For regions, in their order.
+    sources: pa.Array
+    #: What the scale measures, if the picture has one.
+    scale: str | None = None
+    #: Whether that is how far something is, so that the least is the brightest.
+    is_distance: bool = True
+    #: For each line.
+    flow: Array | None = None
+
+
+@dataclass(frozen=True)
+class Map:
     #: A row for each vertex that has a place. A unit is as long on one axis as on the other.
     points: Array
     value: Array
@@ -35,7 +56,7 @@ class Layout:
 
 def lay_out(
     subject: Subject, table: str, axes: Axes = NO_AXES, id_column: str | None = None, skip_missing: bool = False
-) -> Layout:
+) -> Map:
     opened = open_coordinates(table, Reading(subject.ids.type, skip_missing=skip_missing, id_column=id_column), axes)
     axes.check_used(opened)
     name, given = opened.name, opened.read()
@@ -60,7 +81,7 @@ def lay_out(
     drawn = (row[tails] >= 0) & (row[heads] >= 0)
     if subject.flow is not None and not subject.flow[drawn].any():
         raise InputError(f"{name} has both ends of no edge that carries flow", "give the coordinates of this graph")
-    return Layout(
+    return Map(
         points=places[own],
         value=subject.value[~unplaced],
         tail=row[tails[drawn]],

@@ -14,10 +14,10 @@ from spray.storage.places import Place
 from spray.store.parts import Part
 from spray.store.results import META, list_parts, missing_spans, read_run
 
-Rows = dict[str, pa.Array]
+Columns = dict[str, pa.Array]
 
 
-class Result:
+class SavedResult:
     def __init__(self, folder: Place) -> None:
         self.folder, self.run = folder, read_run(folder)
         self.query, self._parts = self.run["query"], list_parts(folder)
@@ -52,10 +52,10 @@ class Result:
         found = [name for name in choices if name == column] or [n for n in choices if folded(n) == folded(column)]
         if len(found) != 1:
             cure = f"give one of {', '.join(map(quoted, choices))}" if choices else f"leave {option('column')} out"
-            raise InputError(f"{self.folder} has no column of numbers {quoted(column)} to colour by", f"{cure}")
+            raise InputError(f"{self.folder} has no column of numbers {quoted(column)} to colour by", cure)
         return found[0]
 
-    def rows(self, names: list[str], where: tuple[str, pa.Array] | None = None, slot: int | None = None) -> Rows:
+    def rows(self, names: list[str], where: tuple[str, pa.Array] | None = None, slot: int | None = None) -> Columns:
         """Some columns: of the rows `where` a column has one of some values, and in the parts of one source's slot."""
         tables = []
         for part in self._parts_of(slot):
@@ -82,7 +82,7 @@ class Result:
         return InputError(f"{self.folder} does not hold these rows yet", "run the command that made it again")
 
 
-def read_plain_parts(folder: Place, names: list[str]) -> Rows | None:
+def read_plain_parts(folder: Place, names: list[str]) -> Columns | None:
     """These columns of a folder of parts that no query wrote, such as an assignment's. None if it lacks them."""
     tables = []
     for name in sorted(entry.base_name for entry in folder.entries()) if folder.is_folder() else ():

@@ -1,14 +1,12 @@
 """Reads what is to be drawn, in terms of ids."""
 
 import logging
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spray.arrays import Array
 from spray.columns import to_arrow, to_numpy, whole
 from spray.errors import InputError, option, printable, quoted, so_many
 from spray.graph.ids import find_ids, number_ids, take
@@ -18,34 +16,14 @@ from spray.storage.places import Place
 from spray.store.manifest_file import read_manifest
 from spray.store.prepared import Prepared, is_prepared
 from spray.store.results import META, holds_assignment, is_result
-from spray.tools.plot.result import Result, Rows, as_ids, read_plain_parts
-from spray.tools.plot.values import read_values
+from spray.tools.plot.layout import Subject
+from spray.tools.plot.result import Columns, SavedResult, as_ids, read_plain_parts
+from spray.tools.plot.values import reached_of, read_values
 from spray.tools.whole_graph import read_shards
 
 _log = logging.getLogger("spray")
 
 _FLOW_COLUMNS = ["src", "dst", "flow"]
-
-
-@dataclass(frozen=True)
-class Subject:
-    #: "tree", "values", "regions", "flows" or "shards".
-    kind: str
-    title: str
-    ids: pa.Array
-    #: For each of `ids`: the number to colour it by, or that of its region or shard.
-    value: Array
-    #: The ends of the lines to draw. With none, the vertices are drawn as dots.
-    tails: pa.Array
-    heads: pa.Array
-    #: The vertices to mark. For regions, in their order.
-    sources: pa.Array
-    #: What the scale measures, if the picture has one.
-    scale: str | None = None
-    #: Whether that is how far something is, so that the least is the brightest.
-    is_distance: bool = True
-    #: For each line.
-    flow: Array | None = None
 
 
 class _Asked(NamedTuple):
@@ -68,7 +46,7 @@ def read_subject(folder: Place, source: object, column: str | None = None, cutof
             asked.check(folder, "a prepared graph")
             return _shards(folder)
         if is_result(folder) and not holds_assignment(folder):
-            result = Result(folder)
+            result = SavedResult(folder)
             if result.query["kind"] not in QUERIES:
                 raise InputError(f"{folder} is {result.what}, which this spray does not know", "upgrade spray")
             return _PICTURES.get(result.query["kind"], _values)(result, asked)
@@ -79,7 +57,7 @@ def read_subject(folder: Place, source: object, column: str | None = None, cutof
         raise InputError(f"{folder} cannot be read ({printable(error)})", "`spray verify` says what is wrong") from None
 
 
-def _tree(result: Result, asked: _Asked) -> Subject:
+def _tree(result: SavedResult, asked: _Asked) -> Subject:
     folder, sources, targets, source = result.folder, result.sources(), result.listed("target"), asked.source
     asked.check(folder, result.what, "source", "column")
     if source is None and len(targets or ()) == 1 < len(sources) and result.query["layout"] == "rows":
@@ -105,7 +83,7 @@ def _tree(result: Result, asked: _Asked) -> Subject:
     return _forest("tree", f"Shortest paths {result.direction} {quoted(root[0].as_py())}", rows, column, root)
 
 
-def _regions(result: Result, asked: _Asked) -> Subject:
+def _regions(result: SavedResult, asked: _Asked) -> Subject:
     """By source, or else by one of the measures of the way from it."""
     asked.check(result.folder, result.what, "column")
     sources = result.sources()
@@ -120,13 +98,13 @@ def _regions(result: Result, asked: _Asked) -> Subject:
     return _forest("regions", title, rows, "source", sources)
 
 
-def _measures(result: Result) -> list[str]:
+def _measures(result: SavedResult) -> list[str]:
     """The columns that say how long a path is."""
     own = [name for name in result.query["columns"] if name in ("distance", "hops")]
     return own + [f"sum_{name}" for name in result.query["sums"]]
 
 
-def _search(result: Result, column: str, slot: int, source: pa.Array | None) -> Rows:
+def _search(result: SavedResult, column: str, slot: int, source: pa.Array | None) -> Columns:
     """The targets of one search, with a column. Among chosen targets the parents make no tree, and are left out."""
     targets, where = result.listed("target"), None if source is None else ("source", source)
     has_tree = "parent" in result.query["columns"] and (targets is None or len(targets) == result.run["vertices"])
@@ -139,8 +117,8 @@ def _search(result: Result, column: str, slot: int, source: pa.Array | None) -> 
     return {"target": targets} | {name: whole(pc.list_flatten(lists[name])) for name in names}
 
 
-def _forest(kind: str, title: str, rows: Rows, column: str, sources: pa.Array) -> Subject:
-    reached = _reached(rows[column])
+def _forest(kind: str, title: str, rows: Columns, column: str, sources: pa.Array) -> Subject:
+    reached = reached_of(rows[column])
     ids = as_ids(rows["target"]).filter(reached)
     tails = heads = ids[:0]
     if "parent" in rows:
@@ -150,37 +128,26 @@ def _forest(kind: str, title: str, rows: Rows, column: str, sources: pa.Array) -
     return Subject(kind, title, ids, to_numpy(rows[column].filter(reached)), tails, heads, sources, scale)
 
 
-def _values(result: Result, asked: _Asked) -> Subject:
+def _values(result: SavedResult, asked: _Asked) -> Subject:
     asked.check(result.folder, result.what, "column", *["cutoff"] * ("cutoffs" in result.query))
-    title, column, ids, numbers, shared = read_values(result, asked.column, asked.cutoff)
-    reached = _reached(numbers)
-    ids, value = ids.filter(reached), to_numpy(numbers.filter(reached))
-    is_distance = column not in result.query.get("values", ["reached"])
-    return Subject("values", title, ids, value, ids[:0], ids[:0], shared, column, is_distance)
+    return read_values(result, asked.column, asked.cutoff)
 
 
-def _reached(values: pa.Array) -> pa.Array:
-    if values.null_count == len(values):
-        raise InputError("the result reaches no target, so there is nothing to draw", "give another")
-    return values.is_valid()
-
-
-def _flows(result: Result, asked: _Asked) -> Subject:
+def _flows(result: SavedResult, asked: _Asked) -> Subject:
     return _lines(result.folder, result.rows(_FLOW_COLUMNS), "Flows on shortest routes", asked)
 
 
-def _shares(result: Result, asked: _Asked) -> Subject:
-    *keys, column = result.schema.names
-    title = f"Betweenness, from {so_many(len(result.sources()), 'source')}"
+def _shares(result: SavedResult, asked: _Asked) -> Subject:
+    column, title = "betweenness", f"Betweenness, from {so_many(len(result.sources()), 'source')}"
     if result.query["edges"]:
         return _lines(result.folder, result.rows(["src", "dst", column]), title, asked, column)
     asked.check(result.folder, result.what, *["column"] * (asked.column == column))
-    rows = result.rows([*keys, column])
+    rows = result.rows(["vertex", column])
     ids = as_ids(rows["vertex"])
     return Subject("values", title, ids, to_numpy(rows[column]), ids[:0], ids[:0], ids[:0], column, False)
 
 
-def _lines(folder: Place, rows: Rows, title: str, asked: _Asked, column: str = "flow") -> Subject:
+def _lines(folder: Place, rows: Columns, title: str, asked: _Asked, column: str = "flow") -> Subject:
     """Both directions, and parallel edges, lie on one line, so their flows are added up."""
     asked.check(folder, "a table of flows", *["column"] * (asked.column == column))
     src, dst, flow = as_ids(rows["src"]), as_ids(rows["dst"]), to_numpy(rows[column])
@@ -190,10 +157,8 @@ def _lines(folder: Place, rows: Rows, title: str, asked: _Asked, column: str = "
     ends = np.minimum(tail, head).astype(np.int64) * len(ids) + np.maximum(tail, head)
     lines, line = np.unique(ends, return_inverse=True)
     tails, heads = (take(ids, end) for end in np.divmod(lines, len(ids)))
-    flow = np.bincount(line, flow)
-    return Subject(
-        "flows", title, ids, np.zeros(len(ids)), tails, heads, ids[:0], f"{column}, both ways together", False, flow
-    )
+    scale, flow = f"{column}, both ways together", np.bincount(line, flow)
+    return Subject("flows", title, ids, np.zeros(len(ids)), tails, heads, ids[:0], scale, False, flow)
 
 
 def _shards(folder: Place) -> Subject:

@@ -11,16 +11,14 @@ from spray.progress import tracking
 from spray.tools.verify.dijkstra import Truth
 from spray.tools.verify.folder import Fault
 from spray.tools.verify.graph import TOLERANCE
-from spray.tools.verify.kept import kept_list, numbers
-from spray.tools.verify.rows import Reader, Rows, Test, draw, repeats
+from spray.tools.verify.rows import Reader, Rows, Test, doubled, draw, foreign
 
 _FLOATS = np.dtype(np.float64)
 
 
-def check_access(reader: Reader, searches: int) -> list[str]:
-    folder, sources, check = reader.folder, reader.listed("sources", "source"), _Check(reader)
-    assert sources is not None
-    chosen = sources[draw(len(sources), searches)]
+def check_access(reader: Reader) -> list[str]:
+    folder, sources, check = reader.folder, reader.sources, _Values(reader)
+    chosen = sources[draw(len(sources), reader.many_searches)]
     with tracking(folder.total, 0, "sources") as advance:
         for span in folder.batches:
             (rows, sums), own = check.read(span), sources[span.start : span.stop]
@@ -40,32 +38,24 @@ def check_access(reader: Reader, searches: int) -> list[str]:
     ]
 
 
-class _Check:
+class _Values:
     def __init__(self, reader: Reader) -> None:
         self.reader, self.query, self.names = reader, reader.folder.query, reader.folder.query["values"]
         self.cutoffs = np.array([math.inf if cutoff is None else cutoff for cutoff in self.query["cutoffs"]])
-        table, where = kept_list(reader.folder, "values", ["source", *self.names])
-        self.vertices = reader.decode("source", table["source"], where)[0]
-        self.values = np.stack([numbers(name, table[name], _FLOATS, where) for name in self.names], 1)
+        self.vertices, *values = reader.listed("values", "source", numbers=dict.fromkeys(self.names, _FLOATS))
+        self.values = np.stack(values, 1)
 
     def read(self, span: range) -> tuple[Rows, Array]:
         """A batch's sources and cutoffs, and its sums as [row, column]."""
-        reader, folder = self.reader, self.reader.folder
-        rows = [reader.nothing(["source"]).with_column("cutoff", self.cutoffs[:0])]
-        sums = [self.values[:0]]
-        for group in folder.groups(span):
-            table = group.read(["cutoff", *self.names])
-            cutoff = numbers("cutoff", table["cutoff"], self.cutoffs.dtype, folder.where, group.start)
-            rows.append(reader.read(group, ["source"]).with_column("cutoff", cutoff))
-            columns = [numbers(name, table[name], _FLOATS, folder.where, group.start) for name in self.names]
-            sums.append(np.stack(columns, 1))
-        return Rows.joined(rows), np.concatenate(sums)
+        reader, cutoffs = self.reader, self.reader.numbers("cutoff", self.cutoffs.dtype, span)
+        sums = np.stack([reader.numbers(name, _FLOATS, span) for name in self.names], 1)
+        return reader.read_all(["source"], span).with_column("cutoff", cutoffs), sums
 
     def plain(self, rows: Rows, sums: Array, sources: Array) -> Iterator[Test]:
-        yield ~np.isin(rows["source"], sources), lambda _: "this is not one of the part's sources"
+        yield foreign(rows["source"], sources)
         yield self.reader.objects(rows, "cutoff", ~np.isin(rows["cutoff"], self.cutoffs), "which was not asked for")
         keys = rows["source"] * (len(self.cutoffs) + 1) + np.searchsorted(self.cutoffs, rows["cutoff"])
-        yield repeats(keys), lambda _: "the row is doubled"
+        yield doubled(keys)
         low, high = (np.broadcast_to(side(self.values, 0).sum(0), sums.shape) for side in (np.minimum, np.maximum))
         yield from self.between(sums, low, high, TOLERANCE * (high - low))
 
@@ -90,8 +80,7 @@ class _Check:
         distance, values = truth.distance[self.vertices[reached]], self.values[reached]
         low, high, scale = np.zeros((3, len(self.cutoffs), len(self.names)))
         for at, cutoff in enumerate(self.cutoffs.tolist()):
-            limit = graph.limit(cutoff)
-            near, far = (limit, limit) if graph.exact else (limit * (1 - TOLERANCE), limit * (1 + TOLERANCE))
+            near, far = graph.around(graph.limit(cutoff))
             may = distance <= far
             weight, swing = self._weights(distance[may], cutoff)
             terms, is_sure = values[may] * weight[:, None], distance[may] <= near

@@ -17,7 +17,7 @@ from spray.tools.verify.dijkstra import Truth
 from spray.tools.verify.flows import read_loads, real_arcs
 from spray.tools.verify.folder import Fault
 from spray.tools.verify.graph import TOLERANCE, Arcs
-from spray.tools.verify.rows import Reader, Rows, Test, draw, repeats
+from spray.tools.verify.rows import Reader, Rows, Test, doubled, draw
 
 #: Float distances that differ by no more than this share differ by rounding alone.
 _ROUNDING = 1e-13
@@ -25,24 +25,20 @@ _ROUNDING = 1e-13
 _ERROR = 1e-8
 
 
-def check_betweenness(reader: Reader, searches: int) -> list[str]:
-    graph, folder, sources = reader.graph, reader.folder, reader.listed("sources", "source")
-    assert sources is not None
-    of_edges, wanted = folder.query["edges"], reader.wanted()
+def check_betweenness(reader: Reader) -> list[str]:
+    graph, folder, sources, of_edges = reader.graph, reader.folder, reader.sources, reader.folder.query["edges"]
     rows = read_loads(reader, np.dtype(np.float64))
     place = graph.arc_between(rows["src"], rows["dst"]) if of_edges else rows["vertex"]
-    reader.check(
-        rows, real_arcs(reader, rows, place) if of_edges else [(repeats(place), lambda _: "the row is doubled")]
-    )
+    reader.check(rows, real_arcs(reader, rows, place) if of_edges else [doubled(place)])
 
-    chosen, counted = sources[draw(len(sources), searches)], 0
+    chosen, counted = sources[draw(len(sources), reader.many_searches)], 0
     through, along = np.zeros(graph.size), np.zeros(len(graph.tail))
     with tracking(len(chosen), 0, "sources") as advance:
         for source in chosen.tolist():
-            counted += _add_source(reader, source, wanted, through, along)
+            counted += _add_source(reader, source, through, along)
             advance(1)
     due = along if of_edges else through
-    reader.check(rows, _within(reader, rows, due[place], (len(sources) - counted) * int(wanted.sum())))
+    reader.check(rows, _within(reader, rows, due[place], (len(sources) - counted) * int(reader.wanted.sum())))
     is_missing = due > _ERROR if of_edges else np.ones(graph.size, np.bool_)
     is_missing[place] = False
     if is_missing.any():
@@ -71,7 +67,7 @@ def _within(reader: Reader, rows: Rows, least: Array, unknown_pairs: int) -> Ite
     yield (found < least * (1 - _ERROR)) | (found > most * (1 + _ERROR)), say
 
 
-def _add_source(reader: Reader, source: int, wanted: Array, through: Array, along: Array) -> bool:
+def _add_source(reader: Reader, source: int, through: Array, along: Array) -> bool:
     """Add its shares to those of the vertices and arcs, unless they are in doubt."""
     graph, arcs, truth = reader.graph, reader.graph.arcs, Truth(reader.graph, np.array([source]), reader.limit)
     offered, held = truth.distance[graph.tail] + arcs.weight, truth.distance[arcs.head]
@@ -89,7 +85,7 @@ def _add_source(reader: Reader, source: int, wanted: Array, through: Array, alon
     log_paths = np.full(graph.size, -np.inf)
     if _count(arcs, is_tight, source, waiting, order, log_paths) < len(order):
         raise Fault(f"{reader.folder.place}: a cycle of zero weight makes the shortest paths endless in number")
-    _share(arcs, is_tight, order, log_paths, wanted.astype(np.float64), through, along)
+    _share(arcs, is_tight, order, log_paths, reader.wanted.astype(np.float64), through, along)
     return True
 
 

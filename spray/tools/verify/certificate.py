@@ -75,9 +75,9 @@ class _Work(NamedTuple):
 
 
 class Certifier:
-    def __init__(self, reader: Reader, sources: Array, wanted: Array, proves: bool) -> None:
+    def __init__(self, reader: Reader, proves: bool) -> None:
         """Unless it `proves` trees, it checks only what each row shows by itself, and that none is doubled."""
-        graph, folder = reader.graph, reader.folder
+        graph, folder, sources, wanted = reader.graph, reader.folder, reader.sources, reader.wanted
         rows = int(wanted.sum()) if folder.lists_unreached else -1
         beyond = np.iinfo(np.int64).max if graph.exact else np.inf
         self.arcs = graph.arcs

@@ -7,7 +7,7 @@ import numpy as np
 
 from spray.arrays import Array
 from spray.kernels.compiler import inline, kernel
-from spray.tools.verify.graph import TOLERANCE, Arcs, Graph
+from spray.tools.verify.graph import TOLERANCE, Arcs, PlainGraph
 
 
 class _Labels(NamedTuple):
@@ -24,19 +24,18 @@ class Heap(NamedTuple):
     vertex: Array
 
 
+def new_heap(room: int, dtype: np.dtype) -> Heap:
+    return Heap(np.empty(room, dtype), *np.empty((2, room), np.int64))
+
+
 class Truth:
     """The shortest-path tree from some roots, by vertex, with ties broken as the interface says."""
 
-    def __init__(self, graph: Graph, roots: Array, limit: float) -> None:
+    def __init__(self, graph: PlainGraph, roots: Array, limit: float) -> None:
         self.graph, arcs = graph, graph.arcs
-        # Rounding may put a float distance on either side of a cutoff.
-        near, far = (limit, limit) if graph.exact else (limit * (1 - TOLERANCE), graph.limit(limit * (1 + TOLERANCE)))
+        near, far = graph.around(limit)
         labels = _Labels(np.zeros(graph.size, arcs.weight.dtype), *np.full((4, graph.size), -1))
-        room = len(arcs.head) + len(roots)
-        heap, order = (
-            Heap(np.empty(room, arcs.weight.dtype), *np.empty((2, room), np.int64)),
-            np.empty(graph.size, np.int64),
-        )
+        heap, order = new_heap(len(arcs.head) + len(roots), arcs.weight.dtype), np.empty(graph.size, np.int64)
         self.order = order[: _search(arcs, np.array(roots, np.int64), far, labels, heap, order)]
         self._labels = labels
         self.distance, self.hops, self.parent, self.arc, self.root = labels

@@ -19,30 +19,29 @@ from spray.store.results import RUN
 from spray.tools.verify.dijkstra import Truth
 from spray.tools.verify.folder import Fault
 from spray.tools.verify.graph import TOLERANCE, Arcs
-from spray.tools.verify.kept import kept_list, numbers
-from spray.tools.verify.rows import Reader, Rows, Test, draw, repeats
+from spray.tools.verify.rows import Reader, Rows, Test, doubled, draw
 
 
 class _Demand:
     """What each source sends where."""
 
     def __init__(self, reader: Reader) -> None:
-        sources, folder = reader.listed("sources", "source"), reader.folder
-        assert sources is not None
+        sources, folder = reader.sources, reader.folder
         self.sources, self.size, self.dtype = sources, reader.graph.size, np.dtype(folder.query["demand"] or "int64")
+        #: The share by which a sum of it may be off.
+        self.slack = TOLERANCE if self.dtype == np.float64 else 0
         self.intrazonal = 0
         if folder.query["demand"] is None:
-            self._wanted: Array | None = np.flatnonzero(reader.wanted())
+            self._wanted: Array | None = np.flatnonzero(reader.wanted)
             # Added vertices that the result never names are not in the graph here, and are never reached.
             unnamed = (folder.run["vertices"] - self.size) * (folder.listed("targets") is None)
             self.total = len(sources) * (len(self._wanted) + unnamed)
             return
-        table, where = kept_list(folder, "demand", ["source", "target", "demand"])
-        source, target = (reader.decode(name, table[name], where)[0] for name in ("source", "target"))
+        source, target, amount = reader.listed("demand", "source", "target", numbers={"demand": self.dtype})
         self._wanted, (self._first, order) = None, group_by(source, self.size)
-        self._target, self._amount = target[order], numbers("demand", table["demand"], self.dtype, where)[order]
+        self._target, self._amount = target[order], amount[order]
         self.total = self._amount.sum().item()
-        self.intrazonal = self._amount[(source == target)[order]].sum().item()
+        self.intrazonal = amount[source == target].sum().item()
 
     def of(self, source: int) -> tuple[Array, Array]:
         """Its targets, perhaps with repeats, and their amounts."""
@@ -84,10 +83,10 @@ class _Due(NamedTuple):
     doubtful: float
 
 
-def check_flows(reader: Reader, searches: int) -> list[str]:
+def check_flows(reader: Reader) -> list[str]:
     folder, demand = reader.folder, _Demand(reader)
     unassigned: Any = folder.run.get("unassigned")
-    if type(unassigned) not in (int, float) or not 0 <= unassigned <= demand.total + _slack(demand, demand.total):
+    if type(unassigned) not in (int, float) or not 0 <= unassigned <= demand.total + demand.slack * demand.total:
         raise Fault(f"{folder.place}: {RUN} says that {printable(unassigned)} is unassigned, which is out of range")
     _check_intrazonal(reader, demand)
     rows = read_loads(reader, demand.dtype)
@@ -96,15 +95,15 @@ def check_flows(reader: Reader, searches: int) -> list[str]:
     flow = np.zeros(len(reader.graph.tail), demand.dtype)
     flow[arc] = rows["flow"]
 
-    chosen = demand.sources[draw(len(demand.sources), searches)]
+    chosen = demand.sources[draw(len(demand.sources), reader.many_searches)]
     due, is_all = _route(reader, demand, chosen), len(chosen) == len(demand.sources)
-    known = (due.balance, due.assigned) if is_all else _balance(reader, demand, unassigned, searches)
+    known = (due.balance, due.assigned) if is_all else _balance(reader, demand, unassigned)
     balance, assigned = known or demand.if_all_arrives()
-    if known and abs(demand.total - assigned - unassigned) > due.doubtful + _slack(demand, demand.total):
+    if known and abs(demand.total - assigned - unassigned) > due.doubtful + demand.slack * demand.total:
         left = demand.total - assigned
         raise Fault(f"{folder.place}: {RUN} says that {unassigned} is unassigned, and should say {left}")
     _check_balance(reader, demand, flow, balance, due.doubtful * is_all if known else unassigned)
-    _check_bounds(reader, demand, rows, arc, flow, due, is_all)
+    _check_bounds(reader, rows, arc, flow, due, demand.slack, is_all)
     methods = [
         f"by plain Dijkstra: the routes of {len(chosen):,} of {so_many(len(demand.sources), 'source')}",
         "at every vertex: that flow is conserved" + ("" if known else ", to within the unassigned demand"),
@@ -120,29 +119,21 @@ def _check_intrazonal(reader: Reader, demand: _Demand) -> None:
     """Older results do not state it."""
     folder, due = reader.folder, demand.intrazonal
     stated: Any = folder.run.get("intrazonal", due)
-    if type(stated) not in (int, float) or not abs(stated - due) <= _slack(demand, due):
+    if type(stated) not in (int, float) or not abs(stated - due) <= demand.slack * due:
         raise Fault(f"{folder.place}: {RUN} says that {printable(stated)} is intrazonal, and should say {due}")
-
-
-def _slack(demand: _Demand, scale: Any) -> Any:
-    return TOLERANCE * scale if demand.dtype == np.float64 else 0
 
 
 def read_loads(reader: Reader, dtype: np.dtype) -> Rows:
     """Every row of a result whose last column is a load."""
-    folder, (*names, load) = reader.folder, reader.folder.columns
-    pieces = [reader.nothing(names).with_column(load, np.empty(0, dtype))]
-    for group in (group for span in folder.batches for group in folder.groups(span)):
-        values = numbers(load, group.read([load])[load], dtype, folder.where, group.start)
-        pieces.append(reader.read(group, names).with_column(load, values))
-    return Rows.joined(pieces)
+    *names, load = reader.folder.columns
+    return reader.read_all(names).with_column(load, reader.numbers(load, dtype))
 
 
 def real_arcs(reader: Reader, rows: Rows, arc: Array) -> Iterator[Test]:
     edge = np.append(reader.graph.arcs.edge, -1)[arc]
     yield arc < 0, lambda _: "no edge runs this way between these vertices"
     yield reader.differs(rows, "edge", ~rows.valid["edge"] | (rows["edge"] != edge), edge)
-    yield repeats(arc), lambda _: "the row is doubled"
+    yield doubled(arc)
     load = reader.folder.columns[-1]
     yield reader.objects(rows, load, rows[load] <= 0, "and should be above 0")
 
@@ -167,8 +158,8 @@ def _route(reader: Reader, demand: _Demand, sources: Array) -> _Due:
     return _Due(least, most, balance, cost, assigned, doubtful)
 
 
-def _balance(reader: Reader, demand: _Demand, unassigned: float, searches: int) -> tuple[Array, float] | None:
-    """Every vertex's due balance and the assigned demand, if so many searches can tell what each source reaches."""
+def _balance(reader: Reader, demand: _Demand, unassigned: float) -> tuple[Array, float] | None:
+    """Every vertex's due balance and the assigned demand, if few enough searches tell what each source reaches."""
     graph, balance = reader.graph, np.zeros(reader.graph.size, demand.dtype)
     if not unassigned:
         return demand.if_all_arrives()
@@ -179,7 +170,7 @@ def _balance(reader: Reader, demand: _Demand, unassigned: float, searches: int) 
     component = strong_components(offsets_of(graph.tail[is_open], graph.size), graph.arcs.head[is_open])[0]
     sources = demand.sources[np.argsort(component[demand.sources])]
     classes = np.split(sources, np.flatnonzero(np.diff(component[sources])) + 1)
-    if len(classes) > searches:
+    if len(classes) > reader.many_searches:
         return None
     return balance, sum(
         demand.add_balance(own, Truth(graph, own[:1], reader.limit).may_reach, balance) for own in classes
@@ -193,7 +184,8 @@ def _check_balance(reader: Reader, demand: _Demand, flow: Array, due: Array, unc
     np.add.at(entering, graph.arcs.head, flow)
     np.add.at(leaving, graph.tail, flow)
     # A source's demand to itself is in its balance twice, with either sign, so all the demand sets the scale.
-    error = np.maximum(np.abs(entering - leaving - due) - _slack(demand, entering + leaving + 1e-6 * demand.total), 0)
+    slack = demand.slack and demand.slack * (entering + leaving + 1e-6 * demand.total)
+    error = np.maximum(np.abs(entering - leaving - due) - slack, 0)
     if error.sum(dtype=np.float64) > 2 * uncertain * (1 + TOLERANCE):
         at = int(error.argmax())
         raise Fault(
@@ -202,11 +194,8 @@ def _check_balance(reader: Reader, demand: _Demand, flow: Array, due: Array, unc
         )
 
 
-def _check_bounds(
-    reader: Reader, demand: _Demand, rows: Rows, arc: Array, flow: Array, due: _Due, is_all: bool
-) -> None:
-    graph, is_short = reader.graph, flow < due.least - _slack(demand, due.least)
-    is_over = (flow > due.most + _slack(demand, due.most)) & is_all
+def _check_bounds(reader: Reader, rows: Rows, arc: Array, flow: Array, due: _Due, slack: float, is_all: bool) -> None:
+    graph, is_short, is_over = reader.graph, flow < due.least * (1 - slack), (flow > due.most * (1 + slack)) & is_all
     tests = [
         (is_short[arc], lambda row: f"{reader.said(rows, 'flow', row)}, and should be at least {due.least[arc[row]]}"),
         (is_over[arc], lambda row: f"{reader.said(rows, 'flow', row)}, and should be at most {due.most[arc[row]]}"),

@@ -26,7 +26,7 @@ class Fault(SprayError):
 
 
 @dataclass(frozen=True)
-class Group:
+class RowGroup:
     """A row group."""
 
     place: Place
@@ -71,30 +71,32 @@ class Folder:
         self._start_of = dict(zip(self._parts, self._starts, strict=False))
         self.rows = self._starts[-1]
 
-    def groups(self, span: range) -> Iterator[Group]:
-        for part in self.batches[span]:
+    def groups(self, span: range | None = None) -> Iterator[RowGroup]:
+        """Of one batch, or of all."""
+        for part in self._parts if span is None else self.batches[span]:
             metadata, start = self._checked_metadata(part), self._start_of[part]
             for number in range(metadata.num_row_groups):
                 if rows := metadata.row_group(number).num_rows:
-                    yield Group(self.place / part.name, metadata, number, start, rows)
+                    yield RowGroup(self.place / part.name, metadata, number, start, rows)
                 start += rows
 
     def listed(self, name: str) -> pa.Table | None:
-        """The sources, targets or pairs that the run was asked for. None if it keeps no such list."""
+        """One of the lists that the run was given. None if it keeps no such list."""
         place = self.place / META / f"{name}.parquet"
-        needed = {
-            "sources": self.kind not in ("pairs", "mst"),
-            "pairs": self.kind == "pairs",
-            "targets": self.is_arrays,
-        }
-        if not needed[name] and not (name == "targets" and place.exists()):
+        is_kept, columns = {
+            "sources": (self.kind not in ("pairs", "mst"), ["source"]),
+            "targets": (self.is_arrays or place.exists(), ["target"]),
+            "pairs": (self.kind == "pairs", ["pair", "source", "target"]),
+            "demand": (self.query.get("demand"), ["source", "target", "demand"]),
+            "values": ("values" in self.query, ["source", *self.query.get("values", ())]),
+        }[name]
+        if not is_kept:
             return None
         with _reading(place), place.open() as file:
             table = pq.ParquetFile(file).read()
-        columns = {"sources": {"source"}, "targets": {"target"}, "pairs": {"pair", "source", "target"}}[name]
-        if set(table.column_names) != columns or any(column.null_count for column in table.columns):
+        if set(table.column_names) != set(columns) or any(column.null_count for column in table.columns):
             raise Fault(f"{place} is not the list that spray wrote: it has other columns, or nulls")
-        if name != "targets" and self.kind != "nearest" and len(table) != self.total:
+        if name in ("sources", "pairs") and self.kind != "nearest" and len(table) != self.total:
             raise Fault(f"{place} lists {len(table):,} {name}, and {RUN} says {self.total:,}")
         return table
 

@@ -5,7 +5,7 @@ import numpy as np
 from spray.arrays import Array
 from spray.kernels.compiler import inline, kernel
 from spray.tools.verify.folder import Fault
-from spray.tools.verify.rows import Reader, Rows, repeats
+from spray.tools.verify.rows import Reader, doubled
 
 
 def check_forest(reader: Reader) -> list[str]:
@@ -15,13 +15,10 @@ def check_forest(reader: Reader) -> list[str]:
     _kruskal(graph.src[order], graph.dst[order], np.arange(graph.size), joins)
     forest = order[joins][np.argsort(edges.edge[order[joins]])]
 
-    groups = (reader.read(group, folder.columns) for span in folder.batches for group in folder.groups(span))
-    rows = Rows.joined([reader.nothing(folder.columns), *groups])
+    rows = reader.read_all(folder.columns)
     belongs = rows.valid["edge"] & np.isin(rows["edge"], edges.edge[forest])
-    tests = [
-        reader.objects(rows, "edge", ~belongs, "which is not in the minimum spanning forest"),
-        (repeats(rows["edge"]), lambda _: "the row is doubled"),
-    ]
+    tests = [reader.objects(rows, "edge", ~belongs, "which is not in the minimum spanning forest")]
+    tests.append(doubled(rows["edge"]))
     if len(forest):
         own = forest[np.searchsorted(edges.edge[forest], rows["edge"]).clip(max=len(forest) - 1)]
         for name, due in (("src", graph.src[own]), ("dst", graph.dst[own]), ("weight", edges.weight[own])):

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spray.arrays import Array
-from spray.columns import to_arrow, to_numpy, whole
+from spray.columns import to_numpy, whole
 from spray.errors import quoted
 from spray.limits import MAX_DISTANCE
 
@@ -77,7 +77,7 @@ class Numbering:
         return quoted(self.ids[int(vertex)].as_py())
 
 
-class Graph:
+class PlainGraph:
     def __init__(self, edges: EdgeRows, ids: pa.Array, undirected: bool, reverse: bool) -> None:
         self.edges, self.vertices = edges, Numbering(ids)
         self.size, self.exact = len(ids), edges.weight.dtype == np.int64
@@ -105,6 +105,10 @@ class Graph:
         most = MAX_DISTANCE if self.exact else float(np.finfo(np.float64).max)
         return most if cutoff is None else type(most)(min(cutoff, most))
 
+    def around(self, limit: float) -> tuple[float, float]:
+        """What is surely within a limit, and what may be: rounding can put a float distance on either side."""
+        return (limit, limit) if self.exact else (limit * (1 - TOLERANCE), self.limit(limit * (1 + TOLERANCE)))
+
     def arc_between(self, tail: Array, head: Array) -> Array:
         """The arc from each tail to its head, or -1."""
         return _places(self._keys, tail * self.size + head)
@@ -120,11 +124,6 @@ class Graph:
         keys = self.arcs.edge * self.size + self.arcs.head
         order = np.argsort(keys)
         return keys[order], order
-
-
-def most_common(ids: pa.ChunkedArray, count: int) -> pa.Array:
-    counted = pc.value_counts(ids)
-    return counted.field("values").take(to_arrow(np.argsort(-to_numpy(counted.field("counts")), kind="stable")[:count]))
 
 
 def _places(keys: Array, sought: Array) -> Array:

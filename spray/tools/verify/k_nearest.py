@@ -9,10 +9,10 @@ from spray.arrays import Array
 from spray.errors import so_many
 from spray.kernels.compiler import inline, kernel
 from spray.tools.verify.comparison import far_from
-from spray.tools.verify.dijkstra import Heap, Truth, drop_top, push
+from spray.tools.verify.dijkstra import Heap, Truth, drop_top, new_heap, push
 from spray.tools.verify.folder import Fault
-from spray.tools.verify.graph import TOLERANCE, Arcs, Graph
-from spray.tools.verify.rows import Reader, Rows, Test, repeats
+from spray.tools.verify.graph import Arcs, PlainGraph
+from spray.tools.verify.rows import Reader, Rows, Test, doubled, repeats
 
 
 class _Nearest(NamedTuple):
@@ -21,16 +21,11 @@ class _Nearest(NamedTuple):
     length: Array  # by vertex
 
 
-def check_k_nearest(reader: Reader, searches: int) -> list[str]:
-    folder, graph, sources = reader.folder, reader.graph, reader.listed("sources", "source")
-    assert sources is not None
-    # Rounding may put a float distance on either side of a cutoff.
-    margin = 0 if graph.exact else TOLERANCE
-    near, far = reader.limit * (1 - margin), graph.limit(reader.limit * (1 + margin))
-    truth, wanted = _find_nearest(graph, sources, max(1, min(folder.query["k"], len(sources))), far), reader.wanted()
-    groups = (reader.read(group, folder.columns) for span in folder.batches for group in folder.groups(span))
-    rows = Rows.joined([reader.nothing(folder.columns), *groups])
-    reader.check(rows, _plain(reader, rows, truth, wanted))
+def check_k_nearest(reader: Reader) -> list[str]:
+    folder, graph, sources, wanted = reader.folder, reader.graph, reader.sources, reader.wanted
+    (near, far), rows = graph.around(reader.limit), reader.read_all(folder.columns)
+    truth = _find_nearest(graph, sources, max(1, min(folder.query["k"], len(sources))), far)
+    reader.check(rows, _plain(reader, rows, truth))
 
     ranked = rows.select(rows.valid["rank"])
     counts = np.bincount(ranked["target"], minlength=graph.size)
@@ -42,22 +37,22 @@ def check_k_nearest(reader: Reader, searches: int) -> list[str]:
     if (is_short := is_short & wanted).any():
         raise Fault(f"{folder.holder(0)}: a row of target {graph.vertices.shown(int(is_short.argmax()))} is missing")
     ranked = ranked.select(np.lexsort((ranked["rank"], ranked["target"])))
-    reader.check(ranked, _recomputed(reader, ranked, truth, sources, searches))
+    reader.check(ranked, _recomputed(reader, ranked, truth))
     return [f"by plain Dijkstra from {so_many(len(sources), 'source')} at once: every row"]
 
 
-def _plain(reader: Reader, rows: Rows, truth: _Nearest, wanted: Array) -> Iterator[Test]:
+def _plain(reader: Reader, rows: Rows, truth: _Nearest) -> Iterator[Test]:
     target, rank, is_ranked = rows["target"], rows["rank"], rows.valid["rank"]
-    yield ~wanted[target], lambda _: "this is not one of the targets"
+    yield ~reader.wanted[target], lambda _: "this is not one of the targets"
     for name in ("source", "distance"):
         yield reader.objects(rows, name, rows.valid[name] != is_ranked, "and should be null just where rank is")
     yield reader.objects(rows, "rank", ~is_ranked & (not reader.folder.query["unreachable"]), "and should not be")
     wrong = is_ranked & ((rank < 1) | (rank > truth.length[target]))
     yield reader.objects(rows, "rank", wrong, "and the target has no source of that rank")
-    yield repeats(target * (truth.source.shape[1] + 1) + np.maximum(rank - 1, 0)), lambda _: "the row is doubled"
+    yield doubled(target * (truth.source.shape[1] + 1) + np.maximum(rank - 1, 0))
 
 
-def _recomputed(reader: Reader, rows: Rows, truth: _Nearest, sources: Array, searches: int) -> Iterator[Test]:
+def _recomputed(reader: Reader, rows: Rows, truth: _Nearest) -> Iterator[Test]:
     """The rows stand in order of target and rank."""
     graph, target, source, distance = reader.graph, rows["target"], rows["source"], rows["distance"]
     due_distance, due_source = (column[target, rows["rank"] - 1] for column in truth[:2])
@@ -65,25 +60,22 @@ def _recomputed(reader: Reader, rows: Rows, truth: _Nearest, sources: Array, sea
     yield reader.objects(rows, "distance", distance > reader.limit, "which is past the cutoff")
     wrong = source != due_source
     if not graph.exact:  # a near-tie may fall either way, so some of the other sources get a search each
-        yield reader.objects(rows, "source", ~np.isin(source, sources), "which is not a source")
+        yield reader.objects(rows, "source", ~np.isin(source, reader.sources), "which is not a source")
         yield reader.objects(rows, "source", repeats(target * graph.size + source), "which the target has twice")
-        is_before = (distance < np.roll(distance, 1)) | (
-            (distance == np.roll(distance, 1)) & (source < np.roll(source, 1))
-        )
-        yield reader.objects(
-            rows, "rank", is_before & (rows["rank"] > 1), "and the row should come before the one above"
-        )
+        step, is_later = np.diff(distance, prepend=0), np.diff(source, prepend=0) >= 0
+        is_early = ((step < 0) | ((step == 0) & ~is_later)) & (rows["rank"] > 1)
+        yield reader.objects(rows, "rank", is_early, "and the row should come before the one above")
         doubted, wrong = np.flatnonzero(wrong), np.zeros_like(wrong)
-        for other in np.unique(source[doubted])[:searches, None]:
+        for other in np.unique(source[doubted])[: reader.searches, None]:
             alone, own = Truth(graph, other, reader.limit), doubted[source[doubted] == other]
             wrong[own] = ~alone.may_reach[target[own]] | far_from(distance[own], alone.distance[target[own]])
     yield reader.differs(rows, "source", wrong, due_source)
 
 
-def _find_nearest(graph: Graph, sources: Array, k: int, limit: float) -> _Nearest:
+def _find_nearest(graph: PlainGraph, sources: Array, k: int, limit: float) -> _Nearest:
     room, dtype = len(sources) + len(graph.tail) + 1, graph.arcs.weight.dtype
     while True:
-        shape, heap = (graph.size, k), Heap(np.empty(room, dtype), *np.empty((2, room), np.int64))
+        shape, heap = (graph.size, k), new_heap(room, dtype)
         nearest = _Nearest(np.zeros(shape, dtype), np.zeros(shape, np.int64), np.zeros(graph.size, np.int64))
         if _search(graph.arcs, np.array(sources, np.int64), limit, heap, nearest):
             return nearest

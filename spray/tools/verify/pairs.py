@@ -9,16 +9,15 @@ from spray.errors import so_many
 from spray.progress import tracking
 from spray.tools.verify.comparison import compare, far_from
 from spray.tools.verify.dijkstra import Truth
-from spray.tools.verify.folder import Fault, Group
+from spray.tools.verify.folder import Fault, RowGroup
 from spray.tools.verify.rows import Reader, Rows, Test, draw, repeats
 
 
-def check_pairs(reader: Reader, searches: int) -> list[str]:
+def check_pairs(reader: Reader) -> list[str]:
     folder, has_routes = reader.folder, reader.folder.query["routes"]
-    number, source, target = (reader.listed("pairs", name) for name in ("pair", "source", "target"))
-    assert number is not None and source is not None and target is not None
+    number, source, target = reader.listed("pairs", "pair", "source", "target")
     distinct = np.unique(source)
-    chosen, names = distinct[draw(len(distinct), searches)], ["pair", "source", "target", *folder.values]
+    chosen, names = distinct[draw(len(distinct), reader.searches)], ["pair", "source", "target", *folder.values]
     sampled: list[Rows] = []
     with tracking(folder.total, 0, "pairs") as advance:
         for span in folder.batches:
@@ -31,10 +30,8 @@ def check_pairs(reader: Reader, searches: int) -> list[str]:
                 place = np.searchsorted(number[slots], rows["pair"])
                 ends = {"source": source[slots[place]], "target": target[slots[place]]}
                 tests = [reader.differs(rows, name, rows[name] != due, due) for name, due in ends.items()]
-                reader.check(
-                    rows,
-                    [(seen[place] | repeats(place), lambda _: "the row is doubled"), *tests, *_plain(reader, rows)],
-                )
+                again: Test = seen[place] | repeats(place), lambda _: "the row is doubled"
+                reader.check(rows, [again, *tests, *_plain(reader, rows)])
                 seen[place] = True
                 if has_routes:
                     rows = _with_routes_checked(reader, group, rows)
@@ -82,7 +79,7 @@ def _recompute(reader: Reader, rows: Rows, truth: Truth) -> None:
     reader.check(rows, tests)
 
 
-def _with_routes_checked(reader: Reader, group: Group, rows: Rows) -> Rows:
+def _with_routes_checked(reader: Reader, group: RowGroup, rows: Rows) -> Rows:
     """The rows, with each route's length and hops."""
     graph, table = reader.graph, group.read(["vertices", "edges"])
     (vertices, stops), (edges, hops) = (reader.lists(name, table[name], rows.at) for name in ("vertices", "edges"))
@@ -104,14 +101,12 @@ def _with_routes_checked(reader: Reader, group: Group, rows: Rows) -> Rows:
     broken = np.isin(np.arange(len(rows)), of_step[is_unreal])
     is_inner = np.diff(of_step, prepend=-1) == 0
     trespasses = np.isin(np.arange(len(rows)), of_step[is_inner & ~graph.arcs.passable[path[step]]])
-    reader.check(
-        rows,
-        [
-            (astray, lambda _: "the route does not run from the source to the target"),
-            (broken, lambda _: "a step of the route is not the lightest, earliest edge between its vertices"),
-            (trespasses, lambda _: "the route passes through a vertex that no route may pass"),
-        ],
-    )
+    tests: list[Test] = [
+        (astray, lambda _: "the route does not run from the source to the target"),
+        (broken, lambda _: "a step of the route is not the lightest, earliest edge between its vertices"),
+        (trespasses, lambda _: "the route passes through a vertex that no route may pass"),
+    ]
+    reader.check(rows, tests)
 
     def along(values: Array) -> Array:
         totals = np.zeros(len(rows), values.dtype)

@@ -1,5 +1,6 @@
 """A result's rows as plain arrays, with vertices in place of ids, and the words for a wrong one."""
 
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -11,12 +12,17 @@ from spray.arrays import Array
 from spray.columns import to_numpy, whole
 from spray.errors import printable, quoted
 from spray.store.results import META
-from spray.tools.verify.folder import Fault, Folder, Group
-from spray.tools.verify.graph import Graph
+from spray.tools.verify.folder import Fault, Folder, RowGroup
+from spray.tools.verify.graph import PlainGraph
 
 ID_COLUMNS = ("source", "target", "parent", "src", "dst", "vertex", "vertices")
 _KEYS = ("pair", "source", "target", "src", "dst", "vertex")
 _DISTANCES = ("distance", "weight", "total_distance", "max_distance")
+
+#: How many sources are recomputed where no certificate holds, unless the user says.
+_SEARCHES = 50
+#: Or, where every source adds to a value, as many as visit this many arcs: a few seconds' work.
+_CHEAP_ARCS = 50_000_000
 
 #: Which rows are wrong in one way, and what to say of one of them.
 Test = tuple[Array, Callable[[int], str]]
@@ -59,26 +65,47 @@ class Rows:
 class Reader:
     """Reads a folder in a graph's terms."""
 
-    def __init__(self, folder: Folder, graph: Graph) -> None:
-        self.folder, self.graph = folder, graph
-        self.limit = graph.limit(folder.query["cutoff"])
+    def __init__(self, folder: Folder, graph: PlainGraph, sample: int | None) -> None:
+        """`sample` is the user's."""
+        self.folder, self.graph, self.sample = folder, graph, sample
+        self.limit, self.searches = graph.limit(folder.query["cutoff"]), sample or _SEARCHES
+        self.many_searches = sample or max(_SEARCHES, _CHEAP_ARCS // (len(graph.tail) + graph.size + 5000))
 
-    def listed(self, name: str, column: str) -> Array | None:
-        """The vertices in one of the lists that the run keeps."""
+    def listed(self, name: str, *ids: str, numbers: dict[str, np.dtype] | None = None) -> list[Array]:
+        """Some columns of a list that the run keeps, or none if it keeps no such list."""
         if (table := self.folder.listed(name)) is None:
-            return None
-        where = f"{self.folder.place / META / name}.parquet"
-        vertices = self.decode(column, table[column], lambda row: f"{where}, row {row}")[0]
-        if name != "pairs" and (np.diff(vertices) <= 0).any():
-            raise Fault(f"{where} is not the list that spray wrote: its ids do not ascend")
-        return vertices
+            return []
+        place = self.folder.place / META / f"{name}.parquet"
 
+        def where(row: int) -> str:
+            return f"{place}, row {row}"
+
+        found = [self.decode(column, table[column], where)[0] for column in ids]
+        if name in ("sources", "targets") and (np.diff(found[0]) <= 0).any():
+            raise Fault(f"{place} is not the list that spray wrote: its ids do not ascend")
+        return found + [_numbers(column, table[column], dtype, where) for column, dtype in (numbers or {}).items()]
+
+    @functools.cached_property
+    def sources(self) -> Array:
+        return self.listed("sources", "source")[0]
+
+    @functools.cached_property
     def wanted(self) -> Array:
         """Which vertices are targets."""
         targets = self.listed("targets", "target")
-        return np.ones(self.graph.size, np.bool_) if targets is None else np.isin(np.arange(self.graph.size), targets)
+        return np.isin(np.arange(self.graph.size), targets) if targets else np.ones(self.graph.size, np.bool_)
 
-    def read(self, group: Group, names: Sequence[str]) -> Rows:
+    def read_all(self, names: Sequence[str], span: range | None = None) -> Rows:
+        """Of one batch, or of all."""
+        return Rows.joined([self.nothing(names), *(self.read(group, names) for group in self.folder.groups(span))])
+
+    def numbers(self, name: str, dtype: np.dtype, span: range | None = None) -> Array:
+        """The same for a column that may hold no null, and has a type that the graph does not settle."""
+        where, groups = self.folder.where, self.folder.groups(span)
+        pieces = [_numbers(name, group.read([name])[name], dtype, where, group.start) for group in groups]
+        return np.concatenate([np.empty(0, dtype), *pieces])
+
+    def read(self, group: RowGroup, names: Sequence[str]) -> Rows:
         table = group.read(names)
         return self.rows_of({name: table[name] for name in names}, np.arange(group.start, group.start + group.rows))
 
@@ -153,6 +180,23 @@ class Reader:
         if name in self.graph.sums:
             return pa.from_numpy_dtype(self.graph.sums[name].dtype)
         return pa.float64() if name in _DISTANCES and not self.graph.exact else pa.int64()
+
+
+def _numbers(name: str, column: pa.ChunkedArray, dtype: np.dtype, where: Callable[[int], str], start: int = 0) -> Array:
+    """A column as `int64` or `float64`, with no null and no NaN, whose first row is `start`."""
+    if not (pa.types.is_floating if dtype == np.float64 else pa.types.is_integer)(column.type):
+        raise Fault(f"{where(start)}: {printable(name)} holds {printable(column.type)} values, and should hold {dtype}")
+    if (is_missing := to_numpy(column.is_null(nan_is_null=True))).any():
+        raise Fault(f"{where(start + int(is_missing.argmax()))}: {printable(name)} is null, or not a number")
+    return to_numpy(column).astype(dtype, copy=False)
+
+
+def doubled(keys: Array) -> Test:
+    return repeats(keys), lambda _: "the row is doubled"
+
+
+def foreign(sources: Array, of_part: Array) -> Test:
+    return ~np.isin(sources, of_part), lambda _: "this is not one of the part's sources"
 
 
 def repeats(keys: Array) -> Array:

@@ -10,17 +10,15 @@ from spray.progress import tracking
 from spray.tools.verify.comparison import far_from
 from spray.tools.verify.dijkstra import Truth
 from spray.tools.verify.folder import Fault
-from spray.tools.verify.rows import Reader, Rows, Test, draw, repeats
+from spray.tools.verify.rows import Reader, Rows, Test, doubled, draw, foreign
 
 
-def check_summary(reader: Reader, searches: int) -> list[str]:
-    folder, sources, wanted = reader.folder, reader.listed("sources", "source"), reader.wanted()
-    assert sources is not None
-    chosen = sources[draw(len(sources), searches)]
+def check_summary(reader: Reader) -> list[str]:
+    folder, sources, wanted = reader.folder, reader.sources, reader.wanted
+    chosen = sources[draw(len(sources), reader.searches)]
     with tracking(folder.total, 0, "sources") as advance:
         for span in folder.batches:
-            groups = (reader.read(group, folder.columns) for group in folder.groups(span))
-            rows, own = Rows.joined([reader.nothing(folder.columns), *groups]), sources[span.start : span.stop]
+            rows, own = reader.read_all(folder.columns, span), sources[span.start : span.stop]
             reader.check(rows, _plain(reader, rows, own, wanted))
             if len(missing := np.setdiff1d(own, rows["source"])):
                 source = reader.graph.vertices.shown(missing[0])
@@ -37,8 +35,8 @@ def check_summary(reader: Reader, searches: int) -> list[str]:
 
 def _plain(reader: Reader, rows: Rows, sources: Array, wanted: Array) -> Iterator[Test]:
     source, reached, total, farthest = (rows[name] for name in reader.folder.columns)
-    yield ~np.isin(source, sources), lambda _: "this is not one of the part's sources"
-    yield repeats(source), lambda _: "the row is doubled"
+    yield foreign(source, sources)
+    yield doubled(source)
     fits = {
         "reached": rows.valid["reached"] & (reached >= wanted[source]) & (reached <= wanted.sum()),
         "total_distance": rows.valid["total_distance"] & (total >= 0),

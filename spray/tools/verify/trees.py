@@ -18,35 +18,37 @@ from spray.progress import tracking
 from spray.tools.verify.certificate import Certifier, Runs
 from spray.tools.verify.comparison import compare
 from spray.tools.verify.dijkstra import Truth
-from spray.tools.verify.folder import Fault, Group
-from spray.tools.verify.rows import Reader, Rows, draw, repeats
+from spray.tools.verify.folder import Fault, RowGroup
+from spray.tools.verify.k_nearest import check_k_nearest
+from spray.tools.verify.rows import Reader, Rows, Test, doubled, draw, foreign
 from spray.tools.verify.window import Window
 
 
 class _Surveyed(NamedTuple):
-    group: Group
+    group: RowGroup
     runs: Runs
     first: int
 
 
-class Trees:
+def check_trees(reader: Reader) -> list[str]:
+    return check_k_nearest(reader) if "k" in reader.folder.query else _Trees(reader).check()
+
+
+class _Trees:
     def __init__(self, reader: Reader) -> None:
         self.reader, self.folder = reader, reader.folder
         self.together = self.folder.kind == "nearest"
-        sources = reader.listed("sources", "source")
-        assert sources is not None
-        self.sources, self.wanted = sources, reader.wanted()
+        self.sources, self.wanted = reader.sources, reader.wanted
         self.targets = np.flatnonzero(self.wanted)
         self.are_whole = {"distance", "parent"} <= set(self.folder.values) and bool(self.wanted.all())
         self.names = ["source"] * self.together + ["target"] + self.folder.values
         self.window = Window(reader.nothing(self.names))
 
-    def check(self, sample: int | None, searches: int) -> list[str]:
-        """`searches` is how many trees to recompute where no certificate covers them. Says what was done."""
-        total, has_sums = self.folder.total, bool(self.reader.graph.sums)
+    def check(self) -> list[str]:
+        total, has_sums, sample = self.folder.total, bool(self.reader.graph.sums), self.reader.sample
         read = draw(total, sample) if sample and self.are_whole else np.ones(total, np.bool_)
-        recomputed = draw(total, searches if has_sums or not self.are_whole else 0)
-        certifier, undecided = Certifier(self.reader, self.sources, self.wanted, self.are_whole), 0
+        recomputed = draw(total, self.reader.searches if has_sums or not self.are_whole else 0)
+        certifier, undecided = Certifier(self.reader, self.are_whole), 0
         with tracking(total, 0, "sources") as advance:
             for span in self.folder.batches:
                 for rows, runs, slots in self._complete_trees(span, read):
@@ -85,7 +87,7 @@ class Trees:
             if each is not None:
                 self.window.add(self._read(each.group), each.runs)
 
-    def _survey(self, group: Group, span: range) -> _Surveyed:
+    def _survey(self, group: RowGroup, span: range) -> _Surveyed:
         width = len(self.targets) if self.folder.is_arrays else 1
         if self.together:
             return _Surveyed(group, Runs(np.array([0]), np.array([0]), np.array([group.rows])), 0)
@@ -95,11 +97,11 @@ class Trees:
         start = np.append(0, end[:-1])
         heads = self.reader.rows_of({"source": encoded.values}, group.start + start)
         own = self.sources[span.start : span.stop]
-        self.reader.check(heads, [(~np.isin(heads["source"], own), lambda _: "this is not one of the part's sources")])
+        self.reader.check(heads, [foreign(heads["source"], own)])
         slot = span.start + np.searchsorted(own, heads["source"])
         return _Surveyed(group, Runs(slot, start * width, end * width), int(slot.min()))
 
-    def _read(self, group: Group) -> Rows:
+    def _read(self, group: RowGroup) -> Rows:
         if not self.folder.is_arrays:
             return self.reader.read(group, self.names)
         at, width = np.arange(group.start, group.start + group.rows), len(self.targets)
@@ -115,11 +117,8 @@ class Trees:
         roots = self.sources if self.together else self.sources[slot : slot + 1]
         truth, target = Truth(reader.graph, roots, reader.limit), rows["target"]
         rows = rows if self.together else rows.with_column("source", np.full(len(rows), roots[0]))
-        own = [
-            (repeats(target), lambda _: "the row is doubled"),
-            (~self.wanted[target], lambda _: "this is not one of the run's targets"),
-        ]
-        reader.check(rows, [*own, *compare(reader, rows, truth)])
+        is_unwanted: Test = ~self.wanted[target], lambda _: "this is not one of the run's targets"
+        reader.check(rows, [doubled(target), is_unwanted, *compare(reader, rows, truth)])
         missing = self.wanted & (truth.must_reach | self.folder.lists_unreached)
         missing[target] = False
         if missing.any():

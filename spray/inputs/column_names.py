@@ -22,9 +22,13 @@ WEIGHT_NAMES = ("cost", "length", "distance", "time")
 
 _MOST_LISTED = 30
 #: As words of a name: `trip_id`, `TripID`, `id_viaje`, `trip_no`, `OBJECTID`, `GEOID10`.
-_ID_WORD = re.compile(r"\bids?\b|\b(index|idx)$|. (no|nr|num|number|code|key)$|(?<![a-z])[a-z]+id$")
+_ID_WORD = re.compile(
+    r"\bids?\b|^id(?!le|ea)|\b(index|idx|key|pk)$|. (no|nr|num|number|code)$|[a-z]id$|^(row|seq|record|level)$"
+)
 #: Plain words that end as `fid` and `tripid` do.
 _NO_ID = re.compile(r"(\b|medic|[plsmr])aid$|(grid|brid|valid|solid|rapid|quid|fluid|covid|void|acid|mid|\b[bk]id)$")
+#: `node`, `nearestNode`, `osm_node_id`, `node_id_right` after a spatial join, and ArcGIS's `NEAR_FID`.
+_VERTEX_WORD = re.compile(r"\b(node|vertex|osm|centroid|near fid) ?(id)?( (left|right))?$")
 #: Neo4j's headers: `:START_ID`, `person:END_ID(People)` and `cost:float`.
 _NEO4J_END = re.compile(r"[^:]*(:start_id|:end_id)(?:\((.*)\))?")
 _NEO4J_TYPE = re.compile(r":(int|long|short|float|double)$")
@@ -35,10 +39,18 @@ def folded(name: str) -> str:
     return name.strip().casefold()
 
 
+def words_of(name: str) -> str:
+    """`trip id` for `TripID_2`."""
+    return " ".join(re.findall(r"[A-Z]+s?(?![a-z])|[^\W\d_][^\W\dA-Z_]*", name)).lower()
+
+
 def is_id_name(name: str) -> bool:
     """Whether a column of this name holds ids, though they be numbers."""
-    words = " ".join(re.findall(r"[A-Z]+s?(?![a-z])|[^\W\d_][^\W\dA-Z_]*", name)).lower()
-    return folded(name) in ID_NAMES or (_ID_WORD.search(words) is not None and not _NO_ID.search(words))
+    return folded(name) in ID_NAMES or bool(_ID_WORD.search(words := words_of(name)) and not _NO_ID.search(words))
+
+
+def names_vertices(name: str) -> bool:
+    return folded(name) in ID_NAMES or _VERTEX_WORD.search(words_of(name)) is not None
 
 
 def find(table: InputTable, name: str) -> Column | None:
@@ -56,7 +68,8 @@ def find_any(table: InputTable, names: Iterable[str]) -> list[Column]:
 
 def find_groups(table: InputTable, groups: Iterable[tuple[str, ...]]) -> list[list[Column]]:
     """The columns of each group of names that the table has in full."""
-    return [found for names in groups if len(found := find_any(table, names)) == len(names)]
+    found = [own for names in groups if len(own := find_any(table, names)) == len(names)]
+    return [own for at, own in enumerate(found) if own not in found[:at]]
 
 
 def require(table: InputTable, name: str, flag: str) -> Column:

@@ -104,11 +104,11 @@ def open_input(source: object, wanted: Wanted, name: str = "the table") -> Input
         tables = [in_memory.open_stream(source, name)]
     else:
         collect = "call collect() on it, or " if hasattr(source, "collect") else ""
+        graphs = "a SciPy sparse matrix, a NetworkX graph, a list of edges, " * wanted.has_flags
         raise InputError(
             f"cannot read a table from this {type(source).__name__}",
-            f"{collect}pass a path, a list of "
-            "paths, a PyArrow, pandas, Polars or DuckDB table, a SciPy sparse matrix, a NetworkX graph, "
-            "a dict of columns or a list of edges",
+            f"{collect}pass a path, a list of paths, a PyArrow, pandas, Polars or DuckDB table, {graphs}"
+            "or a dict of columns",
         )
     tables = [table for table in tables if table.rows] or [table for table in tables if table.columns][:1]
     if len({table.delimiter is None for table in tables}) > 1:

@@ -10,10 +10,10 @@ from spray.inputs.casting import whole_number
 #: What spreadsheets, pandas and planners call a row or a column of sums.
 _TOTAL = re.compile(
     r"\b(totals?|tot|totale|totaal|totalt|subtotal|sums?|summe|somme|summa|suma|soma|razem|celkem|всего|итого?)\b"
-    r"|gesamt|eindtotaal|rowsum|colsum|[合总総總][計计]|합계|^(all|[\u03c3∑]|productions?|attractions?)$"
+    r"|gesamt|eindtotaal|rowsum|colsum|[合总総總][計计]|합계|^(all|\(blank\)|[\u03c3∑]|productions?|attractions?)$"
 )
 _SOURCES = r"o|origins?|orig|from|src|sources?"
-_TARGETS = r"d|destinations?|dest|to|dst|targets?"
+_TARGETS = r"d|destinations?|dest|to|dst|targets?|nach|ziel|naar|vers|destino|destinazione"
 _CORNER = re.compile(rf"\b({_SOURCES}|{_TARGETS}|od|zones?|taz|id|index|nodes?|row labels)\b")
 _NAME = re.compile(r"((zone|taz|node) )?(name|label|description|notes?|remarks?|comments?)")
 #: So many labels of each margin are looked at.
@@ -74,7 +74,7 @@ def _are_margins(corner: str, top: Sequence[str], side: Sequence[str], wanted: W
     if share(along) < least or (down and share(down) < 0.5):
         return False
     is_alike = len(shared) > 1 and len(shared) in (len(along), len(down))
-    if along in ([0, 1], [0, 1, 2]) and down == list(range(len(down))) != along:
+    if along in ([0, 1], [0, 1, 2]) and set(down) != set(along) and corner in ("", "index"):
         return False  # pandas has numbered the rows and the columns of a list of pairs.
     if not corner or (is_corner(corner) and not is_id(corner)):
         return True

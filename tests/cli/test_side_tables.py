@@ -135,3 +135,29 @@ def test_pipes_and_open_files_serve_as_tables():
         demand = graph.demand(io.BytesIO(b",7,8\n7,,5\n"), zones=f"/dev/fd/{out}")
     os.close(out)
     assert demand.to_pylist() == [{"source": 1, "target": 3, "demand": 5}]
+
+
+@pytest.mark.parametrize(
+    ("header", "flags", "doubted"),
+    [
+        ("id,node_id,lon,lat", (), "'node_id'"),
+        ("id,node_id,lon,lat", ("--id-column", "id"), None),
+        ("id,osm_id,lon,lat", (), None),
+        ("id,n,lat,lon", ("--lonlat", "lat,lon"), "longitude first"),
+    ],
+)
+def test_doubtful_columns_of_vertices_are_warned_of(tmp_path, monkeypatch, header, flags, doubted):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "e.csv").write_text("src,dst\n1,2\n2,1\n")
+    (tmp_path / "v.csv").write_text(f"{header}\n1,2,10,60\n2,1,10.1,60\n")
+    said = spray("snap", "e.csv", "--vertices", "v.csv", "--points", "v.csv", "--out", "o.csv", "--quiet", *flags)
+    assert doubted in said if doubted else not said
+
+
+def test_a_tntp_tag_in_the_wrong_file_is_warned_of(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    tags = "<TOLL FACTOR> 0.02\n<DISTANCE FACTOR> 0.0\n<DEMAND MULTIPLIER> 2\n<END OF METADATA>\n"
+    (tmp_path / "net").write_text(f"{tags}1 2 900 1 5 0 4 0 100 1 ;\n")
+    (tmp_path / "trips").write_text(f"{tags}Origin 1\n2 : 10;\n")
+    network, trips = spray("assign", "net", "--demand", "trips", "--out", "out", "--quiet").splitlines()
+    assert "net, line 3: <DEMAND MULTIPLIER>" in network and "trips, line 1: <TOLL FACTOR>" in trips

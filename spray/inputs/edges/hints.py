@@ -16,7 +16,7 @@ from spray.inputs.edges.edge_columns import Chosen
 from spray.inputs.edges.read_options import ReadOptions
 
 _WEIGHT_WORD = re.compile(r"weight|cost|length|dist|duration|minutes|seconds|(travel|flow)[ _]?time|impedance")
-_NUMBER = re.compile(r"\s*[$€£]?[+-]?(\d[\d.,' ]*|\.\d+)([eE][+-]?\d+)?\s*([a-z]{1,7})?\s*")
+_NUMBER = re.compile(r"\s*[$€£<]?[+-]?(\d[\d.,' ]*|\.\d+)([eE][+-]?\d+)?\s*([a-z]{1,7}|%)?\s*")
 _SAMPLE_ROWS = 1000
 
 
@@ -86,11 +86,15 @@ def named(table: InputTable, chosen: Chosen, names: Iterable[str]) -> list[Colum
 
 
 def _may_hold_weights(table: InputTable, column: Column) -> bool:
-    """Whether its name says so, or half of its first values are numbers, with or without a unit."""
-    if _WEIGHT_WORD.search(folded(column.name)) and "district" not in folded(column.name):
-        return True
-    if column.type != pa.large_string():  # Python values of several types have none
-        return column.type == pa.null() and folded(column.name) in column_names.WEIGHT_NAMES
+    name = folded(column.name)
+    is_mixed = column.type == pa.null() and name in column_names.WEIGHT_NAMES  # Python values of several types
+    return is_mixed or bool(_WEIGHT_WORD.search(name) and "district" not in name) or has_numerals(table, column)
+
+
+def has_numerals(table: InputTable, column: Column) -> bool:
+    """Whether it is text, and half of its first values are numbers, with or without a unit."""
+    if column.type != pa.large_string():
+        return False
     try:
         first = [block.load()[0][:_SAMPLE_ROWS].to_pylist() for block in table.blocks([column])[:1]]
     except (InputError, KeyError):  # it is damaged, or two columns have its name

@@ -54,7 +54,7 @@ def open_dict(source: Mapping[Any, Any], name: str) -> InputTable:
         if not isinstance(label, str) or not is_column:
             raise InputError(
                 f"{name} does not map the names of columns to their values (see its key {quoted(label)})",
-                "if it maps vertices to their neighbours, convert it with networkx.DiGraph(d)",
+                "give each column under its name, or for a graph of neighbours pass networkx.DiGraph(d)",
             )
     lengths = {len(values): label for label, values in source.items()}
     if len(lengths) > 1:

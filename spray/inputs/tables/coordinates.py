@@ -4,6 +4,7 @@ The places are in the columns that the user names, else in a column of geometrie
 else in two columns of a known name, else in any other column of geometries.
 """
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -31,6 +32,8 @@ GEOGRAPHIC_NAMES = [
 ]
 GEOMETRY_NAMES = named("geometry", "wkt", "geom", "the_geom", "wkt_geom", "wkb_geometry", "wkb", "shape")
 
+_log = logging.getLogger("spray")
+
 
 class Axes(NamedTuple):
     """The columns that the user has named, in whichever table has them."""
@@ -52,6 +55,10 @@ class Axes(NamedTuple):
             if names and not any(table.has(names) for table in tables):
                 listings = ". ".join(f"{table.name}: {column_names.listing(table.files[0])}" for table in tables)
                 raise InputError(f"{option(flag, ','.join(names))} names no table's columns", f"check it. {listings}")
+        if tuple(map(column_names.folded, self.lonlat[::-1])) in [*GEOGRAPHIC_NAMES, *PLANAR_NAMES] and all(
+            table.has(self.lonlat) for table in tables
+        ):
+            _log.warning("%s takes the longitude first; check the order", option("lonlat", ",".join(self.lonlat)))
 
 
 NO_AXES = Axes()

@@ -1,5 +1,6 @@
 """Reads demand: how much travels from each source to each target. It has a row for each pair, or is a matrix."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from spray.columns import to_arrow
 from spray.errors import InputError, option, quoted
 from spray.inputs import casting, column_names, in_memory
 from spray.inputs.blocks import Column, InputTable, Origin, Wanted
+from spray.inputs.edges.hints import has_numerals
 from spray.inputs.opening import Input
 from spray.inputs.tables.cells import Cells, ListedIds, checked_numbers
 from spray.inputs.tables.id_lists import columns_of_rows, pair_role, sequence_of
@@ -33,8 +35,12 @@ def _pairs_ending(*suffixes: str) -> list[Names]:
     return [(source + suffix, target + suffix) for source, target in _ENDS for suffix in suffixes]
 
 
-_ZONE_PAIRS = _pairs_ending("_zone_id", "_zone", " zone", "zone", "_taz", "taz")
-_OTHER_PAIRS = _pairs_ending("", "_id", "_node_id", "_node")
+_ZONE_PAIRS = _pairs_ending("_zone_id", " zone id", "zoneid", "_zone", " zone", "zone", "_taz", "taz")
+_OTHER_PAIRS = _pairs_ending("", "_id", "id", "_node_id", "nodeid", "_node", "node")
+#: What lists of trips say of each trip, and what may be a row's number.
+_UNLIKE_DEMAND = re.compile(
+    r"(.* )?(time|date|distance|duration|purpose|mode|type)|year|month|day|hour|period|cost|length|age|no|nr|code|x"
+)
 
 
 class DemandRows(NamedTuple):
@@ -103,13 +109,19 @@ class DemandTable(Remarks):
 
     def _remark_on(self, file: InputTable, ends: list[Column], amounts: list[Column]) -> None:
         others = [column for column in file.columns if column not in ends and not column.incidental]
-        if not amounts and (ids := [quoted(column.name) for column in others if column.numeric]):
-            self.notices.append(
-                f"{file.name}: {ids[0]} is named like an id, so each row is a demand of 1; "
-                f"if it is the demand, say so with {option('demand_column')}"
+        flag, name = option("demand_column"), amounts[0].name if amounts else ""
+        if not amounts and others:
+            texts = [c.name for c in others if not column_names.is_id_name(c.name) and has_numerals(file, c)]
+            said = f"{file.name} has no column of numbers besides ids, so each row is a demand of 1"
+            if texts:
+                self.warnings.append(f"{said}; if {quoted(texts[0])} is the demand, write all of it as plain numbers")
+            else:
+                self.notices.append(f"{said} ({flag} changes this)")
+        elif amounts and not self._roles[1].given and _is_unlike_demand(name):
+            self.warnings.append(
+                f"{file.name}: its only other column of numbers, {quoted(name)}, is taken for the demand; "
+                f"if it is, say so with {flag}, and if each row is one trip, add a column 'demand' of ones"
             )
-        elif not amounts and others:
-            self.notices.append(f"{file.name} has no column of numbers besides the ids, so each row is a demand of 1")
         if self._zones is None and all(names_zones(column.name) for column in ends):
             self.warnings.append(
                 f"{file.name}: {quoted(ends[0].name)} and {quoted(ends[1].name)} hold zones, which are taken for "
@@ -130,11 +142,15 @@ class DemandTable(Remarks):
             yield DemandRows(ends[0], ends[1], amounts)
 
 
+def _is_unlike_demand(name: str) -> bool:
+    return name in ("#", "...1") or _UNLIKE_DEMAND.fullmatch(column_names.words_of(name)) is not None
+
+
 def _amount_columns(table: InputTable) -> list[Column]:
     """One that is named like a demand counts even if it holds no numbers, so that its fault is reported."""
-    numeric = [own for own in table.columns if own.numeric and not own.incidental]
+    numeric = [own for own in table.columns if own.numeric and not (own.incidental or pa.types.is_duration(own.type))]
     unlike_ids = [own for own in numeric if not column_names.is_id_name(own.name)]
-    faulty = [own for own in column_names.find_any(table, ("trips", "volume")) if not own.numeric]
+    faulty = [own for own in column_names.find_any(table, ("trips", "volume", "count", "flow")) if not own.numeric]
     return [*unlike_ids, *faulty]
 
 

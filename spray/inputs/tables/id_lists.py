@@ -14,12 +14,12 @@ import pyarrow as pa
 from spray import platforms
 from spray.aliases import Ids, Pairs
 from spray.columns import to_arrow
-from spray.errors import InputError, option, printable, quoted
+from spray.errors import InputError, printable, quoted
 from spray.inputs import casting, column_names, in_memory, listing
 from spray.inputs.blocks import Column, InputTable, plain
 from spray.inputs.tables.cells import Cells, ListedIds
 from spray.inputs.tables.reader import Reading, SideTable, is_table
-from spray.inputs.tables.roles import Role, given_names, named, snapped_ids
+from spray.inputs.tables.roles import Role, given_names, named
 from spray.limits import MAX_DECLARED_VERTICES
 
 ROLE_NAMES = {
@@ -35,8 +35,6 @@ _PAIR_NAMES = [
 _FILE_SUFFIXES = listing.COLUMNAR_SUFFIXES | listing.TEXT_SUFFIXES | {"v", "ss", "ids", "xlsx", "json"}
 _STORAGE_URI = re.compile(r"(s3|gs|gcs|hdfs|viewfs|abfss?|file)://")
 _RANGE = re.compile(r"([+-]?[0-9]{1,20})\s*\.\.\s*([+-]?[0-9]{1,20})")
-#: The ends of names such as `nearest_node` and `osm_node_id`.
-_VERTEX_SUFFIX = re.compile(r"(^|[ _.])(node|vertex|osm)[ _]?(id)?$")
 _RANDOM = re.compile(r"random:([0-9]{1,18})(?::([0-9]{1,18}))?")
 
 
@@ -65,6 +63,7 @@ def id_role(role: str, reading: Reading) -> Role:
         needs_given=lambda table: role != "vertex" and len(own_columns(table)) > 1,
         candidates=own_columns,
         takes_snapped=True,
+        is_rival=lambda _, other: column_names.names_vertices(other),
         headings=tuple(itertools.chain(*ROLE_NAMES.values())),
     )
 
@@ -87,10 +86,7 @@ def read_ids(spec: Ids, reading: Reading, role: str) -> AllIds | RandomIds | Lis
             return ListedIds.of(_with_ranges(_typed(spec, role), id_type), id_type)
     if not is_table(spec):
         return ListedIds.of([Cells(sequence_of(spec, f"{role} ids"))], id_type)
-    roles = [id_role(role, reading)]
-    table = SideTable.open(spec, f"the {role} table", roles, reading, one_column=True)
-    warn_of_other_ids(table, roles[0])
-    return table.ids()[0]
+    return SideTable.open(spec, f"the {role} table", [id_role(role, reading)], reading, one_column=True).ids()[0]
 
 
 def read_pairs(spec: Pairs, reading: Reading) -> list[ListedIds]:
@@ -116,25 +112,13 @@ def columns_of_rows(spec: object, noun: str, forms: dict[int, str]) -> list[Any]
     return list(zip(*rows, strict=True)) or [(), ()]
 
 
-def warn_of_other_ids(table: SideTable, role: Role) -> None:
-    """Where nothing but its name chose the column of ids, and another's name would do as well."""
-    for file, ((ids,), *_) in zip(table.files, table.columns, strict=True):
-        others = [column for column in file.columns if column is not ids and _may_hold_ids(column)]
-        if others and ids is not snapped_ids(file) and not column_names.find_any(file, role.given):
-            table.warnings.append(
-                f"{file.name}: the {role.noun} are read from the column {quoted(ids.name)}, though "
-                f"{quoted(others[0].name)} could hold them too; say which with {option('id_column')}"
-            )
-            return
-
-
 def own_columns(table: InputTable) -> list[Column]:
     return [column for column in table.columns if not column.incidental] or table.columns
 
 
-def _may_hold_ids(column: Column) -> bool:
-    name = column_names.folded(column.name)
-    return name in column_names.ID_NAMES or _VERTEX_SUFFIX.search(name) is not None
+def is_beside_id(own: str, other: str) -> bool:
+    """Whether a table of vertices has a plain `id` and a `node_id`. OpenStreetMap's ids are never taken for others."""
+    return column_names.folded(own) == "id" and column_names.names_vertices(other) and "osm" not in other.lower()
 
 
 def _random(spec: str) -> RandomIds:

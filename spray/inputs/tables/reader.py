@@ -20,7 +20,7 @@ from spray.inputs.blocks import Block, Column, InputTable, Origin, Wanted, is_nu
 from spray.inputs.edges import python_graphs
 from spray.inputs.opening import Input, Piped, is_path, open_input
 from spray.inputs.tables.cells import Cells, ListedIds, checked_numbers
-from spray.inputs.tables.roles import Names, Role, choose_columns, given_names, snapped_ids
+from spray.inputs.tables.roles import Names, Role, choose_columns, doubts, given_names, snapped_ids
 
 _log = logging.getLogger("spray")
 
@@ -109,6 +109,8 @@ class SideTable(Remarks):
         super().__init__(opened.notices, (said for own in self.files if own.declared for said in own.declared.warnings))
         for table, chosen in zip(self.files, self.columns, strict=True):
             self._check(table, chosen)
+        for role, column in self._with_roles(self.columns[0]) if self.files else ():
+            self.warnings += doubts(self.files[0], role, column)
         numbers = [[c for role, c in self._with_roles(own) if role.holds == "numbers"] for own in self.columns]
         column_names.check_alike(self.files, numbers)
 

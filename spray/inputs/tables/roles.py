@@ -39,6 +39,8 @@ class Role:
     takes: Literal["one", "one or none", "all"] = "one"
     #: Whether the column `vertex` fills it in a table that came from `snap`.
     takes_snapped: bool = False
+    #: By the names of its one column and of another: whether to warn that the other could fill it too.
+    is_rival: Callable[[str, str], bool] = lambda own, other: False
     #: Whether its numbers may be negative.
     signed: bool = True
     #: Other words by which a header is known.
@@ -124,11 +126,26 @@ def _choose(table: InputTable, role: Role, taken: list[Column]) -> list[Column]:
         return list(itertools.chain(*found))
     if role.given:
         return given()
-    usual, (one, several) = role.choices[0], table.nouns
-    holds, them = (f"{one} holds", "it") if len(usual) == 1 else (f"{several} hold", "them")
-    ways = [f"with {option(role.flag)}"] if role.flag else []
-    ways += [f"{' and '.join(map(quoted, usual))} in a header"] * (one == "column")
+    holds = f"{table.nouns[0]} holds" if len(role.choices[0]) == 1 else f"{table.nouns[1]} hold"
     raise InputError(
         f"{table.name}: cannot tell which {holds} the {role.noun}",
-        f"name {them} {', or '.join(ways)}. {column_names.listing(table)}",
+        f"{_naming(table, role)}. {column_names.listing(table)}",
     )
+
+
+def _naming(table: InputTable, role: Role) -> str:
+    usual, ways = role.choices[0], [f"with {option(role.flag)}"] if role.flag else []
+    ways += [f"{' and '.join(map(quoted, usual))} in a header"] * (table.nouns[0] == "column")
+    return f"name {'it' if len(usual) == 1 else 'them'} {', or '.join(ways)}"
+
+
+def doubts(table: InputTable, role: Role, own: Column) -> list[str]:
+    """A warning, if nothing but its name chose a column, and another's name would do as well."""
+    if own is snapped_ids(table) or column_names.find_any(table, role.given):
+        return []
+    return [
+        f"{table.name}: the {role.noun} are read from the column {quoted(own.name)}, though {quoted(other.name)} could "
+        f"hold them too; {f'say which with {option(role.flag)}' if role.flag else _naming(table, role)}"
+        for other in table.columns
+        if other is not own and role.is_rival(own.name, other.name)
+    ][:1]

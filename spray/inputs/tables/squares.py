@@ -23,7 +23,7 @@ from spray.inputs.tables.roles import Role, choose_columns, given_names, named
 from spray.inputs.tables.zones import ZONE_NAMES
 
 #: In a square table these stand for no demand. The other blanks stand for a number that is not known.
-_NOTHING = casting.BLANKS - {"#n/a", "?"}
+_NOTHING = casting.BLANKS - {"#n/a", "?"} | {"\u2013", "\u2014"}
 #: A spreadsheet may show its cells rounded, and add them up as they are.
 _TOTAL_TOLERANCE = 0.01
 
@@ -77,6 +77,11 @@ def as_square(table: InputTable, wanted: Wanted, reading: Reading, demand: Role,
         )
     places = [at for at in range(side + 1, len(columns)) if _has_cells(columns[at], reading)]
     labels = [columns[at].name for at in places]
+    if labels in (["0", "1"], ["0", "1", "2"]) and blocks.is_index_name(columns[side].name):
+        remarks.warnings.append(
+            f"{table.name} is read as a square table, though pandas numbers the rows and columns of a list of pairs "
+            "alike; name its columns if it is such a list, and otherwise name its index 'origin'"
+        )
     if table.delimiter is None:
         strips = functools.partial(_column_strips, table, columns[side], [columns[at] for at in places])
     else:
@@ -94,6 +99,7 @@ def read_square(square: Square, reading: Reading, remarks: Remarks) -> Iterator[
     in_margins = square.corner is not None
     is_sum = _are_totals(top, reading) & in_margins
     targets, corner, sums = top.take(np.flatnonzero(~is_sum)), square.corner, _Sums()
+    sources: list[ListedIds] = []
     for side, cells, origin in square.strips():
         parsed = square.parse(cells) if square.parse else cells
         empty = are_blank(cells, _NOTHING if parsed.null_count else []) if in_margins else None
@@ -117,10 +123,23 @@ def read_square(square: Square, reading: Reading, remarks: Remarks) -> Iterator[
         sums.add("column", top, np.flatnonzero(is_sum), numbers[np.ix_(rows, is_sum)])
         sums.add("row", labels, np.flatnonzero(is_total), numbers[np.ix_(is_total, ~is_sum)])
         if inner.size:
-            yield labels.take(rows), targets, inner
+            sources.append(labels.take(rows))
+            yield sources[-1], targets, inner
+    remarks.warnings += [*_repeats("row", sources), *_repeats("column", [targets])]
     if in_margins:
         remarks.notices.append(f"{square.name} is read as a square table, with a row for each source")
         sums.check(remarks)
+
+
+def _repeats(kind: str, margin: list[ListedIds]) -> Iterator[str]:
+    """A warning of the first id that comes twice, as in two tables on one sheet."""
+    seen = set[object]()
+    for labels in margin:
+        for at, id_ in enumerate(labels.ids.to_pylist()):
+            if id_ is not None and id_ in seen:
+                yield f"{labels.describe(at)} has more than one {kind}, and they are added up; check its ids"
+                return
+            seen.add(id_)
 
 
 class _Sums:

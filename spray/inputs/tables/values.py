@@ -6,7 +6,7 @@ from spray.aliases import ColumnNames, TableSource
 from spray.errors import InputError, option, quoted
 from spray.inputs import column_names
 from spray.inputs.blocks import Column, InputTable
-from spray.inputs.tables.id_lists import ROLE_NAMES, id_role, warn_of_other_ids
+from spray.inputs.tables.id_lists import ROLE_NAMES, id_role
 from spray.inputs.tables.reader import Reading, SideTable, open_table
 from spray.inputs.tables.roles import POINT_NAMES, Role, given_names, named, snapped_ids
 
@@ -23,7 +23,6 @@ def open_values(spec: TableSource, reading: Reading, value_columns: ColumnNames 
             f"{file.name} has no header, and the result's columns are named after its own", "add one, such as id,jobs"
         )
     table = SideTable(opened, [ids, values], reading)
-    warn_of_other_ids(table, ids)
     for file, (id_columns, columns) in zip(table.files, table.columns, strict=True):
         _check(file, columns)
         if given:

@@ -1,6 +1,7 @@
 """Reads tables that say something about each vertex: its shard, or its coordinates."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -9,8 +10,9 @@ from spray.arrays import Array
 from spray.errors import quoted
 from spray.inputs import casting, column_names
 from spray.inputs.tables.coordinates import GEOGRAPHIC_NAMES, GEOMETRY_NAMES, NO_AXES, PLANAR_NAMES, Axes, PlacesTable
+from spray.inputs.tables.id_lists import is_beside_id
 from spray.inputs.tables.reader import Reading, SideTable
-from spray.inputs.tables.roles import Role, given_names, in_order, named
+from spray.inputs.tables.roles import Role, in_order, named
 
 _SHARD_NAMES = named("shard", "partition", "part")
 
@@ -41,15 +43,15 @@ def gives_coordinates(spec: object) -> bool:
 
 def open_coordinates(spec: object, reading: Reading, axes: Axes = NO_AXES) -> PlacesTable:
     """A table of where each vertex lies."""
-    return PlacesTable(spec, "the table of vertices", reading, axes, _id_role(reading))
+    return PlacesTable(spec, "the table of vertices", reading, axes, _id_role(reading, "id_column"))
 
 
 def _open_partition(spec: object, role: Role, reading: Reading) -> SideTable:
     return SideTable.open(spec, "the partition table", [_id_role(reading), role], reading)
 
 
-def _id_role(reading: Reading) -> Role:
+def _id_role(reading: Reading, flag: str | None = None) -> Role:
     """The column need not be `id_column` if it has a usual name. The last of those is GTFS's."""
-    given, names = given_names("id_column", reading.id_column, 1), in_order(named(*column_names.ID_NAMES, "stop_id"))
-    flag = "id_column" if given else None
-    return Role("vertex ids", "ids", names, flag, given, lambda table: False, lambda t: t.columns[: t.headerless])
+    names, given = in_order(named(*column_names.ID_NAMES, "stop_id")), reading.given_id_column
+    role = Role("vertex ids", "ids", names, flag, given, lambda table: False, lambda t: t.columns[: t.headerless])
+    return replace(role, is_rival=is_beside_id)

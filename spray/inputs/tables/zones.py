@@ -1,6 +1,5 @@
 """Reads a table of zones, which gives each one's vertex, as GMNS's `node.csv` does."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,22 +8,21 @@ import pyarrow as pa
 from spray.aliases import TableSource
 from spray.arrays import Array
 from spray.columns import from_bytes, to_numpy
-from spray.errors import InputError, option
+from spray.errors import InputError, option, quoted
 from spray.graph.ids import find_ids, number_ids
-from spray.inputs import casting, column_names
+from spray.inputs import casting, column_names, square_margins
 from spray.inputs.blocks import Column, InputTable
 from spray.inputs.tables.cells import Cells, ListedIds
-from spray.inputs.tables.id_lists import own_columns
+from spray.inputs.tables.id_lists import is_beside_id, own_columns
 from spray.inputs.tables.reader import Reading, SideTable, open_table
 from spray.inputs.tables.roles import Role, named
 
 ZONE_NAMES = ("zone_id", "zone", "zoneid", "zones", "zone_no", "zone_number", "taz", "taz_id", "tazid")
 _VERTEX_NAMES = [name for name in column_names.ID_NAMES if name not in ("id", "ids")]
-_ZONE = re.compile("zone|taz")
 
 
 def names_zones(name: str) -> bool:
-    return _ZONE.search(column_names.folded(name)) is not None
+    return any(word in name.lower() for word in ("zone", "taz"))
 
 
 class Zones:
@@ -33,14 +31,20 @@ class Zones:
     def __init__(self, spec: TableSource, reading: Reading) -> None:
         ranks = [named(*_VERTEX_NAMES), named("centroid", "centroid_id", "nodeid"), named("id")]
         given_name = reading.given_id_column
-        vertices = Role(
-            "vertex ids", "ids", ranks, "id_column", given_name, lambda _: False, _unzoned, takes_snapped=True
-        )
-        zones = Role("zones", "anything", [named(*ZONE_NAMES), named("id")], candidates=own_columns)
+        vertices = Role("vertex ids", "ids", ranks, "id_column", given_name, lambda _: False, _unzoned)
+        vertices = replace(vertices, takes_snapped=True, is_rival=is_beside_id)
+        zones = Role("zones", "anything", [named(*ZONE_NAMES), named("id")], candidates=own_columns, is_rival=_is_rival)
         # Without a header a zone comes before its vertex. With one, `id` is the zone if another name is the vertex.
         opened = open_table(spec, "the table of zones", reading.wanted([zones, vertices]))
         roles = [zones, vertices] if any(file.headerless for file in opened.tables) else [vertices, zones]
         table = SideTable(opened, roles, reading)
+        (vertex,), file = table.columns[0][roles.index(vertices)], table.files[0]
+        is_given = bool(column_names.find_any(file, given_name))
+        if not (is_given or file.headerless or column_names.names_vertices(vertex.name)):
+            table.warnings.append(
+                f"{file.name}: no column is named like a vertex, so {quoted(vertex.name)} is taken for each zone's; "
+                f"if it is, say so with {option('id_column', vertex.name)}"
+            )
         blocks = list(table.rows())
         self.name, self._skip_missing = table.name, reading.skip_missing
         listed = ListedIds.joined([rows.ids[0] for rows in blocks], reading.id_type)
@@ -52,7 +56,7 @@ class Zones:
         vertex = to_numpy(self._vertices.ids.dictionary_encode(null_encoding="encode").indices)
         differs = np.flatnonzero(vertex != vertex[self._first[place]])
         self._other[place[differs]] = differs
-        id_column = None if column_names.find_any(table.files[0], given_name) else reading.id_column
+        id_column = None if is_given else reading.id_column
         #: For the table whose ids they are.
         self.reading = replace(reading, id_type=self._distinct.type, has_id=self._has, id_column=id_column)
 
@@ -76,6 +80,10 @@ class Zones:
 
     def _has(self, text: str) -> bool:
         return bool(find_ids(from_bytes([text.encode()], self._distinct.type), self._distinct)[0] >= 0)
+
+
+def _is_rival(own: str, other: str) -> bool:
+    return column_names.folded(own) == "id" and names_zones(other) and not square_margins.is_name(other)
 
 
 def _unzoned(table: InputTable) -> list[Column]:

@@ -5,7 +5,7 @@ above the rows may name the columns.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -27,7 +27,8 @@ _START = re.compile(
     rb"(?:(?![ \t]*[0-9])[^\n]*+\n){0,200}?[ \t]*<(NUMBER OF (ZONES|NODES|LINKS)|END OF METADATA)>", re.IGNORECASE
 )
 _ENDS = ("init_node", "term_node")
-_FACTORS = {"TOLL FACTOR": "toll", "DISTANCE FACTOR": "length"}
+FACTORS = {"TOLL FACTOR": "toll", "DISTANCE FACTOR": "length"}
+MULTIPLIER = "DEMAND MULTIPLIER"
 _TAG = re.compile(r"\s*<([^>]*)>\s*([^\s~;]*)")
 _LINK_AS_COMMENT = r"^[ \t]*~[ \t]*[0-9]+[ \t]+[0-9]+[ \t]"
 
@@ -47,6 +48,11 @@ class Metadata:
 
     def where(self, tag: str) -> str:
         return f"{self.name}, line {self.tags[tag][0]}"
+
+    def unread(self, tags: Iterable[str], idle: str, cure: str) -> list[str]:
+        """Warnings of those tags, which belong in the other file, unless their value is the `idle` one."""
+        found = [tag for tag in tags if tag in self.tags and not re.fullmatch(rf"({idle}(\.0*)?)?", self.tags[tag][1])]
+        return [f"{self.where(tag)}: <{tag}> has no effect here; {cure}" for tag in found]
 
     def count(self, tag: str) -> int | None:
         """None if it is not given, or given as -1."""
@@ -97,6 +103,7 @@ def parse(text: Text, wanted: Wanted) -> InputTable:
         table.alias(label, at)
 
     warnings = _check_links(text, table, metadata)
+    warnings += metadata.unread([MULTIPLIER], "1", "move it to the trips file")
     if is_doubtful:
         warnings.append(
             f"{name}: its header does not have one name for each of the {len(names)} fields, so they are read in "
@@ -110,7 +117,7 @@ def parse(text: Text, wanted: Wanted) -> InputTable:
         ends=_ENDS,
         weight="free_flow_time" if "free_flow_time" in names else None,
         zones=declared_vertices(metadata.where("FIRST THRU NODE"), 1, first - 1, wanted.memory) if first else None,
-        fixed_costs=tuple((name, metadata.tags[tag][1]) for tag, name in _FACTORS.items() if tag in metadata.tags),
+        fixed_costs=tuple((name, metadata.tags[tag][1]) for tag, name in FACTORS.items() if tag in metadata.tags),
         warnings=tuple(warnings),
     )
     return table

@@ -17,14 +17,13 @@ from spray.inputs.text.lines import Lines, holds, matches
 from spray.inputs.text.numbers import parse_coordinates
 from spray.inputs.text.splitting import SPACES
 from spray.inputs.text.table import number_columns
-from spray.inputs.text.tntp import Metadata, is_tntp, without_notes
+from spray.inputs.text.tntp import FACTORS, MULTIPLIER, Metadata, is_tntp, without_notes
 
 _START = re.compile(rb"(?:[ \t]*+(?:[~#%<][^\n]*+)?\n)*+[ \t]*origin[ \t:]*[0-9]+", re.IGNORECASE)
 _FIRST_ENTRY = re.compile(rb"(?i)(?:[\s;]+origin[ \t:]*[0-9]+)*+[\s;]+[0-9]+[ \t]*[:,]")
 _LINE = r"^[\s;]*(((?i:origin)[ \t:]*\d+|\d+[ \t]*[:,][ \t]*[^\s;:]+)[\s;]+)*$"
 #: An entry's first comma stands for its colon, if it has none. Any other is part of the number.
 _ENTRY = r"(\d+)[ \t]*[:,][ \t]*([^\s;:]+)"
-_MULTIPLIER = "DEMAND MULTIPLIER"
 _NAMES = ["source", "target", "demand"]
 #: The entries are held as strings, with their lines, and twice while they are joined.
 _BYTES_A_CHARACTER = 6
@@ -61,7 +60,8 @@ def parse(text: Text, wanted: Wanted) -> InputTable:
     data = {name: pa.chunked_array(own) for name, own in zip(_NAMES, zip(*runs, strict=True), strict=True)}
     metadata = Metadata.of(text)
     multiplier = _multiplier(metadata, text.notices)
-    warnings = _check_total(metadata, data["demand"], multiplier)
+    unread = metadata.unread(FACTORS, "0", f"for an assignment, move it to the network or give {option('fixed_cost')}")
+    warnings = (*_check_total(metadata, data["demand"], multiplier), *unread)
     return MemoryTable(
         text.name,
         number_columns(_NAMES),
@@ -95,12 +95,12 @@ def _tokens(name: str, lines: Lines) -> tuple[pa.Array, pa.Array, Array]:
 
 
 def _multiplier(metadata: Metadata, notices: list[str]) -> float:
-    if not (value := metadata.tags.get(_MULTIPLIER, (0, ""))[1]):
+    if not (value := metadata.tags.get(MULTIPLIER, (0, ""))[1]):
         return 1
     if not re.fullmatch(r"\+?([0-9]{1,18}(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]{1,2})?", value):
-        raise InputError(f"{metadata.where(_MULTIPLIER)}: <{_MULTIPLIER}> is {quoted(value)}", "give 0 or more")
+        raise InputError(f"{metadata.where(MULTIPLIER)}: <{MULTIPLIER}> is {quoted(value)}", "give 0 or more")
     if float(value) != 1:
-        notices.append(f"{metadata.where(_MULTIPLIER)}: as a demand, each entry is multiplied by {value}")
+        notices.append(f"{metadata.where(MULTIPLIER)}: as a demand, each entry is multiplied by {value}")
     return float(value)
 
 

@@ -64,6 +64,7 @@ def omx(folder, matrices, mappings, **storage):
 
 def test_names_of_ids():
     ids = "trip_id TripID OBJECTID fid FID_1 tripid HHID GEOID10 id_viaje trip.id personId trip_no TripIDs index osmid"
+    ids += " idtrip level_0 pk Row seq"
     counts = "paid PAID unpaid valid hybrid grid trips num_trips number Riders idle width mid_day n AM_peak kids"
     assert [name for name in ids.split() if not is_id_name(name)] == []
     assert [name for name in counts.split() if is_id_name(name)] == []
@@ -79,12 +80,65 @@ def test_names_of_ids():
         ("O;D;Trips\n1;3;2,5\n", None, 2.5),
         ("origin_id,destination_id,n\n1,3,8\n", None, 8),
         ("o_zone_id,d_zone_id,o_node_id,d_node_id,volume\n8,9,1,3,4\n", None, 4),
+        ("OriginID,DestinationID,n\n1,3,8\n", None, 8),
+        ("origin,destination,trips_per_hour\n1,3,8\n", None, 8),
+        ("origin,destination,year\n1,3,8\n", "year", 8),
+        ("origin,destination,mode\n1,3,bus\n", None, 1),
         ("1,3,4\n", None, 4),
     ],
 )
 def test_the_column_of_demand(caplog, content, column, demand):
     assert trips(text(content), column) == {(1, 3): demand}
     assert not warnings(caplog)
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "demand"),
+    [("year", 2020, 2020), ("DepartureTime", 480, 480), ("#", 7, 7), ("share", "5%", 1), ("workers", "<5", 1)],
+)
+def test_a_doubtful_column_of_demand_is_warned_of(caplog, column, cell, demand):
+    assert trips(text(f"origin,destination,{column}\n1,3,{cell}\n")) == {(1, 3): demand}
+    (warning,) = warnings(caplog)
+    assert f"'{column}'" in warning
+
+
+def test_a_duration_is_no_demand_and_a_suppressed_count_is_a_fault():
+    assert trips(LONG.assign(trips=pd.Timedelta("9min"))) == dict.fromkeys(TRIPS, 1)
+    assert "line 2, column 'count'" in refusal(text("origin,destination,count\n1,3,<5\n"))
+
+
+def test_a_frame_of_triples_with_no_names_is_not_silently_a_square_table(caplog):
+    frame = pd.DataFrame([(*pair, count) for pair, count in TRIPS.items()])
+    for rows in (frame, frame.iloc[[1, 3]], frame.iloc[::-1]):
+        assert "cannot tell which columns hold the pairs" in refusal(rows)
+    assert trips(frame.iloc[:3, :].rename_axis("origin"))[2, 2] == 40 and not warnings(caplog)
+    trips(frame.iloc[:3])
+    assert "list of pairs" in warnings(caplog)[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "kind"), [(",1,3,3\n1,0,5,4\n3,2,0,0\n", "column"), (",1,3\n1,0,5\n3,2,0\n\n1,0,4\n", "row")]
+)
+def test_an_id_that_a_margin_repeats_is_warned_of(caplog, content, kind):
+    assert trips(text(content)) == {(1, 3): 9, (3, 1): 2}
+    (warning,) = warnings(caplog)
+    assert f"more than one {kind}" in warning
+
+
+@pytest.mark.parametrize(
+    ("zones", "doubted"),
+    [
+        ("zone_id,population\n1,7\n2,8\n", "population"),
+        ("id,node_id,TAZ2010\n1,7,2\n2,8,1\n", "TAZ2010"),
+        ("id,zone_id,nearestNode\n7,1,8\n8,2,7\n", "nearestNode"),
+        ("id,node_id,zone_name\n1,7,Alt\n2,8,Bay\n", None),
+        ("zone,centroid_node\n1,7\n2,8\n", None),
+        ("node_id,osm_node_id,main_node_id,zone_id\n7,90,1,1\n8,91,1,2\n", None),
+    ],
+)
+def test_doubtful_columns_of_zones_are_warned_of(caplog, zones, doubted):
+    assert trips(text("Origin Zone,Destination Zone,Trips\n1,2,5\n"), zones=text(zones)) == {(7, 8): 5}
+    assert [f"'{doubted}'" in warning for warning in warnings(caplog)] == [True] * bool(doubted)
 
 
 def test_blank_demand_is_refused_or_counted():
@@ -104,9 +158,15 @@ def test_the_multiplier_of_a_trips_file(caplog, multiplier, demand):
     assert "line 2: <DEMAND MULTIPLIER> is '-" in refusal(text(content.replace("PLIER> ", "PLIER> -")))
 
 
+def test_a_corner_that_puts_destinations_first_is_refused_in_other_languages_too():
+    assert "transpose" in refusal(text("Nach/Von;1;3\n1;0;5\n3;2;0\n"))
+
+
 SQUARES = {
     "plain": ",1,3,7\n1,0,5,0\n3,2,0,40\n7,0,0,6\n",
     "blank cells, in another order": "O/D,7,1,3\n3,40,2,\n1,,,5\n7,6,-,NA\n",
+    "dashes": ",1,3,7\n1,\u2014,5,\u2013\n3,2,\u2014,40\n7,,,6\n",
+    "Excel's blanks": "Row Labels,1,3,7,(blank)\n1,,5,,\n3,2,,40,\n7,,,6,\n(blank),,,,\n",
     "totals": "from\\to;1;3;7;Total\n1;;5;;5\n3;2;;40;42\n7;;;6;6\nTotal;2;5;46;53\n",
     "totals first": "Zone,Summe,1,3,7\nSumme,53,2,5,46\n1,5,,5,\n3,42,2,,40\n7,6,,,6\n",
     "totals with no label": ",1,3,7,\n1,,5,,5\n3,2,,40,42\n7,,,6,6\n,2,5,46,53\n",

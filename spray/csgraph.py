@@ -5,6 +5,7 @@
 Whatever is out of the ordinary goes to SciPy, so its errors and warnings are SciPy's own.
 """
 
+import numbers
 import sys
 from typing import Any, Literal, TypeAlias, TypedDict, Unpack
 
@@ -186,7 +187,7 @@ def _answer(
     options: _Options,
 ) -> _Answer | None:
     """None if SciPy is to give it."""
-    if graph is None or not limit >= 0 or (graph.data < 0).any():
+    if graph is None or not (isinstance(limit, numbers.Real) and float(limit) >= 0) or (graph.data < 0).any():
         return None
     size = graph.shape[0]
     asked = np.arange(size) if indices is None else np.array(indices, np.int32)

@@ -108,3 +108,5 @@ def test_errors_and_warnings_are_scipys():
         ours.dijkstra([[0, -1], [0, 0]], workers=1)
     with pytest.raises(TypeError, match="unexpected keyword argument 'worker'"):
         ours.dijkstra([[0]], worker=1)
+    with pytest.raises(TypeError, match="must be real number"):
+        ours.dijkstra([[0]], limit="2", workers=1)

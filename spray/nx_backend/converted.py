@@ -37,6 +37,13 @@ class Converted:
             self._loaded[key] = spray.load(edges, vertices=np.arange(len(self.nodes)), **options)
         return self._loaded[key]
 
+    def is_stale(self, graph: nx.Graph, attribute: Hashable, weights: NDArray[Any] | None) -> bool:
+        """NetworkX keeps its cache when weights are edited in place, and a view's when the graph under it changes."""
+        if nx.is_frozen(graph) and (list(graph), list(iter(graph.edges))) != (self.nodes, self.edges):
+            return True
+        held = self.weights.get(attribute)
+        return not (weights is None or held is None or (held.dtype == weights.dtype and np.array_equal(held, weights)))
+
     def ids(self, nbunch: object = None) -> list[int]:
         """Of the nodes that NetworkX takes `nbunch` to mean."""
         if nbunch is None:

@@ -35,9 +35,9 @@ def convert_to_nx(result: object, **_: object) -> object:
 
 
 def can_run(name: str, args: tuple[object, ...], kwargs: dict[str, object]) -> bool | str:
-    """True, or the reason why not."""
+    """True, or the reason why not. NetworkX asks before it looks in its cache, so what is stale goes here."""
     given = _bound(name, args, kwargs)
-    weight, cutoff = given.get("weight", given.get("distance")), given.get("cutoff")
+    graph, weight, cutoff = given["G"], given.get("weight", given.get("distance")), given.get("cutoff")
     if given.get("sp") is not None:
         return "the distances are given"
     if cutoff is not None and not cutoff >= 0:
@@ -45,10 +45,14 @@ def can_run(name: str, args: tuple[object, ...], kwargs: dict[str, object]) -> b
     if given.get("k") is not None and tuple(map(int, nx.__version__.split(".")[:2])) < (3, 6):
         return "NetworkX scaled a sample differently before 3.6"
     try:
-        if weight is not None and not weights_of(given["G"], weight).all() and "betweenness_centrality" in name:
-            return "NetworkX's count of paths is arbitrary where a weight is 0"
+        weights = None if weight is None else weights_of(graph, weight)
     except NotImplementedError as reason:
         return str(reason)
+    if weights is not None and not weights.all() and "betweenness_centrality" in name:
+        return "NetworkX's count of paths is arbitrary where a weight is 0"
+    cached = (getattr(graph, "__networkx_cache__", None) or {}).get("backends", {}).get("spray", {})
+    if any(converted.is_stale(graph, weight, weights) for converted in cached.values()):
+        cached.clear()
     return True
 
 

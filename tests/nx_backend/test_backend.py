@@ -125,6 +125,16 @@ def test_a_graph_is_converted_once_until_it_changes_and_can_still_be_copied(monk
     assert nx.diameter(graph, backend="spray") == 2
 
 
+def test_edits_that_networkx_does_not_notice_are_seen():
+    graph = nx.path_graph(4)
+    view = graph.subgraph(graph)
+    assert nx.diameter(graph, weight="length", backend="spray") == nx.diameter(view, backend="spray") == 3
+    graph[0][1]["length"] = 10
+    assert nx.diameter(graph, weight="length", backend="spray") == 12
+    graph.add_edge(0, 3)
+    assert nx.diameter(view, backend="spray") == 2
+
+
 def test_by_priority_it_takes_only_large_jobs(caplog, monkeypatch):
     graph = nx.grid_2d_graph(25, 25)
     monkeypatch.setattr(nx.config.backend_priority, "algos", ["spray"])

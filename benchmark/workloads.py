@@ -17,7 +17,9 @@ from benchmark.queries import drain
 
 SPEED = "Workloads on one core, as a multiple of SciPy's speed"
 TIME = "One workload's time against another's"
+UNPREPARED = "From an edge list of roads, on one core"
 ROAD_VERTICES = 320_000
+_REAL_ROADS = ("new-york", "karlsruhe", "andorra")
 
 #: By name: how many sources it has, and the work.
 Workloads = dict[str, tuple[int, Callable[[], object]]]
@@ -28,7 +30,8 @@ def measure(bench: Bench) -> Iterator[Figure]:
     # A column whose sums can be checked: they are three times the distance.
     road = bench.subject("road", edges.append_column("toll", pc.multiply(edges["weight"], 3)))
     with one_core():
-        yield from _whole_command(bench, road)
+        for subject in (*(Subject(name, path) for name, path in bench.paths.items() if name in _REAL_ROADS), road):
+            yield from _from_the_edge_list(bench, subject)
         yield from _planning(bench)
         yield from _sums_and_arrays(bench, road)
         named = with_ids(edges, pa.array([f"node-{vertex}" for vertex in range(road.size)]))
@@ -62,7 +65,7 @@ def _prepared(bench: Bench, edges: Path, *sums: str) -> spray.Graph:
     return spray.load(folder, workers=1)
 
 
-def _whole_command(bench: Bench, road: Subject) -> Iterator[Figure]:
+def _from_the_edge_list(bench: Bench, road: Subject) -> Iterator[Figure]:
     sources, path = road.draw(bench.count(1000)), bench.scratch / "workload-sources.parquet"
     pq.write_table(pa.table({"source": road.named(sources)}), path)
 
@@ -72,9 +75,14 @@ def _whole_command(bench: Bench, road: Subject) -> Iterator[Figure]:
         shutil.rmtree(out)
         return ran.seconds / len(sources)
 
-    command()
-    times = in_turns({"scipy": road.tree_seconds, "command": command}, min(bench.rounds, 3))
-    yield _speed("the whole command, 1,000 trees, against SciPy's search alone", times, "command")
+    def load() -> float:
+        return seconds_of(lambda: spray.load(road.path, compress="full", workers=1).close())
+
+    in_turns({"load": load, "command": command}, 1)
+    times = in_turns({"scipy": road.tree_seconds, "load": load, "command": command}, bench.rounds)
+    loading, speeds = ratios(times["load"], times["scipy"]), ratios(times["scipy"], times["command"])
+    yield Figure(UNPREPARED, '`load` with `compress="full"`, in SciPy trees', road.name, loading, "")
+    yield Figure(UNPREPARED, "the whole command, 1,000 trees, against SciPy's search alone", road.name, speeds)
 
 
 def _planning(bench: Bench) -> Iterator[Figure]:

@@ -25,8 +25,12 @@ def to_arrow(values: Array, valid: Array | None = None) -> pa.Array:
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [mask, data])
 
 
-def to_numpy(column: pa.Array | pa.ChunkedArray) -> Array:
+def to_numpy(column: pa.Array | pa.ChunkedArray | Array) -> Array:
     """A read-only view of a column of numbers or flags. What stands in a null's place is arbitrary."""
+    if isinstance(column, np.ndarray):
+        values = column.ravel()
+        values.flags.writeable = False
+        return values
     column = whole(column)
     if pa.types.is_boolean(column.type):
         return to_numpy(column.cast(pa.uint8())).view(np.bool_)

@@ -8,4 +8,4 @@ from spray.inputs.opening import rereadable
 
 def read_once(arguments: Mapping[str, object]) -> dict[str, Any]:
     """The same arguments, with what each generator, stream, pipe or open file gave in its place."""
-    return {name: rereadable(value) for name, value in arguments.items() if name != "self"}
+    return {name: None if value is None else rereadable(value) for name, value in arguments.items() if name != "self"}

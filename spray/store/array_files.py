@@ -28,10 +28,10 @@ class Stored:
 class InMemory(Stored):
     """Arrays that stand for a file until another process needs them. The `checksum` is only a unique name."""
 
-    arrays: dict[str, pa.Array] = field(compare=False, repr=False)
+    arrays: dict[str, Array | pa.Array] = field(compare=False, repr=False)
 
 
-def as_column(values: Array | pa.Array) -> pa.Array:
+def _as_column(values: Array | pa.Array) -> pa.Array:
     return values if isinstance(values, pa.Array) else to_arrow(values.ravel())
 
 
@@ -50,7 +50,7 @@ class _Hashing:
 
 def write_arrays(sink: pa.NativeFile, name: str, arrays: Mapping[str, Array | pa.Array]) -> Stored:
     columns = []
-    for column in map(as_column, arrays.values()):
+    for column in map(_as_column, arrays.values()):
         offsets = pa.py_buffer(np.array([0, len(column)], np.int64))
         columns.append(pa.Array.from_buffers(pa.large_list(column.type), 1, [None, offsets], children=[column]))
     batch, hashing = pa.RecordBatch.from_arrays(columns, names=list(arrays)), _Hashing(sink)

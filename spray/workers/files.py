@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from spray.arrays import Array
 from spray.storage.places import Place
-from spray.store.array_files import InMemory, Stored, as_column, read_arrays, write_arrays
+from spray.store.array_files import InMemory, Stored, read_arrays, write_arrays
 
 #: The driver carries a file so many bytes at a time.
 PIECE_BYTES = 2**24
@@ -51,8 +51,7 @@ class WorkerFiles:
 
     def save(self, to: Destination, name: str, arrays: Mapping[str, Array | pa.Array]) -> Stored:
         if to.way == "memory":
-            columns = {key: as_column(values) for key, values in arrays.items()}
-            return InMemory(name, sum(column.nbytes for column in columns.values()), uuid.uuid4().hex, columns)
+            return InMemory(name, sum(values.nbytes for values in arrays.values()), uuid.uuid4().hex, dict(arrays))
         name = to.prefix + name
         if to.way == "file":
             with (to.folder / name).create() as sink:

@@ -22,6 +22,7 @@ from spray import platforms
 from spray.errors import InputError, SprayError, StorageDenied, option, printable
 from spray.storage.places import Place
 from spray.storage.retries import retrying, tidying
+from spray.storage.scratch import clear_abandoned
 
 _LEASE = "_lease-"
 #: What a kill can leave of a lease or a `_SUCCESS` that was being written.
@@ -170,6 +171,7 @@ class _Lease:
                 if now - entry.mtime_ns < _VOID_SECONDS * 1e9 and self._may_live(self._folder / name):
                     return True
                 (self._folder / name).remove()
+                clear_abandoned()  # its run was killed, and this one may need no scratch folder of its own
         for name in filter(_HALF_WRITTEN.fullmatch, entries):
             (self._folder / name).remove()
         return False

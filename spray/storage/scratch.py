@@ -30,8 +30,7 @@ class Scratch:
             Path(path, "locked").mkdir()
         self.place = Place.of(path)
         self._remove = weakref.finalize(self, _remove, path, unlock, os.getpid())
-        for other in Path(path).parent.glob(f"{_PREFIX}*"):
-            _remove_if_abandoned(other)
+        clear_abandoned(within)
 
     def close(self) -> None:
         self._remove()
@@ -45,10 +44,11 @@ def _remove(path: str, unlock: Callable[[], None] | None, owner: int) -> None:
         shutil.rmtree(path, ignore_errors=True)
 
 
-def _remove_if_abandoned(path: Path) -> None:
-    with contextlib.suppress(OSError):
-        status = path.lstat()
-        is_ours = stat.S_ISDIR(status.st_mode) and status.st_uid == platforms.user_id()
-        if is_ours and (time.time() - status.st_mtime > _GRACE_SECONDS or any(path.glob("[!.]*"))):
-            platforms.lock(path)()
-            shutil.rmtree(path, ignore_errors=True)
+def clear_abandoned(within: str | None = None) -> None:
+    for path in Path(within or tempfile.gettempdir()).glob(f"{_PREFIX}*"):
+        with contextlib.suppress(OSError):
+            status = path.lstat()
+            is_ours = stat.S_ISDIR(status.st_mode) and status.st_uid == platforms.user_id()
+            if is_ours and (time.time() - status.st_mtime > _GRACE_SECONDS or any(path.glob("[!.]*"))):
+                platforms.lock(path)()
+                shutil.rmtree(path, ignore_errors=True)

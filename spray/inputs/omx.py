@@ -80,7 +80,7 @@ def _opened(name: str, open_file: Callable[[], pa.NativeFile]) -> Iterator["h5py
     try:
         import h5py
     except ImportError:
-        raise InputError(f"{name} is an OMX file, which takes h5py to read", "pip install 'spray[omx]'") from None
+        raise InputError(f"{name} is an OMX file, which needs spray's extra 'omx'", "run: pip install h5py") from None
     with reading(name, "OMX", KeyError, RuntimeError, ValueError), open_file() as source, h5py.File(source) as file:
         yield file
 

@@ -147,17 +147,17 @@ class _Sums:
 
     def __init__(self) -> None:
         self.cells = 0.0
-        #: For rows and for columns of totals: their sum, where the first stands, and whether it has a label.
-        self._totals: dict[str, tuple[float, str, bool]] = {}
+        #: For rows and for columns of totals: where the first stands, whether it has a label, and their sum.
+        self._totals: dict[str, tuple[str, bool, float]] = {}
 
     def add(self, kind: str, labels: ListedIds, places: Array, numbers: Array) -> None:
         if len(places):
-            first = 0.0, labels.describe(places[0]), not labels.blanks()[places].any()
-            total, *rest = self._totals.get(kind, first)
-            self._totals[kind] = (total + numbers.sum(dtype=np.float64), *rest)  # type: ignore[assignment]
+            first = labels.describe(places[0]), not labels.blanks()[places].any(), 0.0
+            where, has_label, total = self._totals.get(kind, first)
+            self._totals[kind] = where, has_label, total + numbers.sum(dtype=np.float64)
 
     def check(self, remarks: Remarks) -> None:
-        for kind, (total, where, has_label) in self._totals.items():
+        for kind, (where, has_label, total) in self._totals.items():
             # With subtotals, the demand is there several times over.
             times = max(round(total / self.cells), 1) if self.cells and has_label else 1
             if not total or abs(total - times * self.cells) <= _TOTAL_TOLERANCE * total:

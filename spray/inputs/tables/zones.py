@@ -38,12 +38,12 @@ class Zones:
         opened = open_table(spec, "the table of zones", reading.wanted([zones, vertices]))
         roles = [zones, vertices] if any(file.headerless for file in opened.tables) else [vertices, zones]
         table = SideTable(opened, roles, reading)
-        (vertex,), file = table.columns[0][roles.index(vertices)], table.files[0]
+        (column,), file = table.columns[0][roles.index(vertices)], table.files[0]
         is_given = bool(column_names.find_any(file, given_name))
-        if not (is_given or file.headerless or column_names.names_vertices(vertex.name)):
+        if not (is_given or file.headerless or column_names.names_vertices(column.name)):
             table.warnings.append(
-                f"{file.name}: no column is named like a vertex, so {quoted(vertex.name)} is taken for each zone's; "
-                f"if it is, say so with {option('id_column', vertex.name)}"
+                f"{file.name}: no column is named like a vertex, so {quoted(column.name)} is taken for each zone's; "
+                f"if it is, say so with {option('id_column', column.name)}"
             )
         blocks = list(table.rows())
         self.name, self._skip_missing = table.name, reading.skip_missing

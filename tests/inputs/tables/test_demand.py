@@ -305,7 +305,7 @@ def test_faulty_omx_files(tmp_path, monkeypatch):
     assert "truncated or damaged" in refusal(saved(tmp_path, path.read_bytes()[:900], "cut.omx"))
     assert "no matrix" in refusal(omx(tmp_path, {}, {}))
     monkeypatch.setitem(sys.modules, "h5py", None)
-    assert "spray[omx]" in refusal(path)
+    assert "pip install h5py" in refusal(path)
 
 
 ZONED = "o_zone_id,d_zone_id,volume\n1,2,10\n"

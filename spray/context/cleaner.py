@@ -34,7 +34,10 @@ def _work(chores: _Chores) -> None:
 
 
 def when_dropped(owner: object, chore: Callable[[], object]) -> Callable[[], object]:
-    """Do `chore`, which must not refer to `owner`, soon after that is dropped. Return what cancels it."""
+    """Do `chore`, which must not refer to `owner`, soon after that is dropped.
+
+    Return what cancels it, which gives a true value to its first caller alone.
+    """
     finalizer = weakref.finalize(owner, _chores().put, chore)
     finalizer.atexit = False
     return finalizer.detach

@@ -154,22 +154,18 @@ class Context:
         if self.is_closed:
             raise GraphClosed()
 
-    def join(self) -> Callable[[], None]:
-        """Stay open for one more graph, until what this returns is called. Calling it again does nothing."""
+    def join(self) -> None:
+        """Stay open for one more graph, until that one leaves."""
         with self._starting:
             self.check_open()
             self._graphs += 1
-        once = threading.Lock()
 
-        def leave() -> None:
-            if once.acquire(blocking=False):
-                with self._starting:
-                    self._graphs -= 1
-                    is_last = self.is_closed = self.is_closed or not self._graphs
-                if is_last:
-                    self.close()
-
-        return leave
+    def leave(self) -> None:
+        with self._starting:
+            self._graphs -= 1
+            is_last = self.is_closed = self.is_closed or not self._graphs
+        if is_last:
+            self.close()
 
     def close(self) -> None:
         if self._process != os.getpid():  # a fork owns nothing

@@ -54,10 +54,10 @@ class Driver:
         self.backend, self.plan, self.query = backend, plan, plan.query
         self._waiting = deque(_Assignment(batch) for span in spans for batch in _cut(span, plan.batch_size))
         self.last_writer: PartWriter | None = None
-        self.left, self._unfinished = sum(map(len, spans)), len(self._waiting)
+        self.left, self._unfinished = sum(map(len, spans)), {each.span.start for each in self._waiting}
         starts = range(0, plan.workers, plan.replica_size)[: len(self._waiting)]
         self.replicas = [Replica(backend, range(start, start + plan.replica_size), prepared) for start in starts]
-        self.key, self._stop, self._changed = uuid.uuid4().hex, threading.Event(), threading.Condition()
+        self.key, self._stop, self._done = uuid.uuid4().hex, threading.Event(), threading.Event()
 
     def start(self) -> None:
         """Start the workers, all at once. On a cluster, wait only until one replica is whole."""
@@ -66,8 +66,8 @@ class Driver:
 
     def run(self, folder: ResultFolder | None) -> Generator[Event, None, None]:
         """With a `folder` the rows are written there; otherwise they are yielded."""
-        self.folder, replicas = folder, self.replicas
-        yield from self._serve(replicas[0]) if len(replicas) == 1 else self._together(replicas)
+        self.folder = folder
+        yield from self._serve(self.replicas[0]) if len(self.replicas) == 1 else self._together(self.replicas)
 
     def _serve(self, replica: Replica) -> Generator[Event, None, None]:
         try:
@@ -105,38 +105,32 @@ class Driver:
                 note_loss(loss, max(losses, taken.losses if taken else 0))
                 is_ready, losses = False, losses + 1
                 if taken:
-                    self._give_back(taken)
+                    taken.losses += 1
+                    self._waiting.appendleft(taken)
 
     def _take(self) -> _Assignment | None:
-        with self._changed:
-            return self._waiting.popleft() if self._waiting else None
-
-    def _give_back(self, taken: _Assignment) -> None:
-        taken.losses += 1
-        with self._changed:
-            self._waiting.appendleft(taken)
-            self._changed.notify_all()
+        with contextlib.suppress(IndexError):  # another replica took the last
+            return self._waiting.popleft()
+        return None
 
     def _await_return(self) -> None:
         """Wait a while for another replica to finish the last batch, or to give one back."""
-        with self._changed:
-            self._changed.wait_for(lambda: self._waiting or not self._unfinished, _POLL_SECONDS)
+        self._done.wait(_POLL_SECONDS)
 
     def _finish(self, replica: Replica, taken: _Assignment, writer: PartWriter | None) -> Iterator[Event]:
         events = self._attempt(replica, taken.span, writer)
         for event in itertools.islice(events, taken.events_out, None):
             taken.events_out += 1
             yield event
-        with self._changed:
-            self._unfinished -= 1
-            self._changed.notify_all()
+        self._unfinished.remove(taken.span.start)
+        if not self._unfinished:
+            self._done.set()
 
     def _attempt(self, replica: Replica, span: range, writer: PartWriter | None) -> Iterator[Event]:
         task, finished, size = self.query.task_type, Finished(span, 0), self.plan.search_size or self.plan.batch_size
         for some in _cut(span, size):
-            finished.exchanges = max(
-                finished.exchanges, task.direct(self.plan, replica, task.batch_of(self.query, some))
-            )
+            exchanges = task.direct(self.plan, replica, task.batch_of(self.query, some))
+            finished.exchanges = max(finished.exchanges, exchanges)
         with_rows = replica.merge() if self.plan.merges else replica.workers
         if writer is None:
             yield from batch_rows(replica)

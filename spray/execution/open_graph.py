@@ -30,8 +30,8 @@ class OpenGraph:
         self._version: Version | None = version
         #: Many small queries repay as much compression as one large one.
         self._searches = 0.0
-        self._leave = self.context.join()
-        self._cancel_cleaning = when_dropped(self, self._leave)
+        self.context.join()
+        self._cancel_cleaning = when_dropped(self, self.context.leave)
 
     @classmethod
     def open(
@@ -126,8 +126,8 @@ class OpenGraph:
 
     def close(self) -> None:
         self._version = None
-        self._cancel_cleaning()
-        self._leave()
+        if self._cancel_cleaning():
+            self.context.leave()
 
     def __enter__(self) -> Self:
         return self

@@ -16,12 +16,7 @@ Scores = dict[Hashable, float]
 
 
 def betweenness_centrality(
-    G: Converted,
-    k: int | None,
-    normalized: bool,
-    weight: Hashable,
-    endpoints: bool,
-    seed: random.Random,
+    G: Converted, k: int | None, normalized: bool, weight: Hashable, endpoints: bool, seed: random.Random
 ) -> Scores:
     size = len(G.nodes)
     sources = _sample(G, None if k == size else k, seed)
@@ -50,9 +45,8 @@ def edge_betweenness_centrality(
         rows = G.loaded(weight).betweenness(sources, edges=True).to_table()
         # spray credits the first of some equally light parallel edges, and NetworkX shares among them.
         pair = np.unique(G.src * size + G.dst, return_inverse=True)[1]
-        alike = np.unique(pair * len(pair) + np.unique(G.weights[weight], return_inverse=True)[1], return_inverse=True)[
-            1
-        ]
+        length = np.unique(G.weights[weight], return_inverse=True)[1]
+        alike = np.unique(pair * len(pair) + length, return_inverse=True)[1]
         totals = _added(alike[rows["edge"].to_numpy()], rows["betweenness"].to_numpy(), len(alike))
         scores = totals[alike] / np.bincount(alike)[alike]
     scale = _scale(G, normalized, len(sources), size) if size >= 2 else 1

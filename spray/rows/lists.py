@@ -24,9 +24,8 @@ class Interleaver:
         if pa.types.is_primitive(type_ := flat[0].type):
             has_nulls = any(own.null_count for own in flat)
             valid = self._scattered(sources, [validity(own) for own in flat]) if has_nulls else None
-            values = to_arrow(self._scattered(sources, [to_numpy(own).view(np.int64) for own in flat]), valid).view(
-                type_
-            )
+            words = self._scattered(sources, [to_numpy(own).view(np.int64) for own in flat])
+            values = to_arrow(words, valid).view(type_)
         else:
             ends = np.cumsum([len(own) for own in flat])
             order = self._scattered(sources, np.split(np.arange(ends[-1]), ends[:-1]))

@@ -43,7 +43,7 @@ class HierarchyIndex:
 
     def slots(self, arc: Array, traced: bool) -> Array:
         """Of the labels that some arcs give."""
-        raise NotImplementedError
+        return arc
 
     @functools.cached_property
     def removed_ranks(self) -> Array:

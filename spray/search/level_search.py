@@ -30,9 +30,6 @@ class LevelIndex(Index):
         hierarchy = Hierarchy(shard.size, order, into.first, none, shard.weight[:0], none, none, none, *lists)
         super().__init__(number, shard, hierarchy, spares)
 
-    def slots(self, arc: Array, traced: bool) -> Array:
-        return arc
-
 
 class LevelSearch(ShardSearch):
     def __init__(self, index: LevelIndex, settings: Settings) -> None:

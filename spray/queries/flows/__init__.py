@@ -45,6 +45,7 @@ class Flows(ReducingQuery):
 
     name = "flows"
     example = "edges.parquet --demand trips.csv --out flows"
+    needs = Needs(ties=True, traced=True)
 
     #: Of the graph.
     arcs: int
@@ -85,10 +86,6 @@ class Flows(ReducingQuery):
 
     def partial_schema(self, manifest: Manifest) -> pa.Schema:
         return by_origin(self.schema(manifest))
-
-    @property
-    def needs(self) -> Needs:
-        return Needs(ties=True, traced=True)
 
     def vertex_bytes(self, types: LabelTypes) -> int:
         return types.lanes * np.dtype(self.load_type).itemsize + 100

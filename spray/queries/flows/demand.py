@@ -6,6 +6,7 @@ order, so a batch's trips are one slice of each run. All but the first few runs 
 
 import bisect
 import functools
+import operator
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -25,6 +26,7 @@ from spray.storage.scratch import Scratch
 _MOST_HELD_BYTES = 2**26
 #: No flow is more than all the demand, so below this none overflows.
 _MOST_INTEGER_DEMAND = 2**62
+_VALUE = operator.methodcaller("as_py")
 
 
 class Trips(NamedTuple):
@@ -141,13 +143,9 @@ class Demand:
         types = (np.uint32, np.int16, np.uint32, np.float64 if self.floats else np.int64)
         pieces = [[np.empty(0, dtype) for dtype in types]]
         for run in self._read() if len(sources) else ():
-            start = bisect.bisect_left(run["source"], sources[0].as_py(), key=_value)
-            end = bisect.bisect_right(run["source"], sources[-1].as_py(), start, key=_value)
+            start = bisect.bisect_left(run["source"], sources[0].as_py(), key=_VALUE)
+            end = bisect.bisect_right(run["source"], sources[-1].as_py(), start, key=_VALUE)
             rows = run.slice(start, end - start)
             slot = number_ids([[sources], [rows["source"]]], sources.type)[1][1]
             pieces.append([slot, *(to_numpy(rows[name]).copy() for name in ("shard", "vertex", "demand"))])
         return pieces[1] if len(pieces) == 2 else [np.concatenate(column) for column in zip(*pieces, strict=True)]
-
-
-def _value(scalar: pa.Scalar) -> Any:
-    return scalar.as_py()

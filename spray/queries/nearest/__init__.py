@@ -32,6 +32,7 @@ class Nearest(Trees):
     example = "edges.parquet --sources depots.csv --out regions"
     unit = "search"
     is_batched = False
+    needs = Needs(ties=True, traced=True)
 
     @classmethod
     def of(cls, lookup: Lookup, **given: Any) -> Query:  # type: ignore[override]
@@ -40,10 +41,6 @@ class Nearest(Trees):
     def schema(self, manifest: Manifest) -> pa.Schema:
         id_, values = result_types(manifest)[0], label_fields(manifest, self.columns, self.sums, self.unreachable)
         return pa.schema([pa.field("source", id_, self.unreachable), *required(target=id_), *values])
-
-    @property
-    def needs(self) -> Needs:
-        return Needs(ties=True, traced=True)
 
     @property
     def task_type(self) -> type[Task]:

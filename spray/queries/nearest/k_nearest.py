@@ -47,6 +47,7 @@ class KNearest(Query):
     unit = "search"
     usual_columns = ("distance",)
     is_batched = False
+    needs = Needs(one_lane=True, solver=False)
 
     k: int
     #: The most that a shortlist can hold: k, or all the sources.
@@ -78,10 +79,6 @@ class KNearest(Query):
         id_, gaps = result_types(manifest)[0], self.unreachable
         source, rank = pa.field("source", id_, gaps), pa.field("rank", pa.int64(), gaps)
         return pa.schema([source, *required(target=id_), *label_fields(manifest, self.columns, (), gaps), rank])
-
-    @property
-    def needs(self) -> Needs:
-        return Needs(one_lane=True, solver=False)
 
     def vertex_bytes(self, types: LabelTypes) -> int:
         return self.depth * (np.dtype(types.distance).itemsize + 4)

@@ -6,36 +6,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from spray.arrays import Array
-from spray.errors import printable, so_many
-from spray.progress import tracking
+from spray.errors import printable
 from spray.tools.verify.dijkstra import Truth
-from spray.tools.verify.folder import Fault
 from spray.tools.verify.graph import TOLERANCE
-from spray.tools.verify.rows import Reader, Rows, Test, doubled, draw, foreign
+from spray.tools.verify.rows import Reader, Rows, Test, doubled
 
 _FLOATS = np.dtype(np.float64)
 
 
 def check_access(reader: Reader) -> list[str]:
-    folder, sources, check = reader.folder, reader.sources, _Values(reader)
-    chosen = sources[draw(len(sources), reader.many_searches)]
-    with tracking(folder.total, 0, "sources") as advance:
-        for span in folder.batches:
-            (rows, sums), own = check.read(span), sources[span.start : span.stop]
-            reader.check(rows, check.plain(rows, sums, own))
-            order = np.lexsort((rows["cutoff"], rows["source"]))
-            counts = np.bincount(np.searchsorted(own, rows["source"]), minlength=len(own))
-            if (is_short := counts < len(check.cutoffs)).any():
-                source = reader.graph.vertices.shown(own[is_short.argmax()])
-                raise Fault(f"{folder.holder(span.start)}: a row of source {source} is missing")
-            for own_rows in order.reshape(len(own), len(check.cutoffs))[np.isin(own, chosen)]:
-                some = rows.select(own_rows)
-                reader.check(some, check.between(sums[own_rows], *check.recomputed(some["source"][:1])))
-            advance(len(span))
-    return [
-        f"by plain Dijkstra: {len(chosen):,} of {so_many(folder.total, 'source')}",
-        "in every row: that its source and cutoff are there exactly once, and its sums are in range",
-    ]
+    own = _Values(reader)
+    sampled = reader.check_by_source(reader.many_searches, len(own.cutoffs), own.read, own.plain, own.recomputed)
+    return [sampled, "in every row: that its source and cutoff are there exactly once, and its sums are in range"]
 
 
 class _Values:
@@ -45,21 +27,19 @@ class _Values:
         self.vertices, *values = reader.listed("values", "source", numbers=dict.fromkeys(self.names, _FLOATS))
         self.values = np.stack(values, 1)
 
-    def read(self, span: range) -> tuple[Rows, Array]:
-        """A batch's sources and cutoffs, and its sums as [row, column]."""
+    def read(self, span: range) -> Rows:
+        """A batch's sources and cutoffs, and its `sums` as [row, column]."""
         reader, cutoffs = self.reader, self.reader.numbers("cutoff", self.cutoffs.dtype, span)
         sums = np.stack([reader.numbers(name, _FLOATS, span) for name in self.names], 1)
-        return reader.read_all(["source"], span).with_column("cutoff", cutoffs), sums
+        return reader.read_all(["source"], span).with_column("cutoff", cutoffs).with_column("sums", sums)
 
-    def plain(self, rows: Rows, sums: Array, sources: Array) -> Iterator[Test]:
-        yield foreign(rows["source"], sources)
+    def plain(self, rows: Rows) -> Iterator[Test]:
         yield self.reader.objects(rows, "cutoff", ~np.isin(rows["cutoff"], self.cutoffs), "which was not asked for")
-        keys = rows["source"] * (len(self.cutoffs) + 1) + np.searchsorted(self.cutoffs, rows["cutoff"])
-        yield doubled(keys)
-        low, high = (np.broadcast_to(side(self.values, 0).sum(0), sums.shape) for side in (np.minimum, np.maximum))
-        yield from self.between(sums, low, high, TOLERANCE * (high - low))
+        yield doubled(rows["source"] * (len(self.cutoffs) + 1) + np.searchsorted(self.cutoffs, rows["cutoff"]))
+        low, high = (side(self.values, 0).sum(0) for side in (np.minimum, np.maximum))
+        yield self._between(*np.broadcast_arrays(rows["sums"], low, high), TOLERANCE * (high - low))
 
-    def between(self, sums: Array, low: Array, high: Array, slack: Array) -> Iterator[Test]:
+    def _between(self, sums: Array, low: Array, high: Array, slack: Array) -> Test:
         wrong = (sums < low - slack) | (sums > high + slack)
 
         def say(row: int) -> str:
@@ -67,19 +47,16 @@ class _Values:
             due = low[at] if low[at] == high[at] else f"from {low[at]} to {high[at]}"
             return f"{printable(self.names[at[1]])} is {sums[at]}, and should be {due}"
 
-        yield np.asarray(wrong.any(1)), say
+        return np.asarray(wrong.any(1)), say
 
-    def recomputed(self, source: Array) -> tuple[Array, Array, Array]:
-        """As [cutoff, column]: the least and the most that a source can have, and what rounding may add.
-
-        A float distance that lies on a cutoff may count or not.
-        """
+    def recomputed(self, rows: Rows) -> Iterator[Test]:
+        """Of one source. A float distance that lies on a cutoff may count or not, so a sum has a least and a most."""
         graph = self.reader.graph
-        truth = Truth(graph, source, self.reader.limit)
+        truth = Truth(graph, rows["source"][:1], self.reader.limit)
         reached = truth.may_reach[self.vertices]
         distance, values = truth.distance[self.vertices[reached]], self.values[reached]
-        low, high, scale = np.zeros((3, len(self.cutoffs), len(self.names)))
-        for at, cutoff in enumerate(self.cutoffs.tolist()):
+        low, high, scale = np.zeros((3, *rows["sums"].shape))
+        for at, cutoff in enumerate(rows["cutoff"].tolist()):
             near, far = graph.around(graph.limit(cutoff))
             may = distance <= far
             weight, swing = self._weights(distance[may], cutoff)
@@ -88,7 +65,7 @@ class _Values:
                 terms[is_sure].sum(0) + side(terms[~is_sure], 0).sum(0) for side in (np.minimum, np.maximum)
             )
             scale[at] = swing @ np.abs(values[may])
-        return low, high, 2 * TOLERANCE * scale
+        yield self._between(rows["sums"], low, high, 2 * TOLERANCE * scale)
 
     def _weights(self, distance: Array, cutoff: float) -> tuple[Array, Array]:
         """How many times each value counts, and how far a relative error in its distance moves that."""

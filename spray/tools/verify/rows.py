@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 
 from spray.arrays import Array
 from spray.columns import to_numpy, whole
-from spray.errors import printable, quoted
+from spray.errors import printable, quoted, so_many
+from spray.progress import tracking
 from spray.store.results import META
 from spray.tools.verify.folder import Fault, Folder, RowGroup
 from spray.tools.verify.graph import PlainGraph
@@ -60,6 +61,9 @@ class Rows:
         values = {name: np.concatenate([rows[name] for rows in some]) for name in some[0].values}
         valid = {name: np.concatenate([rows.valid[name] for rows in some]) for name in values}
         return Rows(np.concatenate([rows.at for rows in some]), values, valid)
+
+
+Tests = Callable[[Rows], Iterable[Test]]
 
 
 class Reader:
@@ -173,6 +177,21 @@ class Reader:
             known = [name for name in _KEYS if name in rows and rows.valid[name][row]]
             keys = ", ".join(f"{name} {self.shown(name, rows[name][row])}" for name in known)
             raise Fault(f"{self.folder.where(rows.at[row])} ({keys}): {say(row)}")
+
+    def check_by_source(self, searches: int, each: int, read: Callable[[range], Rows], plain: Tests, due: Tests) -> str:
+        """Every source has `each` rows. All must pass the `plain` tests, and a sampled source's, `due`."""
+        folder, chosen = self.folder, self.sources[draw(len(self.sources), searches)]
+        with tracking(folder.total, 0, "sources") as advance:
+            for span in folder.batches:
+                rows, own = read(span), self.sources[span.start : span.stop]
+                self.check(rows, [foreign(rows["source"], own), *plain(rows)])
+                if (is_short := np.bincount(np.searchsorted(own, rows["source"]), minlength=len(own)) < each).any():
+                    which, source = "the" if each == 1 else "a", self.graph.vertices.shown(own[is_short.argmax()])
+                    raise Fault(f"{folder.holder(span.start)}: {which} row of source {source} is missing")
+                for places in np.argsort(rows["source"]).reshape(len(own), each)[np.isin(own, chosen)]:
+                    self.check(some := rows.select(places), due(some))
+                advance(len(span))
+        return f"by plain Dijkstra: {len(chosen):,} of {so_many(folder.total, 'source')}"
 
     def _type_of(self, name: str) -> pa.DataType:
         if name in ID_COLUMNS:

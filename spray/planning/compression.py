@@ -18,6 +18,8 @@ _MESH_WORK, _ROAD_WORK = 12_000, 3_000
 _SMALL = 500
 #: With fewer arcs, starting threads takes longer than their work.
 _WORTH_THREADS = 20_000
+#: From so many vertices, contraction by importance goes in pieces, which threads share.
+_FOR_THREADS = 400_000
 #: The searches that a graph prepared for later is taken to get.
 KEPT = 10**9
 
@@ -43,6 +45,8 @@ class Workload(NamedTuple):
     #: Whether the same edges have had other weights, and whether an order that ignores them has yet to fail.
     has_new_weights: bool
     is_dissectable: bool
+    #: Whether it is being prepared for later runs.
+    is_kept: bool
 
 
 class CompressionPlan(NamedTuple):
@@ -61,11 +65,14 @@ def plan_compression(
     manifest: Manifest, is_thrifty: bool, asked: str, workload: Workload, budget: Budget
 ) -> CompressionPlan | None:
     """None if the graph is compressed enough. If it `is_thrifty`, it went only as far as fewer searches repaid."""
-    (searches, cutoff, has_new_weights, is_dissectable), strength, dissects = workload, asked, True
+    (searches, cutoff, has_new_weights, is_dissectable, _), strength, dissects = workload, asked, True
     largest, is_repeated = max(shard.arcs for shard in manifest.shards), has_new_weights and is_dissectable
+    is_like_roads = is_dissectable and _dissects_like_roads(manifest, workload, budget)
     if asked == "auto":
         fitting = [name for name in get_args(Compression)[1:] if largest * costs.PREPARE_BYTES[name] <= budget.room(1)]
-        strength, dissects = choose_compression(manifest, searches, cutoff, fitting or ["none"], is_repeated)
+        may_dissect = costs.is_mesh(manifest) or is_like_roads
+        ways = _ways(manifest, fitting or ["none"], may_dissect, is_repeated)
+        strength, dissects = min(ways, key=lambda way: _seconds(manifest, *ways[way], searches, cutoff))
     whole_searches = searches * costs.share_within(manifest, cutoff)
     if strength == manifest.compress and not (is_thrifty and repays_contracting(manifest, whole_searches)):
         return None
@@ -80,7 +87,7 @@ def plan_compression(
         _log.info("compression: %s, which should be the quickest for %s", strength, use)
     stops_early = asked == "auto" and strength == "full" != manifest.compress and searches < KEPT
     workers = choose_workers(len(manifest.shards), manifest.arcs, largest * costs.PREPARE_BYTES[strength], budget)
-    dissecting = choose_dissecting(manifest, has_new_weights, whole_searches, budget.room(workers))
+    dissecting = choose_dissecting(manifest, has_new_weights or is_like_roads, whole_searches, budget.room(workers))
     if strength != "full" or (stops_early and costs.is_mesh(manifest) and not dissects):
         dissecting = None
     seconds, _ = costs.dissected(manifest, is_repeated) if dissecting else costs.compressed(manifest, strength)
@@ -94,42 +101,51 @@ def plan_compression(
     )
 
 
-def choose_dissecting(manifest: Manifest, has_new_weights: bool, searches: float, room: int) -> Dissecting | None:
-    """Whether to try an order that ignores the weights. `searches` are to come, and `room` is a worker's memory."""
+def _dissects_like_roads(manifest: Manifest, workload: Workload, budget: Budget) -> bool:
+    """On one core, an order of dissection contracts roads two or three times as fast, and searches are no slower.
+
+    But only contraction by importance runs on threads, and a prepared graph must not depend on how many there were.
+    """
+    whole = Shape.whole(manifest)
+    is_for_threads = manifest.vertices >= _FOR_THREADS and (workload.is_kept or (budget.local and budget.workers > 3))
+    is_quicker = workload.has_new_weights or (len(manifest.shards) == 1 and not is_for_threads)
+    return is_quicker and (whole.is_wide or whole.is_sparse)
+
+
+def choose_dissecting(manifest: Manifest, is_wanted: bool, searches: float, room: int) -> Dissecting | None:
+    """A mesh is always tried, and anything else if that `is_wanted`. `room` is a worker's memory."""
     if costs.is_mostly_pinned(manifest):
         return None
     if costs.is_mesh(manifest):
         repaid = searches * Shape.whole(manifest).queue_seconds() / (costs.TRIANGLE_SECONDS * manifest.arcs)
         return Dissecting(min(max(repaid, _ROAD_WORK), _MESH_WORK), room)
-    return Dissecting(_ROAD_WORK, room) if has_new_weights else None
+    return Dissecting(_ROAD_WORK, room) if is_wanted else None
 
 
-def choose_compression(
-    manifest: Manifest, searches: float, cutoff: float | None, strengths: list[str], is_repeated: bool
-) -> tuple[str, bool]:
-    """The strength that makes compressing, and so many searches, quickest, and whether that is by dissection.
+def _ways(
+    manifest: Manifest, strengths: list[str], may_dissect: bool, is_repeated: bool
+) -> dict[tuple[str, bool], tuple[float, Shape]]:
+    """By strength, and whether it is by dissection: the seconds that compressing takes, and the core that it leaves.
 
     What is there already is free. With `is_repeated` the edges get weight after weight, which share one order.
     """
     # What a stronger compression has done is never undone.
     strengths = strengths[strengths.index(manifest.compress) if manifest.compress in strengths else 0 :]
     ways = {(strength, False): costs.compressed(manifest, strength) for strength in strengths}
-    has_separators = costs.is_mesh(manifest) or (is_repeated and Shape.whole(manifest).is_wide)
-    if "full" in strengths and has_separators and not costs.is_mostly_pinned(manifest):
+    if "full" in strengths and may_dissect and Shape.whole(manifest).is_wide and not costs.is_mostly_pinned(manifest):
         ways["full", True] = costs.dissected(manifest, is_repeated)
     if manifest.compress in strengths:
         ways[manifest.compress, False] = 0.0, Shape.core(manifest)
-    share = costs.share_within(manifest, cutoff)
-    return min(
-        ways, key=lambda way: ways[way][0] + searches * share * _source_seconds(manifest, ways[way][1], searches)
-    )
+    return ways
 
 
-def _source_seconds(manifest: Manifest, core: Shape, searches: float) -> float:
+def _seconds(manifest: Manifest, compressing: float, core: Shape, searches: float, cutoff: float | None) -> float:
+    """For compressing, and then so many searches."""
     removed = 1 - core.vertices / (manifest.vertices + 1)
     solving, sweeping = core.seconds(searches), costs.sweep_seconds(2 * manifest.arcs * removed)
     has_one_lane = solving == core.queue_seconds() and costs.is_large(core, manifest)
-    return solving + sweeping + has_one_lane * manifest.vertices * costs.ONE_LANE_SECONDS
+    each = solving + sweeping + has_one_lane * manifest.vertices * costs.ONE_LANE_SECONDS
+    return compressing + searches * costs.share_within(manifest, cutoff) * each
 
 
 def _in_queue_searches(manifest: Manifest, searches: float) -> float:

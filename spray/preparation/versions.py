@@ -90,7 +90,9 @@ class Versions:
         """As far as was asked, or else as far as so many searches repay. Itself, if it is compressed enough."""
         if version.address:
             return version
-        workload = Workload(searches, cutoff, bool(version.weights or self._like), self._is_dissectable)
+        workload = Workload(
+            searches, cutoff, bool(version.weights or self._like), self._is_dissectable, self.context.is_kept
+        )
         plan = plan_compression(version.manifest, version.is_thrifty, self.compress, workload, self.context.budget)
         if plan is None:
             return version

@@ -4,6 +4,9 @@ When a vertex is removed, all the neighbours that it has left become pairs, and 
 its *parent*. So a vertex is paired with its neighbours below it, and with their parents, and theirs, up to itself.
 Two pairs with the same lower end make a *triangle* with the pair of their upper ends. The core is ranked as if it
 were removed last.
+
+The vertices of a separator follow each other, each paired with the one before and with all that that one is. A few
+such make a *block*, whose triangles are taken together, while their pairs are in the cache.
 """
 
 import functools
@@ -18,6 +21,7 @@ from spray.kernels.compiler import kernel, wide
 
 #: The most pairs for each vertex and neighbour. A raster has under 10.
 _MOST_PAIRS = 32
+_MOST_IN_A_BLOCK = 16
 
 
 class Pairs(NamedTuple):
@@ -27,7 +31,9 @@ class Pairs(NamedTuple):
     first: Array  # by rank
     lower: Array
     upper: Array
-    #: By rank: the pairs of which it is the upper end, each beside the first pair of its lower end.
+    #: By block: its first rank.
+    blocks: Array
+    #: By block, in order of the lower end: where that end's pairs start, and those with the block start and end.
     first_below: Array
     below: Array
 
@@ -47,9 +53,9 @@ class Elimination:
         self.vertex = vertex[ranked]
         self.rank = inverse(self.vertex)
         self._graph, self._parent = graph, np.append(rank.view(np.int32), np.int32(-1))[parent[ranked]]
-        self._counts, nothing = np.zeros(size, np.uint32), np.empty(0, np.uint32)
+        self._counts = np.zeros(size, np.uint32)
         most = min(_MOST_PAIRS * (size + len(graph.other)), 2**30 - 1)
-        self.size = self._walk(self._counts, most, Pairs(self.core, *[nothing] * 4, nothing.reshape(0, 2)))
+        self.size = self._walk(self._counts, most, np.empty(0, np.uint32))
         counts = self._counts.astype(np.float64)
         #: Infinite if there are too many pairs to count.
         self.triangles = float((counts * (counts - 1)).sum()) / 2 if self.size <= most else np.inf
@@ -59,13 +65,20 @@ class Elimination:
         first = np.ones(len(self.rank) + 1, np.uint32)
         first[1:] += np.cumsum(self._counts, dtype=np.uint32)
         lower, upper = np.append(np.uint32(0), keys_of(first)), np.zeros(self.size + 1, np.uint32)
-        pairs = Pairs(self.core, first, lower, upper, np.zeros_like(first), np.empty((self.size + 1, 2), np.uint32))
-        self._walk(first[:-1].copy(), self.size, pairs)
-        return pairs
+        self._walk(first[:-1].copy(), self.size, upper)
+        rank = np.arange(len(self.rank), dtype=np.int32)
+        follows = (self._parent == rank - 1) & (self._counts == np.roll(self._counts, 1) + 1)
+        begins = (rank - np.maximum.accumulate(rank * ~follows)) % _MOST_IN_A_BLOCK == 0
+        blocks = np.flatnonzero(np.append(begins, True)).astype(np.uint32)
+        block_of, first_below = np.cumsum(begins, dtype=np.uint32), np.zeros(len(blocks) + 1, np.uint32)
+        _list_below(first, upper, block_of, first_below[1:], np.empty((0, 3), np.uint32))
+        below = np.empty((np.cumsum(first_below, out=first_below)[-1], 3), np.uint32)
+        _list_below(first, upper, block_of, first_below, below)
+        return Pairs(self.core, first, lower, upper, blocks, first_below, below)
 
-    def _walk(self, following: Array, most: int, pairs: Pairs) -> int:
+    def _walk(self, following: Array, most: int, upper: Array) -> int:
         seen_by = np.zeros(len(following), np.uint32)
-        return _list_pairs(self._graph, self.vertex, self.rank, self._parent, seen_by, following, most, pairs)
+        return _list_pairs(self._graph, self.vertex, self.rank, self._parent, seen_by, following, most, upper)
 
 
 @kernel
@@ -107,23 +120,34 @@ def _list_pairs(
     seen_by: Array,
     following: Array,
     most: int,
-    pairs: Pairs,
+    upper: Array,
 ) -> int:
-    """Count the pairs, up to about `most`, and each rank's in `following`. If `pairs` has room, fill it in."""
-    count = listed = 0
+    """Count the pairs, up to about `most`, and each rank's in `following`. If `upper` has room, fill it in."""
+    count = 0
     for own in range(len(vertex)):
         seen_by[own] = own + 1
         for at in range(graph.first[vertex[own]], graph.first[vertex[own] + 1]):
             below = wide(rank[graph.other[at]])
             while below > own and seen_by[below] != own + 1:
-                pair, seen_by[below], count = following[below], own + 1, count + 1
-                following[below] = pair + 1
-                if len(pairs.upper):
-                    pairs.upper[pair], pairs.below[listed, 0], pairs.below[listed, 1] = own, pair, pairs.first[below]
-                    listed += pair > pairs.first[below]  # the first has no triangle in which `own` is the middle
-                below = wide(parent[below])
-        if len(pairs.upper):
-            pairs.first_below[own + 1] = listed
+                if len(upper):
+                    upper[following[below]] = own
+                following[below] += 1
+                seen_by[below], count, below = own + 1, count + 1, wide(parent[below])
         if count > most:
             break
     return count
+
+
+@kernel
+def _list_below(first: Array, upper: Array, block_of: Array, following: Array, below: Array) -> None:
+    """Count each block's rows of `below` in `following`, and fill them in if there is room. Blocks count from 1."""
+    for lower in range(len(block_of)):
+        start = end = first[lower] + 1  # the first pair is in no triangle as the middle's
+        while end < first[lower + 1]:
+            block, end = block_of[upper[end]], end + 1
+            if end == first[lower + 1] or block_of[upper[end]] != block:
+                if len(below):
+                    row = following[block]
+                    below[row, 0], below[row, 1], below[row, 2] = first[lower], start, end
+                following[block] += 1
+                start = end

@@ -2,7 +2,7 @@
 
 Going up, each pair gets its best paths through the vertices below it. Going down, it is offered the detours through
 those above its lower end, and what a detour does as well as is not needed. Both passes take a triangle in the turn
-of its middle vertex, whose own pairs are then at hand.
+of its middle vertex's block, whose own pairs are then at hand.
 """
 
 from collections.abc import Callable
@@ -24,59 +24,63 @@ def find_paths(pairs: Pairs, paths: Array, halves: Array, advance: Callable[[int
 
     A shortcut's `halves` are the two other pairs of its triangle: the one with its lower end above the other.
     """
-    size = len(pairs.first) - 1
-    pair_with, left = np.empty(size, np.uint32), size
+    place, left = np.empty(len(pairs.first), np.uint32), len(pairs.blocks) - 1
     while left > 0:
-        left, triangles = _go_up(pairs, paths, halves, pair_with, left)
+        left, triangles = _go_up(pairs, paths, halves, place, left)
         advance(triangles)
-    while left < size:
-        left, triangles = _go_down(pairs, paths, pair_with, left)
+    while left < len(pairs.blocks) - 1:
+        left, triangles = _go_down(pairs, paths, place, left)
         advance(triangles)
 
 
 @kernel
-def _go_up(pairs: Pairs, paths: Array, halves: Array, pair_with: Array, middle: int) -> tuple[int, int]:
-    """Take some ranks, from the one before this back. Return the last, and the triangles done."""
+def _go_up(pairs: Pairs, paths: Array, halves: Array, place: Array, block: int) -> tuple[int, int]:
+    """Take some blocks, from the one before this back. Return the last, and the triangles done."""
     triangles, end_of_core = 0, pairs.first[pairs.core]
-    while middle > 0 and triangles < _TRIANGLES_A_CALL:
-        middle -= 1
-        start, end = _begin_turn(pairs, middle, pair_with)
-        for at in range(start, end):
-            near, first = uint64(pairs.below[at, 0]), uint64(pairs.below[at, 1])
-            leg, is_detour = turned(load(paths, near)), near < end_of_core  # no shortcut bridges a vertex of the core
-            for far in range(first, near):
-                across = pair_with[pairs.upper[far]]
-                held, offered = load(paths, across), joined(leg, load(paths, far), is_detour)
-                note(halves, across, held, offered, wide(near) << 32 | wide(far))
-                store(paths, across, least(held, offered))
-            triangles += wide(near - first)
-    return middle, triangles
+    while block > 0 and triangles < _TRIANGLES_A_CALL:
+        block -= 1
+        start, at = _begin_turn(pairs, block, place)
+        while at > start:
+            at -= uint64(1)
+            first = uint64(pairs.below[at, 0])
+            for near in range(uint64(pairs.below[at, 1]), uint64(pairs.below[at, 2])):
+                leg, of_middle = turned(load(paths, near)), uint64(pairs.first[pairs.upper[near]])
+                is_detour = near < end_of_core  # no shortcut bridges a vertex of the core
+                for far in range(first, near):
+                    across = of_middle + place[pairs.upper[far]]
+                    held, offered = load(paths, across), joined(leg, load(paths, far), is_detour)
+                    note(halves, across, held, offered, wide(near) << 32 | wide(far))
+                    store(paths, across, least(held, offered))
+                triangles += wide(near - first)
+    return block, triangles
 
 
 @kernel
-def _go_down(pairs: Pairs, paths: Array, pair_with: Array, middle: int) -> tuple[int, int]:
-    """Take some ranks, from this one on. Return the next, and the triangles done."""
+def _go_down(pairs: Pairs, paths: Array, place: Array, block: int) -> tuple[int, int]:
+    """Take some blocks, from this one on. Return the next, and the triangles done."""
     triangles = 0
-    while middle < len(pair_with) and triangles < _TRIANGLES_A_CALL:
-        start, end = _begin_turn(pairs, middle, pair_with)
-        for at in range(start, end):
-            near, first = uint64(pairs.below[at, 0]), uint64(pairs.below[at, 1])
-            leg = best = load(paths, near)
-            for far in range(first, near):
-                held, across = load(paths, far), load(paths, pair_with[pairs.upper[far]])
-                store(paths, far, least(held, joined(leg, across, True)))
-                best = least(best, joined(held, turned(across), True))
-            store(paths, near, best)
-            triangles += wide(near - first)
-        middle += 1
-    return middle, triangles
+    while block < len(pairs.blocks) - 1 and triangles < _TRIANGLES_A_CALL:
+        for at in range(*_begin_turn(pairs, block, place)):
+            first = uint64(pairs.below[at, 0])
+            for near in range(uint64(pairs.below[at, 1]), uint64(pairs.below[at, 2])):
+                leg = best = load(paths, near)
+                of_middle = uint64(pairs.first[pairs.upper[near]])
+                for far in range(first, near):
+                    held, across = load(paths, far), load(paths, of_middle + place[pairs.upper[far]])
+                    store(paths, far, least(held, joined(leg, across, True)))
+                    best = least(best, joined(held, turned(across), True))
+                store(paths, near, best)
+                triangles += wide(near - first)
+        block += 1
+    return block, triangles
 
 
 @inline
-def _begin_turn(pairs: Pairs, middle: int, pair_with: Array) -> tuple[uint64, uint64]:
-    """Note the vertex's pair with each rank above it, and return where its pairs below are listed."""
-    start, end = uint64(pairs.first_below[middle]), uint64(pairs.first_below[middle + 1])
+def _begin_turn(pairs: Pairs, block: int, place: Array) -> tuple[uint64, uint64]:
+    """Note each upper end's place among the pairs of the block's vertices, and return where those below are listed."""
+    start, end = uint64(pairs.first_below[block]), uint64(pairs.first_below[block + 1])
     if start < end:
-        for pair in range(uint64(pairs.first[middle]), uint64(pairs.first[middle + 1])):
-            pair_with[pairs.upper[pair]] = pair
+        last = pairs.blocks[block + 1] - 1
+        for pair in range(uint64(pairs.first[last]), uint64(pairs.first[last + 1])):
+            place[pairs.upper[pair]] = pair - pairs.first[last]
     return start, end

@@ -12,7 +12,7 @@ from numpy import uint64
 
 from spray.arrays import Array
 from spray.compress.customizable.pairs import Pairs
-from spray.compress.customizable.paths import joined, least, load, note, store, turned
+from spray.compress.customizable.paths import RUN, joined, least, load, load_run, note, repeated, store, turned
 from spray.kernels.compiler import inline, kernel, wide
 
 #: The kernels return after about so many triangles, so that Python can notice Ctrl-C and tell of progress.
@@ -45,12 +45,19 @@ def _go_up(pairs: Pairs, paths: Array, halves: Array, place: Array, block: int) 
             first = uint64(pairs.below[at, 0])
             for near in range(uint64(pairs.below[at, 1]), uint64(pairs.below[at, 2])):
                 leg, of_middle = turned(load(paths, near)), uint64(pairs.first[pairs.upper[near]])
-                is_detour = near < end_of_core  # no shortcut bridges a vertex of the core
-                for far in range(first, near):
-                    across = of_middle + place[pairs.upper[far]]
-                    held, offered = load(paths, across), joined(leg, load(paths, far), is_detour)
-                    note(halves, across, held, offered, wide(near) << 32 | wide(far))
-                    store(paths, across, least(held, offered))
+                far, is_detour = first, near < end_of_core  # no shortcut bridges a vertex of the core
+                while far < near:
+                    across, both = of_middle + place[pairs.upper[far]], wide(near) << 32 | wide(far)
+                    if _begins_run(pairs, place, far, near):
+                        holds, offers = load_run(paths, across), joined(repeated(leg), load_run(paths, far), is_detour)
+                        note(halves, across, holds, offers, both)
+                        store(paths, across, least(holds, offers))
+                        far += uint64(RUN)
+                    else:
+                        held, offered = load(paths, across), joined(leg, load(paths, far), is_detour)
+                        note(halves, across, held, offered, both)
+                        store(paths, across, least(held, offered))
+                        far += uint64(1)
                 triangles += wide(near - first)
     return block, triangles
 
@@ -64,12 +71,18 @@ def _go_down(pairs: Pairs, paths: Array, place: Array, block: int) -> tuple[int,
             first = uint64(pairs.below[at, 0])
             for near in range(uint64(pairs.below[at, 1]), uint64(pairs.below[at, 2])):
                 leg = best = load(paths, near)
-                of_middle = uint64(pairs.first[pairs.upper[near]])
-                for far in range(first, near):
-                    held, across = load(paths, far), load(paths, of_middle + place[pairs.upper[far]])
-                    store(paths, far, least(held, joined(leg, across, True)))
-                    best = least(best, joined(held, turned(across), True))
-                store(paths, near, best)
+                far, of_middle, bests = first, uint64(pairs.first[pairs.upper[near]]), repeated(leg)
+                while far < near:
+                    across = of_middle + place[pairs.upper[far]]
+                    if _begins_run(pairs, place, far, near):
+                        holds, ways = load_run(paths, far), load_run(paths, across)
+                        store(paths, far, least(holds, joined(repeated(leg), ways, True)))
+                        far, bests = far + uint64(RUN), least(bests, joined(holds, turned(ways), True))
+                    else:
+                        held, way = load(paths, far), load(paths, across)
+                        store(paths, far, least(held, joined(leg, way, True)))
+                        far, best = far + uint64(1), least(best, joined(held, turned(way), True))
+                store(paths, near, least(best, bests))
                 triangles += wide(near - first)
         block += 1
     return block, triangles
@@ -84,3 +97,10 @@ def _begin_turn(pairs: Pairs, block: int, place: Array) -> tuple[uint64, uint64]
         for pair in range(uint64(pairs.first[last]), uint64(pairs.first[last + 1])):
             place[pairs.upper[pair]] = pair - pairs.first[last]
     return start, end
+
+
+@inline
+def _begins_run(pairs: Pairs, place: Array, far: uint64, near: uint64) -> bool:
+    """Whether the next few pairs' triangles have their third pairs side by side too."""
+    last = far + uint64(RUN - 1)
+    return last < near and place[pairs.upper[last]] == place[pairs.upper[far]] + (RUN - 1)

@@ -23,7 +23,7 @@ def rounds(monkeypatch):
     """Small pieces. Lists the rounds that ran."""
     ran, one_round = [], module._Removal._round
     monkeypatch.setattr("spray.compress.pieces.MOST_CUT", 0.9)
-    monkeypatch.setattr("spray.planning.costs.is_mesh", lambda manifest: False)
+    monkeypatch.setattr("spray.planning.compression.choose_dissecting", lambda *_: None)
     monkeypatch.setattr(module, "ROUNDS", ((900, 1 / 2, 0.5), (250, 1 / 4, 0.25)))
     monkeypatch.setattr(module._Removal, "_round", lambda *arguments: ran.append(1) or one_round(*arguments))
     return ran

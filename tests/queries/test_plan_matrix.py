@@ -7,7 +7,7 @@ import networkx as nx
 import pytest
 
 import spray
-from spray.planning import planner
+from spray.planning import compression, planner
 from spray.solvers.table import SOLVERS
 from tests.graphs import Network, awkward_graph
 from tests.oracle import Oracle, close, toll
@@ -53,7 +53,8 @@ class Case:
         for compress, shards in PLANS:
             partition = self.random.choice(["metis", "range"])
             options = {"compress": compress, "shards": shards, "partition": partition, "solver": self.solver}
-            graph = spray.load(self.network.table, sum="toll", **options, **self.network.options)
+            with mock.patch.object(compression, "_dissects_like_roads", return_value=self.random.random() < 0.5):
+                graph = spray.load(self.network.table, sum="toll", **options, **self.network.options)
             # Small batches, and for one solver the single lane that a large core would get.
             with graph, mock.patch.multiple(planner, _MOST_IN_A_BATCH=self.random.choice([16, 64]), LANES=self.lanes):
                 yield graph

@@ -20,7 +20,7 @@ from spray.solvers.table import SOLVERS, solve_core
 NO_GOALS = np.empty((0, 2), np.uint32)
 
 
-class Settings(NamedTuple):
+class SearchSettings(NamedTuple):
     """What all of a job's searches agree on."""
 
     types: LabelTypes
@@ -49,7 +49,7 @@ class Climber(NamedTuple):
 
 
 class HierarchySearch:
-    def __init__(self, index: HierarchyIndex, settings: Settings, labels: Labels) -> None:
+    def __init__(self, index: HierarchyIndex, settings: SearchSettings, labels: Labels) -> None:
         """`labels` have a row for each vertex, and may hold anything."""
         self.index, self.settings, self.types = index, settings, settings.types
         self.core, self.size = index.hierarchy.core, index.hierarchy.size
@@ -60,7 +60,7 @@ class HierarchySearch:
         blanked(rows_of(labels, 0, self.core))
         #: By core vertex: the lanes whose labels the solver has yet to pass on.
         self.fresh = np.zeros(self.core, np.uint32)
-        self.counts = np.zeros(len(COUNT_NAMES), np.int64)
+        self.counts, self._found = np.zeros(len(COUNT_NAMES), np.int64), np.empty(self.size + 1, np.uint32)
 
     @property
     def climber(self) -> Climber:
@@ -110,10 +110,6 @@ class HierarchySearch:
         counts, is_contest = self.counts.tolist(), self.settings.solver == "contest"
         self.counts[:] = 0
         return {name: n for name, n in zip(COUNT_NAMES, counts, strict=True) if is_contest or "contest" not in name}
-
-    @functools.cached_property
-    def _found(self) -> Array:
-        return np.empty(self.size + 1, np.uint32)
 
     @functools.cached_property
     def _room_for_needs(self) -> tuple[Array, Array, Array]:

@@ -14,7 +14,7 @@ from spray.graph.grouping import frozen
 from spray.graph.shard import Shard
 from spray.kernels.labels import TOO_FAR, UNREACHED, Labels
 from spray.kernels.source_sets import SOURCES
-from spray.search.hierarchy_search import Aim, Settings
+from spray.search.hierarchy_search import Aim, SearchSettings
 from spray.search.index import Index, SpareLabels
 from spray.search.shard_search import ShardSearch
 from spray.solvers.breadth_first import BreadthFirst, Neighbours, by_degree
@@ -32,7 +32,7 @@ class LevelIndex(Index):
 
 
 class LevelSearch(ShardSearch):
-    def __init__(self, index: LevelIndex, settings: Settings) -> None:
+    def __init__(self, index: LevelIndex, settings: SearchSettings) -> None:
         super().__init__(index, settings)
         distances = _distances(index.shard.weight[0], self.size)
         #: By level, as far as the cutoff.

@@ -14,7 +14,7 @@ import numpy as np
 from spray.arrays import Array
 from spray.compress.sweep import climb, sweep
 from spray.graph.grouping import frozen
-from spray.search.hierarchy_search import Aim, HierarchySearch, Settings
+from spray.search.hierarchy_search import Aim, HierarchySearch, SearchSettings
 from spray.search.index import Index
 
 
@@ -34,7 +34,7 @@ class Starts(NamedTuple):
 class ShardSearch(HierarchySearch):
     index: Index
 
-    def __init__(self, index: Index, settings: Settings) -> None:
+    def __init__(self, index: Index, settings: SearchSettings) -> None:
         super().__init__(index, settings, index.borrow_labels(settings.types))
         #: Given a group that has climbed, and its `fresh`, it rules core vertices out before they are solved.
         self.restrict: Callable[[int, Array], None] | None = None

@@ -18,7 +18,7 @@ from spray.kernels.bits import is_marked, mark
 from spray.kernels.compiler import kernel, wide
 from spray.kernels.labels import Arcs, Labels, write_label
 from spray.kernels.lanes import blank, load, store, within
-from spray.search.hierarchy_search import Climber, HierarchySearch, Settings
+from spray.search.hierarchy_search import Climber, HierarchySearch, SearchSettings
 from spray.search.index import HierarchyIndex
 from spray.search.shard_search import ShardSearch, Starts
 
@@ -69,7 +69,7 @@ class _TopIndex(HierarchyIndex):
 
 
 class TopSearch(HierarchySearch):
-    def __init__(self, top: Top, settings: Settings) -> None:
+    def __init__(self, top: Top, settings: SearchSettings) -> None:
         super().__init__(_TopIndex(top), settings, settings.types.allocate(top.hierarchy.size))
         self.top, self._cores = top, self.types.allocate(0)
 

@@ -17,7 +17,7 @@ from spray.store.results import SUCCESS, holds_assignment, is_result, list_parts
 from spray.tools.survey import survey
 
 #: A label and its text.
-Lines = Iterator[tuple[str, str]]
+_Lines = Iterator[tuple[str, str]]
 
 _MOST_ZONES_SHOWN = 5
 
@@ -75,7 +75,7 @@ def _graph(prepared: Prepared) -> dict[str, Any]:
     return facts | manifest.options | survey(prepared)
 
 
-def _graph_lines(facts: dict[str, Any]) -> Lines:
+def _graph_lines(facts: dict[str, Any]) -> _Lines:
     yield from _reading_lines(facts["path"], facts)
     dropped = f", of which {facts['dropped_rows']:,} invalid and dropped" * bool(facts["dropped_rows"])
     yield "rows", f"{facts['edges']:,}{dropped}"
@@ -97,7 +97,7 @@ def _graph_lines(facts: dict[str, Any]) -> Lines:
             yield "kept for --sum", ", ".join(map(quoted, facts["sums"]))
 
 
-def _component_lines(facts: dict[str, Any]) -> Lines:
+def _component_lines(facts: dict[str, Any]) -> _Lines:
     for strength in ("strong", "weak"):
         count, largest = (facts[f"{strength}_components"][name] for name in ("count", "largest"))
         sizes = f"; the largest has {largest:,} of the vertices ({_percent(largest, facts['vertices'])})"
@@ -108,7 +108,7 @@ def _component_lines(facts: dict[str, Any]) -> Lines:
         yield "reach", "every vertex reaches every other" + ", but for --no-through" * bool(facts.get("no_through"))
 
 
-def _reading_lines(path: str | None, options: dict[str, Any]) -> Lines:
+def _reading_lines(path: str | None, options: dict[str, Any]) -> _Lines:
     yield "edges", path or "a table in memory, or several files"
     yield "columns", f"{quoted(options['src'])} to {quoted(options['dst'])}, {describe_weights(options)}"
     yield "direction", describe_direction(options)
@@ -116,7 +116,7 @@ def _reading_lines(path: str | None, options: dict[str, Any]) -> Lines:
         yield "no through", ", ".join(zones[:_MOST_ZONES_SHOWN]) + ", ..." * (len(zones) > _MOST_ZONES_SHOWN)
 
 
-def _result_lines(facts: dict[str, Any]) -> Lines:
+def _result_lines(facts: dict[str, Any]) -> _Lines:
     query, graph = facts["query"], facts["graph"]
     asked = [f"{name} {_listed(value)}" for name, value in query.items() if name != "kind" and _is_set(value)]
     yield "query", "; ".join([query["kind"], *asked])

@@ -6,12 +6,11 @@ starts on an older one, and is one-way only if it also ends on one: that keeps t
 connected. Further vertices lie in chains between the junctions, and the whole map is then bent.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import numpy.typing as npt
 
-Array = npt.NDArray[Any]
+from spray.arrays import Array
 
 #: Peak memory, measured.
 BYTES_A_VERTEX = 300
@@ -24,7 +23,7 @@ _DEAD_END_SHARE, _ONE_WAY_SHARE = 0.2, 0.1
 _SPEEDS = ((0, 30), (12, 50), (100, 70), (700, 110))
 
 
-class Network(NamedTuple):
+class RoadNetwork(NamedTuple):
     src: Array
     dst: Array
     #: Tenths of a second.
@@ -44,7 +43,7 @@ class _Roads(NamedTuple):
     serves: Array
 
 
-def road_network(vertices: int, rng: np.random.Generator) -> Network:
+def road_network(vertices: int, rng: np.random.Generator) -> RoadNetwork:
     roads = _parcel_out(max(1, vertices // _VERTICES_A_ROAD), rng)
     served = roads.serves / roads.serves.min()
     speed = np.select([served >= least for least, _ in _SPEEDS[::-1]], [kmh for _, kmh in _SPEEDS[::-1]])
@@ -67,7 +66,7 @@ def road_network(vertices: int, rng: np.random.Generator) -> Network:
     ids[by_id] = np.arange(vertices)
     src, dst = ids[np.concatenate([tail, head[back]])], ids[np.concatenate([head, tail[back]])]
     order = np.argsort(src * vertices + dst, kind="stable")
-    return Network(src[order], dst[order], np.concatenate([weight, weight[back]])[order], points[by_id].round(2))
+    return RoadNetwork(src[order], dst[order], np.concatenate([weight, weight[back]])[order], points[by_id].round(2))
 
 
 def _parcel_out(count: int, rng: np.random.Generator) -> _Roads:

@@ -9,7 +9,7 @@ from spray.arrays import Array
 from spray.graph.grouping import frozen
 from spray.queries.base.task import Batch, Plan, Task, Tasks
 from spray.search.exchange import Exchange, Inbox, Outbox, exchange_all
-from spray.search.hierarchy_search import Aim, Settings, limits_of
+from spray.search.hierarchy_search import Aim, SearchSettings, limits_of
 from spray.search.index import Index
 from spray.search.level_search import LevelIndex, LevelSearch
 from spray.search.reach import ReachSample
@@ -45,8 +45,8 @@ class SearchTask(Task):
         self._top = index.top
         self._exchange: Exchange | None = None
 
-    def settings(self) -> Settings:
-        return Settings(self.plan.types, self.plan.solver, self.query.cutoff, turned=False)
+    def settings(self) -> SearchSettings:
+        return SearchSettings(self.plan.types, self.plan.solver, self.query.cutoff, turned=False)
 
     def past_cutoff(self, margins: int) -> float | None:
         """Rounding can put a parent just past a float cutoff that its child is within. So walks back along a tree

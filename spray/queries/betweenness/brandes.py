@@ -10,7 +10,7 @@ from spray.kernels.labels import TOO_FAR
 from spray.queries.betweenness import passes
 from spray.queries.betweenness.counted import CountedHierarchy
 from spray.queries.betweenness.lanes import LANES
-from spray.search.hierarchy_search import HierarchySearch, Settings
+from spray.search.hierarchy_search import HierarchySearch, SearchSettings
 
 
 class Brandes(HierarchySearch):
@@ -19,7 +19,9 @@ class Brandes(HierarchySearch):
     def __init__(self, index: CountedHierarchy, is_target: Array, cutoff: float | None, solver: str) -> None:
         """`is_target` is by vertex of the graph."""
         cutoff = None if cutoff is None else cutoff * (1 + index.tolerance)
-        super().__init__(index, Settings(index.types, solver, cutoff, turned=False), index.types.allocate(index.size))
+        super().__init__(
+            index, SearchSettings(index.types, solver, cutoff, turned=False), index.types.allocate(index.size)
+        )
         self._no_arcs = self.down._replace(first=frozen(np.zeros(self.size + 1, np.uint32)))
         self._is_target, self._all = is_target[index.hierarchy.vertex], frozen(np.ones(self.size, np.bool_))
         self._space = passes.new_workspace(self.size, self.core, len(index.counted.head))

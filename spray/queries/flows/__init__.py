@@ -24,7 +24,7 @@ from spray.queries.base.task import Batch, Plan, Task, Tasks
 from spray.queries.flows.demand import Demand, Trips
 from spray.queries.flows.loads import TreeLoads, exit_loads
 from spray.rows.schema import required, result_types
-from spray.search.hierarchy_search import Aim, Settings, limits_of
+from spray.search.hierarchy_search import Aim, SearchSettings, limits_of
 from spray.search.index import Index
 from spray.store.manifest import Manifest
 
@@ -167,7 +167,7 @@ class _FlowsTask(SearchTask):
         self.unassigned: float = 0
         self.anchors = TreeSums(self.search, index.hierarchy.tail, []) if plan.shards > 1 else None
 
-    def settings(self) -> Settings:
+    def settings(self) -> SearchSettings:
         return super().settings()._replace(cutoff=self.past_cutoff(2 if self.plan.shards > 1 else 0))
 
     def send(self, group: int) -> float:

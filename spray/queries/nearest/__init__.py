@@ -18,7 +18,7 @@ from spray.queries.base.trees import TreeRows, Trees
 from spray.queries.nearest.k_nearest import KNearest
 from spray.rows.schema import label_fields, required, result_types
 from spray.rows.transposer import Transposer
-from spray.search.hierarchy_search import Aim, Settings, limits_of
+from spray.search.hierarchy_search import Aim, SearchSettings, limits_of
 from spray.store.manifest import Manifest
 
 
@@ -53,7 +53,7 @@ class _Regions(TreeRows):
     restricts = False
     groups = 1  # even with no source, for the unreachable rows
 
-    def settings(self) -> Settings:
+    def settings(self) -> SearchSettings:
         return super().settings()._replace(cutoff=self.past_cutoff(2))
 
     def tree_sums(self) -> TreeSums:

@@ -161,7 +161,7 @@ class _ShortlistTask(Task):
 
     def _offer(self, ranks: Array, distances: Array, sources: Array) -> None:
         entries = frozen(ranks, np.uint32), frozen(distances), frozen(sources, np.int64)
-        shortlists.offer_all(self.lists, shortlists.Entries(*entries))
+        shortlists.offer_all(self.lists, shortlists.Offers(*entries))
 
     def _lists_of(self, vertices: Array) -> tuple[Array, Array, Array]:
         """As [vertex, place]: the distances, the sources, and which places are held. An empty one has 0 and -1."""

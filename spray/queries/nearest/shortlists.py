@@ -24,7 +24,7 @@ class Shortlists(NamedTuple):
     limit: Array
 
 
-class Entries(NamedTuple):
+class Offers(NamedTuple):
     """Entries that are offered to some vertices."""
 
     rank: Array
@@ -47,7 +47,7 @@ def new_shortlists(size: int, k: int, limit: Array) -> Shortlists:
 
 
 @kernel
-def offer_all(lists: Shortlists, entries: Entries) -> None:
+def offer_all(lists: Shortlists, entries: Offers) -> None:
     for at in range(len(entries.rank)):
         _offer(lists, wide(entries.rank[at]), entries.distance[at], entries.source[at])
 

@@ -31,7 +31,7 @@ from spray.queries.pairs.candidates import Candidates
 from spray.queries.pairs.meeting import Meeting
 from spray.queries.pairs.routes import Crossing, Legs, Traced, Tracer, route_columns
 from spray.rows.schema import id_table, label_fields, required, result_types
-from spray.search.hierarchy_search import Settings, check_exact
+from spray.search.hierarchy_search import SearchSettings, check_exact
 from spray.search.index import Index
 from spray.store.manifest import Manifest
 
@@ -166,7 +166,7 @@ class _PairsTask(SearchTask):
         if solves_core and query.cutoff is None:  # marking may cost more than a short search
             search.restrict = Candidates(search, self.width).restrict
 
-    def settings(self) -> Settings:
+    def settings(self) -> SearchSettings:
         return super().settings()._replace(turned=self.query.turned)
 
     def start(self, batch: Any) -> None:

@@ -14,7 +14,7 @@ from spray.storage.places import Place
 from spray.store.parts import Part
 from spray.store.results import META, list_parts, missing_spans, read_run
 
-Columns = dict[str, pa.Array]
+ReadColumns = dict[str, pa.Array]
 
 
 class SavedResult:
@@ -55,7 +55,7 @@ class SavedResult:
             raise InputError(f"{self.folder} has no column of numbers {quoted(column)} to colour by", cure)
         return found[0]
 
-    def rows(self, names: list[str], where: tuple[str, pa.Array] | None = None, slot: int | None = None) -> Columns:
+    def rows(self, names: list[str], where: tuple[str, pa.Array] | None = None, slot: int | None = None) -> ReadColumns:
         """Some columns: of the rows `where` a column has one of some values, and in the parts of one source's slot."""
         tables = []
         for part in self._parts_of(slot):
@@ -82,7 +82,7 @@ class SavedResult:
         return InputError(f"{self.folder} does not hold these rows yet", "run the command that made it again")
 
 
-def read_plain_parts(folder: Place, names: list[str]) -> Columns | None:
+def read_plain_parts(folder: Place, names: list[str]) -> ReadColumns | None:
     """These columns of a folder of parts that no query wrote, such as an assignment's. None if it lacks them."""
     tables = []
     for name in sorted(entry.base_name for entry in folder.entries()) if folder.is_folder() else ():

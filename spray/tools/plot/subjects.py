@@ -17,7 +17,7 @@ from spray.store.manifest_file import read_manifest
 from spray.store.prepared import Prepared, is_prepared
 from spray.store.results import META, holds_assignment, is_result
 from spray.tools.plot.layout import Subject
-from spray.tools.plot.result import Columns, SavedResult, as_ids, read_plain_parts
+from spray.tools.plot.result import ReadColumns, SavedResult, as_ids, read_plain_parts
 from spray.tools.plot.values import reached_of, read_values
 from spray.tools.whole_graph import read_shards
 
@@ -104,7 +104,7 @@ def _measures(result: SavedResult) -> list[str]:
     return own + [f"sum_{name}" for name in result.query["sums"]]
 
 
-def _search(result: SavedResult, column: str, slot: int, source: pa.Array | None) -> Columns:
+def _search(result: SavedResult, column: str, slot: int, source: pa.Array | None) -> ReadColumns:
     """The targets of one search, with a column. Among chosen targets the parents make no tree, and are left out."""
     targets, where = result.listed("target"), None if source is None else ("source", source)
     has_tree = "parent" in result.query["columns"] and (targets is None or len(targets) == result.run["vertices"])
@@ -117,7 +117,7 @@ def _search(result: SavedResult, column: str, slot: int, source: pa.Array | None
     return {"target": targets} | {name: whole(pc.list_flatten(lists[name])) for name in names}
 
 
-def _forest(kind: str, title: str, rows: Columns, column: str, sources: pa.Array) -> Subject:
+def _forest(kind: str, title: str, rows: ReadColumns, column: str, sources: pa.Array) -> Subject:
     reached = reached_of(rows[column])
     ids = as_ids(rows["target"]).filter(reached)
     tails = heads = ids[:0]
@@ -147,7 +147,7 @@ def _shares(result: SavedResult, asked: _Asked) -> Subject:
     return Subject("values", title, ids, to_numpy(rows[column]), ids[:0], ids[:0], ids[:0], column, False)
 
 
-def _lines(folder: Place, rows: Columns, title: str, asked: _Asked, column: str = "flow") -> Subject:
+def _lines(folder: Place, rows: ReadColumns, title: str, asked: _Asked, column: str = "flow") -> Subject:
     """Both directions, and parallel edges, lie on one line, so their flows are added up."""
     asked.check(folder, "a table of flows", *["column"] * (asked.column == column))
     src, dst, flow = as_ids(rows["src"]), as_ids(rows["dst"]), to_numpy(rows[column])

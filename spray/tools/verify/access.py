@@ -36,8 +36,8 @@ class _Values:
     def plain(self, rows: Rows) -> Iterator[Test]:
         yield self.reader.objects(rows, "cutoff", ~np.isin(rows["cutoff"], self.cutoffs), "which was not asked for")
         yield doubled(rows["source"] * (len(self.cutoffs) + 1) + np.searchsorted(self.cutoffs, rows["cutoff"]))
-        low, high = (side(self.values, 0).sum(0) for side in (np.minimum, np.maximum))
-        yield self._between(*np.broadcast_arrays(rows["sums"], low, high), TOLERANCE * (high - low))
+        low, high = (np.tile(side(self.values, 0).sum(0), (len(rows), 1)) for side in (np.minimum, np.maximum))
+        yield self._between(rows["sums"], low, high, TOLERANCE * (high - low))
 
     def _between(self, sums: Array, low: Array, high: Array, slack: Array) -> Test:
         wrong = (sums < low - slack) | (sums > high + slack)

@@ -31,10 +31,10 @@ class EdgeRows:
     #: Ids that are known to be in the graph, whether or not an edge touches them.
     declared: pa.Array
     #: Ids that routes may start or end at, but not pass through.
-    no_through: pa.Array | None = None
+    no_through: pa.Array
     #: Where rows have directions of their own, an edge stands here once for each way that is open, with that
     #: way's weight. This says which run from `dst` to `src`.
-    runs_back: Array | None = None
+    runs_back: Array | None
 
     def ids(self) -> pa.Array:
         return pc.unique(pa.chunked_array([self.src, self.dst, self.declared]))
@@ -51,7 +51,7 @@ class Arcs(NamedTuple):
     passable: Array
 
 
-class Numbering:
+class PlainIds:
     """Vertices are numbered in order of id, so the smaller vertex has the smaller id."""
 
     def __init__(self, ids: pa.Array) -> None:
@@ -79,7 +79,7 @@ class Numbering:
 
 class PlainGraph:
     def __init__(self, edges: EdgeRows, ids: pa.Array, undirected: bool, reverse: bool) -> None:
-        self.edges, self.vertices = edges, Numbering(ids)
+        self.edges, self.vertices = edges, PlainIds(ids)
         self.size, self.exact = len(ids), edges.weight.dtype == np.int64
         self.src, self.dst = self.vertices.find(edges.src), self.vertices.find(edges.dst)
         #: The places in `edges` of those that can be travelled.
@@ -94,8 +94,7 @@ class PlainGraph:
         order = order[np.diff(keys[order], prepend=-1) != 0]
         rows, self.tail, self._keys = rows[order], tail[order], keys[order]
         first_out = np.searchsorted(self.tail, np.arange(self.size + 1))
-        zones = np.empty(0, np.int64) if edges.no_through is None else self.vertices.find(edges.no_through)
-        passable = ~np.isin(np.arange(self.size), zones)
+        passable = ~np.isin(np.arange(self.size), self.vertices.find(edges.no_through))
         self.arcs = Arcs(first_out, head[order].astype(np.uint32), edges.weight[rows], edges.edge[rows], passable)
         #: By the name of its column in a result, and then by arc.
         self.sums = {f"sum_{name}": values[rows] for name, values in edges.sums.items()}

@@ -3,9 +3,6 @@
 Arrow's `take` would do for strings, but takes several times as long over ones as short as ids.
 """
 
-from collections.abc import Callable
-from typing import TypeAlias
-
 import numpy as np
 import pyarrow as pa
 
@@ -16,8 +13,6 @@ from spray.graph.grouping import frozen
 from spray.graph.ids import decode, outward_type
 from spray.kernels.compiler import kernel, wide
 from spray.kernels.unaligned import STRIDE, copy_stride
-
-MakeIds: TypeAlias = Callable[[pa.Array, Array, Array | None], pa.Array]
 
 #: Fewer rows than this do not repay compiling or loading the kernels.
 _FEW_ROWS = 2**12
@@ -38,9 +33,9 @@ def id_column(ids: pa.Array, codes: Array, valid: Array | None = None) -> pa.Arr
     return pa.Array.from_buffers(outward_type(ids.type), len(codes), buffers)
 
 
-def id_places(ids: pa.Array, codes: Array, valid: Array | None = None) -> pa.Array:
-    """Strings as a dictionary array, which is how Parquet stores them."""
-    return pa.DictionaryArray.from_arrays(to_arrow(codes, valid), ids, safe=False)
+def id_places(ids: pa.Array, places: Array, valid: Array | None = None) -> pa.Array:
+    """The ids at `places` as a dictionary array, which is how Parquet stores them."""
+    return pa.DictionaryArray.from_arrays(to_arrow(places, valid), ids, safe=False)
 
 
 def repeated(column: pa.Array, copies: int) -> pa.Array:

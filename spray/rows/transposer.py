@@ -71,9 +71,9 @@ class Transposer:
         return out
 
     def of_targets(self, values: Array) -> Array:
-        """`values` are by vertex."""
+        """`values` has one for each of `vertices`."""
         out = empty(self.size, np.int64)
-        _spread(values.take(self.vertices), self._listed, self._starts(), out)
+        _spread(values, self._listed, self._starts(), out)
         return out
 
     def of_plane(self, plane: Array) -> Array:

@@ -60,7 +60,7 @@ class Index(HierarchyIndex):
         self.top: Top | None = None
         #: The core's components, along the arcs and against them, once some pairs have needed them.
         self.components: dict[bool, Any] = {}
-        self._parents: dict[bool, tuple[Array, Array]] = {}
+        self._parents: dict[tuple[bool, bool], tuple[Array, Array]] = {}
         self._sums: dict[str, Array] = {}
 
     def starts(self, sources: Array) -> tuple[Array, Array]:
@@ -77,16 +77,17 @@ class Index(HierarchyIndex):
         first_in = self.shard.first_in
         return np.arange(first_in[-1], dtype=np.uint32) - np.repeat(first_in[:-1], np.diff(first_in))
 
-    def parents(self, types: LabelTypes) -> tuple[Array, Array]:
+    def parents(self, types: LabelTypes, as_places: bool) -> tuple[Array, Array]:
         """`base` and `codes`, such that a label's parent is `codes[base[vertex] + slot]`.
 
         One more code stands at the end, so that a source's slot can be looked up like any other.
+        With `as_places`, even an integer id's code is its vertex.
         """
-        if types.traced not in self._parents:
+        if (key := (types.traced, as_places)) not in self._parents:
             tail = self.shard.tail[self.hierarchy.last] if types.traced else self.shard.tail
             base = np.zeros(self.shard.size, np.uint32) if types.traced else self.shard.first_in
-            self._parents[types.traced] = frozen(base), frozen(np.append(self.codes[tail], 0))
-        return self._parents[types.traced]
+            self._parents[key] = frozen(base), frozen(np.append(tail if as_places else self.codes[tail], 0), np.int64)
+        return self._parents[key]
 
     def sums(self, column: str) -> Array:
         """An edge column, added up over each arc of the hierarchy."""

@@ -47,7 +47,7 @@ class Part(NamedTuple):
 
 
 def write_part(place: Writable, schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> int:
-    """Write the batches as they come, and count their rows. Strings may come as dictionary arrays."""
+    """Write the batches as they come, and count their rows. Ids may come as dictionary arrays."""
     stream, first, entries = iter(batches), deque[pa.RecordBatch](), 0
     while entries < _WORTH_ENCODING and (batch := next(stream, None)) is not None:
         first.append(batch)

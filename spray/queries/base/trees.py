@@ -19,12 +19,13 @@ from spray.queries.base.search_task import SMALL_SWEEP, TreeTask
 from spray.queries.base.sums import Anchors, SummingSweep, TreeSums, ghost_sums
 from spray.queries.base.task import Batch, Plan, Tasks
 from spray.rows.chunks import Labelled, by_targets, joined, kept, of_groups
-from spray.rows.ids import MakeIds, id_column, id_places, repeated
+from spray.rows.ids import id_column, id_places, repeated
 from spray.rows.transposer import Transposer
 from spray.search.hierarchy_search import check_exact
 from spray.search.index import Index
 from spray.search.target_sweep import TargetSweep
 from spray.search.top import label_groups
+from spray.store.encoder.chunks import needs_dictionary
 
 #: Rows are made this many at a time, so that their memory is reused while it is still in the cache.
 CHUNK_ROWS = 2**18
@@ -64,8 +65,8 @@ class TreeRows(TreeTask):
     def __init__(self, plan: Plan, index: Index, targets: Array | None) -> None:
         super().__init__(plan, index, targets)
         self.sums = self.tree_sums() if plan.types.traced else None
-        #: How the batch at hand gives its ids, and its last column of sources with the counts that it was made for.
-        self._make_ids: MakeIds = id_column
+        #: Whether the batch at hand gives its ids as places, and its last column of sources with the counts in it.
+        self._as_places = False
         self._last_sources: tuple[Any, pa.Array] | None = None
         #: The last column of targets, and their vertices. In a small graph every group has the same.
         self._last_targets: tuple[Array, pa.Array] | None = None
@@ -82,17 +83,20 @@ class TreeRows(TreeTask):
         self.sums.at_ghosts = sums
 
     def rows(self) -> Iterator[pa.RecordBatch]:
-        return map(self.plan.rows, self._columns(id_column))
+        return map(self.plan.rows, self._columns(as_places=False))
 
     def rows_to_write(self) -> Iterator[pa.RecordBatch]:
-        """String ids are left as places, which the encoder need not hash."""
-        if self.plan.merges or pa.types.is_integer(self.index.shard.ids.type):
+        """Ids that go in a dictionary are left as places, which the encoder need not hash."""
+        if self.plan.merges or not needs_dictionary(self.index.shard.ids):
             return super().rows_to_write()
         names = self.plan.schema.names
-        return (pa.RecordBatch.from_arrays([own[name] for name in names], names) for own in self._columns(id_places))
+        return (
+            pa.RecordBatch.from_arrays([own[name] for name in names], names) for own in self._columns(as_places=True)
+        )
 
-    def _columns(self, make_ids: MakeIds) -> Iterator[dict[str, pa.Array]]:
-        self._make_ids, self._last_sources = make_ids, None
+    def _columns(self, as_places: bool) -> Iterator[dict[str, pa.Array]]:
+        self._as_places, self._make_ids = as_places, id_places if as_places else id_column
+        self._last_sources = None
         for labelled in self._chunks():
             rows = Transposer(labelled, self.limits, self.query.lists_unreached)
             if rows.size or self.query.layout == "arrays":
@@ -169,10 +173,10 @@ class TreeRows(TreeTask):
             hops = rows.of_plane(labels.tie)
             columns["hops"] = to_arrow(np.right_shift(hops, types.slot_bits, out=hops), reached)
         if "parent" in names:
-            codes, valid = rows.of_slots(labels, *self.index.parents(types))
+            codes, valid = rows.of_slots(labels, *self.index.parents(types, self._as_places))
             columns["parent"] = self._make_ids(self.index.shard.ids, codes, _both(valid, reached))
         if "edge" in names:
-            edges, valid = rows.of_slots(labels, self.index.parents(types)[0], self._edges)
+            edges, valid = rows.of_slots(labels, self.index.parents(types, self._as_places)[0], self._edges)
             columns["edge"] = to_arrow(edges, _both(valid, reached))
         for name, plane in zip(self.sum_names(), labelled.sums, strict=True):
             columns[name] = to_arrow(rows.of_plane(plane), reached)
@@ -188,18 +192,21 @@ class TreeRows(TreeTask):
         """Most of a group's chunks can share one column."""
         ids, shape = self.batch.sources.ids, (rows.slots, rows.counts.tobytes())
         if self._last_sources is None or self._last_sources[0] != shape:
-            self._last_sources = shape, self._make_ids(ids, rows.of_sources(codes_of(ids)[rows.slots]), None)
+            codes = frozen(np.arange(len(ids))) if self._as_places else codes_of(ids)
+            self._last_sources = shape, self._make_ids(ids, rows.of_sources(codes[rows.slots]), None)
         return self._last_sources[1]
 
     def _targets_of(self, rows: Transposer) -> pa.Array:
         ids, copies = self.index.shard.ids, int(np.count_nonzero(rows.counts))
-        if self._make_ids is id_column and rows.size == copies * len(rows.vertices):  # made once, for all sources
+        if self._as_places:
+            return id_places(ids, rows.of_targets(rows.vertices.astype(np.int64)))
+        if rows.size == copies * len(rows.vertices):  # made once, for all sources
             last = self._last_targets
             if last is None or len(last[1]) < rows.size or not np.array_equal(last[0], rows.vertices):
                 last = rows.vertices, repeated(id_column(ids, self.index.codes.take(rows.vertices)), copies)
                 self._last_targets = last
             return last[1][: rows.size]
-        return self._make_ids(ids, rows.of_targets(self.index.codes), None)
+        return id_column(ids, rows.of_targets(self.index.codes.take(rows.vertices)))
 
     def sum_names(self) -> list[str]:
         return [f"sum_{name}" for name in self.query.sums]

@@ -85,7 +85,7 @@ class _Integers(Chunk):
         self._miniblock = 0
 
     def _take(self, page: Page) -> None:
-        values = to_numpy(page.values)
+        values = to_numpy(page.values.dictionary_decode() if pa.types.is_dictionary(page.values.type) else page.values)
         if self.has_statistics and len(values):
             self._extremes += values.min(), values.max()
         if not self._miniblock:
@@ -97,7 +97,7 @@ class _Integers(Chunk):
         if len(packed := delta_packed(values, self._miniblock)):
             self._write_page(page.entries, Encoding.DELTA_BINARY_PACKED, page.levels, packed)
         else:
-            self._write_page(page.entries, Encoding.PLAIN, page.levels, _plain(page.values))
+            self._write_page(page.entries, Encoding.PLAIN, page.levels, values.view(np.uint8))
 
     def _bounds(self) -> tuple[bytes, bytes]:
         return min(self._extremes).tobytes(), max(self._extremes).tobytes()
@@ -111,7 +111,7 @@ class _Floats(Chunk):
 
 
 class _Indexed(Chunk):
-    """Strings, and lists of unsigned ids. Its pages wait until the dictionary is known, which stands before them."""
+    """Ids that do not suit differences. Its pages wait until the dictionary is known, which stands before them."""
 
     def __init__(self, field: pa.Field, has_statistics: bool) -> None:
         super().__init__(field, has_statistics)
@@ -158,14 +158,24 @@ class _Indexed(Chunk):
         return True
 
     def _bounds(self) -> tuple[bytes | None, bytes | None]:
+        if pa.types.is_integer(self._distinct.type):
+            return to_numpy(self._distinct).min().tobytes(), to_numpy(self._distinct).max().tobytes()
         found = pc.min_max(self._distinct)
         least, greatest = found["min"].as_py(), found["max"].as_py()
         return (least, greatest) if max(len(least), len(greatest)) <= _LONGEST_BOUND else (None, None)
 
 
-def new_chunk(field: pa.Field, has_statistics: bool) -> Chunk:
+def needs_dictionary(ids: pa.Array) -> bool:
+    """Whether these ascending ids are strings, or lie too far apart for differences, as OpenStreetMap's do."""
+    if not pa.types.is_integer(ids.type):
+        return True
+    return len(ids) > 0 and 2 * (ids[-1].as_py() - ids[0].as_py()) >= 2**WIDEST_DELTA
+
+
+def new_chunk(field: pa.Field, has_statistics: bool, comes_as: pa.DataType) -> Chunk:
     leaf = leaf_of(field).type
-    if leaf == pa.int64() or field.type == pa.uint64():
+    has_places = pa.types.is_dictionary(comes_as.value_type if pa.types.is_list(comes_as) else comes_as)
+    if (leaf == pa.int64() or field.type == pa.uint64()) and not has_places:
         return _Integers(field, has_statistics)
     return (_Floats if pa.types.is_floating(leaf) else _Indexed)(field, has_statistics)
 

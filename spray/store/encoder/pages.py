@@ -80,10 +80,10 @@ def _list_pages(field: pa.Field, rows: pa.Array) -> Iterator[Page]:
 
 
 def _most_in_a_page(values: pa.Array) -> int:
-    if pa.types.is_primitive(values.type) or len(values) <= PAGE_ENTRIES:
+    distinct = values.dictionary if pa.types.is_dictionary(values.type) else values
+    if pa.types.is_primitive(distinct.type) or len(values) <= PAGE_ENTRIES:
         return LARGEST_PAGE_BYTES // 8
-    strings = values.dictionary if pa.types.is_dictionary(values.type) else values
-    return max(1, LARGEST_PAGE_BYTES // (4 + (pc.max(pc.binary_length(strings)).as_py() or 0)))
+    return max(1, LARGEST_PAGE_BYTES // (4 + (pc.max(pc.binary_length(distinct)).as_py() or 0)))
 
 
 def _present(values: pa.Array) -> pa.Array:

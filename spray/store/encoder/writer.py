@@ -33,17 +33,19 @@ def entries_in(batch: pa.RecordBatch) -> int:
 
 
 def spelled_out(batch: pa.RecordBatch, schema: pa.Schema) -> pa.RecordBatch:
-    """The batch, with the schema's strings in place of any dictionary arrays."""
+    """The batch, with the schema's ids in place of any dictionary arrays."""
     return batch if batch.schema == schema else batch.cast(schema)
 
 
 def encode(
     sink: pa.NativeFile, schema: pa.Schema, batches: Iterable[pa.RecordBatch], with_statistics: Collection[str]
 ) -> int:
-    """Write the file, and count its rows. Where `schema` has strings, a batch may have dictionary arrays of them."""
+    """Write the file, and count its rows. Where `schema` has ids, a batch may have dictionary arrays of them."""
     sink.write(metadata.MAGIC)
-    written, total, row_groups, stream = len(metadata.MAGIC), 0, [], _joined(schema, batches)
-    chunks = [new_chunk(field, field.name in with_statistics) for field in schema]
+    first = list(itertools.islice(stream := iter(batches), 1))
+    given, stream = first[0].schema if first else schema, _joined(schema, itertools.chain(first, stream))
+    written, total, row_groups = len(metadata.MAGIC), 0, []
+    chunks = [new_chunk(field, field.name in with_statistics, given.field(field.name).type) for field in schema]
     while rows := _fill(chunks, stream):
         pages, facts = zip(*(chunk.finish() for chunk in chunks), strict=True)
         row_groups.append(metadata.row_group(rows, written, list(facts)))

@@ -10,9 +10,11 @@ import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
+import spray
 from spray.storage.places import Place
 from spray.store.encoder import chunks, pages, writer
 from spray.store.parts import for_pandas, write_part, write_with_pyarrow
+from tests.running import in_order, read_result
 
 LEAVES = [pa.int64(), pa.uint64(), pa.float64(), pa.string(), pa.binary()]
 #: Around the ends of a group of eight, a miniblock, a block and a page. The first value is not in any block.
@@ -158,9 +160,11 @@ def test_large_ids_that_repeat_take_little_room(tmp_path):
     assert path.stat().st_size < len(table) / 2
 
 
-def test_strings_may_come_as_places_in_several_lists(tmp_path, small_pages):
-    rng, schema = np.random.default_rng(1), pa.schema({"source": pa.string(), "path": pa.list_(pa.string())})
-    lists, batches = [pa.array(WORDS, pa.large_string())[start : start + 200] for start in (0, 100)], []
+@pytest.mark.parametrize("type_", [pa.string(), pa.int64(), pa.uint64()])
+def test_ids_may_come_as_places_in_several_lists(tmp_path, small_pages, type_):
+    rng, schema = np.random.default_rng(1), pa.schema({"source": type_, "path": pa.list_(type_)})
+    named = pa.array(WORDS, pa.large_string()) if type_ == pa.string() else pa.array(rng.integers(0, 2**60, 300), type_)
+    lists, batches = [named[start : start + 200] for start in (0, 100)], []
     for which, count in [(0, 300), (0, 300), (1, 300), (0, 10), (1, 10), (0, 3000)]:
         ids = pa.DictionaryArray.from_arrays(rng.integers(0, 200, count), lists[which], mask=rng.random(count) < 0.1)
         batches.append(pa.record_batch([ids, pa.ListArray.from_arrays(np.arange(count + 1), ids)], names=schema.names))
@@ -195,6 +199,22 @@ def test_statistics_bound_each_row_group_and_filters_lose_no_row(tmp_path, small
                 "select count(*) from read_parquet(?) where source = ?", [str(path), id_.as_py()]
             )
             assert asked.fetchone() == (count,)
+
+
+@pytest.mark.parametrize("layout", ["rows", "arrays"])
+@pytest.mark.parametrize("shards", [1, 2])
+def test_trees_of_large_ids_are_small_and_read_back(tmp_path, roads, layout, shards):
+    """Of two shards, one has small ids."""
+    edges, rng = pq.read_table(roads), np.random.default_rng(0)
+    ids = np.append(np.arange(12_000), np.sort(rng.choice(2**34, 8000, replace=False)) + 2**20)
+    edges = pa.table({"src": ids[edges["src"]], "dst": ids[edges["dst"]], "weight": edges["weight"]})
+    with spray.load(edges, shards=shards, partition="range", workers=1) as graph:
+        (result := graph.paths(ids[::1250], layout=layout)).write(tmp_path)
+        assert read_result(tmp_path) == in_order(result.to_table())
+    for part in tmp_path.glob("*.parquet"):
+        assert_reads_back(part, table := pq.read_table(part))
+        assert layout == "arrays" or shards > 1 or part.stat().st_size < 6 * len(table)
+        assert table.filter(pa.compute.field("source") == ids[0]) == pq.read_table(part, filters=[("source", "=", 0)])
 
 
 def test_a_null_where_the_schema_has_none_is_refused(tmp_path):

@@ -12,7 +12,7 @@ from spray.preparation.describing import describe_reading
 from spray.progress import describe_sizes
 from spray.storage.places import Place
 from spray.store.manifest import Manifest
-from spray.store.manifest_file import FORMAT_VERSION, read_manifest, stored_version
+from spray.store.manifest_file import read_manifest, stored_version
 from spray.store.prepared import drafting, prepared_at, verify_files
 
 _log = logging.getLogger("spray")
@@ -48,10 +48,10 @@ def save(
 
 
 def _is_same(place: Place, new: Manifest, options: GraphOptions) -> bool:
-    there, is_current = read_manifest(place), stored_version(place) == FORMAT_VERSION
+    there, is_current = read_manifest(place), stored_version(place) != 1
 
     def content(manifest: Manifest) -> object:
-        """An older format holds the same shard in other bytes, so only its sizes can be compared."""
+        """Format 1 holds the same shard in other bytes, so only its sizes can be compared."""
         shards = [s.file.checksum if is_current else (s.vertices, s.arcs, s.cut_arcs) for s in manifest.shards]
         return manifest.fingerprint, shards, {name: facts.fingerprint for name, facts in manifest.sums.items()}
 

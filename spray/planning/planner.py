@@ -101,7 +101,7 @@ def _searched(manifest: Manifest, query: Query) -> Shape:
     core, top = Shape.core(manifest), manifest.top
     label_bytes = core.label_bytes - (0 if query.needs.ties else 4)
     sizes = (top.core_vertices, top.core_arcs, top.core_breadth) if top else (core.vertices, core.arcs, core.breadth)
-    return Shape(*sizes, label_bytes)
+    return Shape(sizes[0], sizes[1], sizes[2], label_bytes)
 
 
 def _fit(

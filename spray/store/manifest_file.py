@@ -13,7 +13,7 @@ from spray.store.array_files import Stored, damaged
 from spray.store.manifest import Manifest, manifest_of
 
 MANIFEST = "graph.json"
-FORMAT, FORMAT_VERSION = "spray-graph", 2
+FORMAT, FORMAT_VERSION = "spray-graph", 3
 
 
 def manifest_text(manifest: Manifest, names: dict[str, str]) -> bytes:

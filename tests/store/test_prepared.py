@@ -40,7 +40,7 @@ def test_it_answers_as_the_edge_list_does_after_a_move(edges, graph, tmp_path):
 def test_its_files_are_json_and_arrow(graph):
     for path in graph.iterdir():
         if path.name == "graph.json":
-            assert json.loads(path.read_text())["format_version"] == 2
+            assert json.loads(path.read_text())["format_version"] == 3
         else:
             assert pa.ipc.open_file(pa.memory_map(str(path))).read_all().num_rows == 1
 
@@ -69,7 +69,7 @@ def test_damage_is_refused(edges, graph, name, harm, tmp_path):
 
 def test_a_newer_format_is_refused(graph):
     manifest = json.loads((graph / "graph.json").read_text())
-    (graph / "graph.json").write_text(json.dumps(manifest | {"format_version": 3}))
+    (graph / "graph.json").write_text(json.dumps(manifest | {"format_version": 4}))
     assert "upgrade spray" in spray("info", graph, status=2)
 
 

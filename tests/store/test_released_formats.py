@@ -66,11 +66,11 @@ def test_a_prepared_graph_is_left_alone_or_replaced(tmp_path):
     assert listing(graph) == before
     assert json.loads(spray("info", graph, "--json"))["format_version"] == 1
     spray("prepare", SAMPLES / "strings.csv", *flags, "--out", graph, "--overwrite")
-    assert json.loads(spray("info", graph, "--json"))["format_version"] == 2
+    assert json.loads(spray("info", graph, "--json"))["format_version"] == 3
     assert not before.items() & listing(graph).items()
 
 
-FORMAT_2 = SAMPLES.with_name("format-2")
+FORMAT_2, FORMAT_3 = SAMPLES.with_name("format-2"), SAMPLES.with_name("format-3")
 
 
 @pytest.mark.parametrize("name", ["integers", "strings"])
@@ -86,7 +86,16 @@ def test_a_graph_of_format_2_answers_and_takes_new_weights(name):
     assert json.loads(spray("info", FORMAT_2 / f"{name}-graph", "--json"))["format_version"] == 2
 
 
-@pytest.mark.parametrize("samples", [SAMPLES, FORMAT_2], ids=lambda samples: samples.name)
+@pytest.mark.parametrize("samples", [FORMAT_2, FORMAT_3], ids=lambda samples: samples.name)
+def test_a_graph_of_a_later_format_gives_the_oracles_trees_and_is_left_alone(samples, tmp_path):
+    graph, oracle = shutil.copytree(samples / "strings-graph", tmp_path / "graph"), oracle_of("strings")
+    rows = api.load(graph).paths("all", columns="distance,parent,edge").to_table().to_pylist()
+    for source in oracle.vertices:
+        oracle.check_tree([row for row in rows if row["source"] == source], [source])
+    assert "nothing was done" in spray("prepare", SAMPLES / "strings.csv", "--compress", "full", "--out", graph)
+
+
+@pytest.mark.parametrize("samples", [SAMPLES, FORMAT_2, FORMAT_3], ids=lambda samples: samples.name)
 @pytest.mark.parametrize("name", ["integers", "strings"])
 def test_a_prepared_graph_serves_betweenness(samples, name, tmp_path):
     spray("betweenness", samples / f"{name}-graph", "--sources", "all", "--edges", "--out", tmp_path / "out")

@@ -6,6 +6,7 @@ of its middle vertex's block, whose own pairs are then at hand.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy import uint64
@@ -100,7 +101,7 @@ def _begin_turn(pairs: Pairs, block: int, place: Array) -> tuple[uint64, uint64]
 
 
 @inline
-def _begins_run(pairs: Pairs, place: Array, far: uint64, near: uint64) -> bool:
+def _begins_run(pairs: Pairs, place: Array, far: Any, near: Any) -> Any:
     """Whether the next few pairs' triangles have their third pairs side by side too."""
     last = far + uint64(RUN - 1)
     return last < near and place[pairs.upper[last]] == place[pairs.upper[far]] + (RUN - 1)

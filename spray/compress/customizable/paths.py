@@ -32,7 +32,7 @@ _I32, _I64 = ir.IntType(32), ir.IntType(64)
 def _loader(row: Row) -> Any:
     def load(typing: Any, paths: Any, pair: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            stored = vectors.fetch(builder, _place(context, builder, paths, *args, 4, row))
+            stored = vectors.fetch(builder, _place(context, builder, paths, args, 4, row))
             distance, tie = (
                 _shuffled(builder, stored, [lane // 2 * 4 + lane % 2 + plane for lane in range(row.lanes)])
                 for plane in (0, 2)
@@ -53,7 +53,7 @@ def store(typing: Any, paths: Any, pair: Any, row: Any) -> Any:
         distance, tie = vectors.unpack(builder, args[2])
         lanes = [at // 4 * 2 + at % 2 + (at & 2) // 2 * row.lanes for at in range(2 * row.lanes)]
         stored = _shuffled(builder, builder.bitcast(distance, tie.type), lanes, tie)
-        vectors.overwrite(builder, stored, _place(context, builder, paths, *args[:2], 4, row))
+        vectors.overwrite(builder, stored, _place(context, builder, paths, args, 4, row))
 
     return types.void(paths, types.uint64, row), emit
 
@@ -111,7 +111,7 @@ def note(typing: Any, notes: Any, pair: Any, held: Any, offered: Any, value: Any
     """Set `notes[pair, way]` for each way in which `offered` is the better. Along a run, `value` counts up."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        place, integers = _place(context, builder, notes, *args[:2], 2, held), held.planes[1]
+        place, integers = _place(context, builder, notes, args, 2, held), held.planes[1]
         new = builder.add(vectors.splat(builder, args[4], integers), integers([at // 2 for at in range(held.lanes)]))
         wins = _wins(builder, *(vectors.unpack(builder, arg) for arg in args[2:4]))
         vectors.overwrite(builder, builder.select(wins, new, vectors.fetch(builder, place)), place)
@@ -137,7 +137,8 @@ def _shuffled(builder: Any, vector: Any, lanes: Sequence[int], following: Any = 
     return builder.shuffle_vector(vector, following or vector, ir.VectorType(_I32, len(lanes))(list(lanes)))
 
 
-def _place(context: Any, builder: Any, kind: Any, array: Any, pair: Any, columns: int, row: Row) -> Any:
-    """Of the integers that the pairs of `row` have in an array of so many columns."""
+def _place(context: Any, builder: Any, kind: Any, args: Any, columns: int, row: Row) -> Any:
+    """Of the integers that the pairs of `row` have in an array of so many columns. `args` begin with it and a pair."""
+    array, pair = args[:2]
     start = builder.gep(context.make_array(kind)(context, builder, array).data, [builder.mul(pair, _I64(columns))])
     return builder.bitcast(start, ir.VectorType(_I64, columns * row.lanes // 2).as_pointer())

@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Where a sibling folder offers a way to cut the network off, and we may use it, Ray and S3 run under it.
 OFFLINE := $(if $(filter 0,$(shell id -u)),$(wildcard ../shared/offline))
 
-.PHONY: demo test soak lint bench
+.PHONY: demo test quick soak lint bench
 
 demo: $(VENV)/installed
 	$(BIN)/spray generate road --vertices 100000 --out build/demo/roads.parquet --overwrite
@@ -15,6 +15,9 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-test
 	@$(BIN)/python -m compileall -q spray jobs benchmark  # the tests start hundreds of interpreters
 	$(OFFLINE) $(BIN)/python -m pytest -n 3 --dist loadgroup $(PYTEST)
+
+quick: $(VENV)/installed-test
+	$(OFFLINE) $(BIN)/python -m pytest -n 2 -q --quick $(PYTEST)
 
 soak: $(VENV)/installed-test
 	$(BIN)/python -m tests.soak $(or $(MINUTES),5) $(PYTEST)

@@ -15,6 +15,10 @@ from tests.running import in_order
 SOURCES, TARGETS = "random:600:1", "random:300:2"
 
 
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="one case of each test, but for the slow, Ray's and S3's")
+
+
 def pytest_configure(config):
     # Unless its home holds this file, Ray asks the clouds' metadata addresses where it is running.
     home = Path(tempfile.mkdtemp(prefix="home-"))
@@ -32,8 +36,14 @@ def pytest_configure(config):
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     """Tests that start Ray take turns, and come first because they are the longest."""
+    if config.getoption("--quick"):
+        firsts = {}
+        for item in items:
+            if not any(map(item.get_closest_marker, ("slow", "ray", "s3"))):
+                firsts.setdefault((item.path, item.originalname), item)
+        items[:] = firsts.values()
     for item in items:
         if item.get_closest_marker("ray"):
             item.add_marker(pytest.mark.xdist_group("ray"))

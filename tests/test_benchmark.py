@@ -11,6 +11,8 @@ import spray
 from benchmark.graphs import Subject
 from tests.running import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 def test_it_runs_without_a_data_folder_and_with_a_peer_that_crashes(tmp_path, monkeypatch):
     (tmp_path / "edsger.py").write_text("import os; os._exit(1)")

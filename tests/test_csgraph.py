@@ -18,6 +18,7 @@ KINDS = ("dense", "masked", "list", "repeated", "coo", "csr", "csc", "lil", "dok
 WEIGHTS = ((0, 1, 1, 2, 5), (0.0, 0.25, 0.1, 0.7, 3.0), (0.0, 1e-12, 1.0, 1e30, np.inf), (1.0, 2.0, np.nan), (True,))
 
 
+@pytest.mark.slow
 def test_scipys_own_tests_pass(tmp_path):
     path = importlib.util.find_spec("scipy.sparse.csgraph.tests.test_shortest_path").origin
     answered, declined, outcome = run_their_tests(tmp_path, "--noconftest", path)
@@ -84,6 +85,7 @@ def test_every_kind_of_matrix_is_read_as_scipy_reads_it(kind, weights, seed):
             np.testing.assert_allclose(distance[parent[child]] + one_step[parent[child], child], distance[child])
 
 
+@pytest.mark.slow
 def test_a_job_goes_to_whichever_is_the_quicker(roads, monkeypatch):
     with spray.load(roads) as graph:
         arcs = graph.arcs()

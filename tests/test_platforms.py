@@ -77,6 +77,7 @@ def test_only_one_module_uses_what_only_posix_has():
             assert not (isinstance(word, str) and word.startswith(POSIX_WORDS)), f"{path}, line {node.lineno}"
 
 
+@pytest.mark.slow
 def test_the_main_job_runs_in_processes_and_a_graph_in_use_is_replaced(windows, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     edges = write_edges(tmp_path / "edges.parquet", grid_edges(12))
@@ -98,6 +99,7 @@ def test_the_main_job_runs_in_processes_and_a_graph_in_use_is_replaced(windows, 
             cleaner.wait()
 
 
+@pytest.mark.slow
 def test_demand_that_waits_on_disk_is_unmapped_before_it_is_removed(windows, tmp_path, monkeypatch):
     monkeypatch.setattr("spray.queries.flows.demand._MOST_HELD_BYTES", 0)
     with api.load([(0, 1, 1), (1, 2, 1)]) as graph:

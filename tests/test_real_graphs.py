@@ -15,7 +15,7 @@ import spray
 from spray.solvers.table import SOLVERS
 from tests.running import SHARED, needs_shared, read_result, run_of
 
-pytestmark = needs_shared
+pytestmark = [needs_shared, pytest.mark.slow]
 
 
 def path_of(name):

@@ -140,6 +140,7 @@ def test_a_table_that_cannot_fit_is_refused_but_a_small_reach_is_not(roads):
     assert graph.paths("all", cutoff=0).to_table().num_rows >= 20_000
 
 
+@pytest.mark.slow
 def test_counts_past_two_billion(tmp_path):
     size = 50_000
     ring = pa.table({"src": range(size), "dst": [*range(1, size), 0]})

@@ -142,6 +142,7 @@ class Life(RuleBasedStateMachine):
 
 
 @pytest.mark.parametrize(("workers", "in_memory", "lives"), [(1, True, 25), (1, False, 25), (2, True, 3)])
+@pytest.mark.slow
 def test_interleavings(workers, in_memory, lives, monkeypatch, tmp_path):
     monkeypatch.setattr(Life, "workers", workers)
     monkeypatch.setattr(planner, "_MOST_IN_A_BATCH", 16)

@@ -32,6 +32,7 @@ def workers():
     return {child.pid for child in psutil.Process().children() if is_alive(child)}
 
 
+@pytest.mark.slow
 def test_the_collector_may_end_a_stream_at_any_point_of_another_query():
     threshold = gc.get_threshold()
     gc.freeze()  # so that a collection is quick
@@ -127,6 +128,7 @@ def test_a_graph_that_nothing_refers_to_is_closed(scratch):
 
 
 @pytest.mark.parametrize("way", ["oneway", "reverse_weight"])
+@pytest.mark.slow
 def test_rows_that_run_both_ways_are_planned_for_as_two_arcs(way):
     edges = edge_table([edge for edge in grid_edges(150) if edge[0] < edge[1]])
     edges = edges.append_column("back", pa.repeat(False, len(edges)) if way == "oneway" else edges["weight"])

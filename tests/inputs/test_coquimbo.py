@@ -16,7 +16,7 @@ import spray
 @pytest.mark.parametrize("junctions", [0, 40])
 def test_the_skim_between_zones_with_centroids_blocked(tmp_path, junctions):
     """No route is the shorter for passing one of the model's own centroids, so some junctions are made zones too."""
-    paths = pytest.importorskip("aequilibrae.paths")
+    routing = pytest.importorskip("aequilibrae.routing")
     with zipfile.ZipFile(importlib.resources.files("aequilibrae") / "reference_files/coquimbo.zip") as model:
         database = model.extract("project_database.sqlite", tmp_path)
     with contextlib.closing(sqlite3.connect(database)) as connection:
@@ -27,16 +27,9 @@ def test_the_skim_between_zones_with_centroids_blocked(tmp_path, junctions):
     links.to_csv(tmp_path / "links.csv", index=False)
     zones.to_csv(centroids := tmp_path / "zones.csv", index=False)
 
-    network = paths.Graph()
-    network.network = links
-    network.prepare_graph(zones["node_id"].to_numpy())
-    network.set_graph("distance")
-    network.set_skimming(["distance"])
-    network.set_blocked_centroid_flows(True)
-    skimming = paths.NetworkSkimming(network)
-    skimming.set_cores(1)
-    skimming.execute()
-    expected = np.array(skimming.results.skims.distance)
+    network = routing.Network(links, centroids=zones["node_id"].to_numpy())
+    graph = network.build_graph("c", "distance", skimming=["distance"], block_centroid_flows=True)
+    expected = np.array(graph.compute_skims(cores=1).results.skims["distance"])
 
     def skim(**options):
         with spray.load(tmp_path / "links.csv", oneway="direction", workers=1, **options) as graph:

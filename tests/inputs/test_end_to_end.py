@@ -97,6 +97,7 @@ def test_a_list_with_an_unknown_header_just_works(tmp_path):
     assert trees(edges, saved(tmp_path, "hub\nLAX\n", "hubs.csv"))["target"].to_pylist() == ["LAX", "SFO"]
 
 
+@pytest.mark.slow
 def test_the_flags_that_a_message_names_settle_it(tmp_path):
     edges = saved(tmp_path, "src;dst;weight\nZürich;007;1.200\n007;NA;n/a\n".encode("cp850"))
     arguments = [edges, "--sources", "Zürich", "--out", tmp_path / "out", "--encoding", "cp850"]

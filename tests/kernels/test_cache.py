@@ -24,6 +24,7 @@ print(group_by(np.array([1, 0, 1]), 2)[1])
 """
 
 
+@pytest.mark.slow
 def test_a_kernel_compiles_once_however_many_need_it_and_again_after_a_change(tmp_path):
     shutil.copytree(ROOT / "spray", tmp_path / "spray", ignore=shutil.ignore_patterns("__pycache__"))
     settings = os.environ | {"SPRAY_CACHE_DIR": str(tmp_path / "cache"), "PYTHONPATH": str(tmp_path)}

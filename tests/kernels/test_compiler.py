@@ -66,6 +66,7 @@ WITHOUT = [
 
 
 @pytest.mark.parametrize("missing", WITHOUT, ids="-".join)
+@pytest.mark.slow
 def test_a_numba_without_its_private_names_still_runs_kernels(missing):
     lines = ["import sys, numba", "numba.njit(lambda: 1)()", "import numba.core as core"]
     for module, name in (each.split(".") for each in missing):

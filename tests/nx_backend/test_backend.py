@@ -36,6 +36,7 @@ THEIRS = (
 )
 
 
+@pytest.mark.slow
 def test_networkxs_own_tests_pass(tmp_path):
     home = Path(nx.__file__).parent
     paths = [home / "algorithms" / name for name in THEIRS]

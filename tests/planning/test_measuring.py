@@ -52,6 +52,7 @@ def thrifty_job(tmp_path, monkeypatch):
     return "summary", edges, "--sources", "random:1500", "--workers", 1
 
 
+@pytest.mark.slow
 def test_the_plan_does_not_follow_the_clock(thrifty_job, tmp_path, monkeypatch):
     spray(*thrifty_job, "--out", tmp_path / "first")
     spray(*thrifty_job, "--compress", "full", "--out", tmp_path / "full")
@@ -64,6 +65,7 @@ def test_the_plan_does_not_follow_the_clock(thrifty_job, tmp_path, monkeypatch):
     assert plan_of(tmp_path / "slow") == first
 
 
+@pytest.mark.slow
 def test_a_resumed_command_has_the_plan_that_it_began_with(thrifty_job, tmp_path, monkeypatch):
     spray(*thrifty_job, "--out", tmp_path / "due")
     fail_once(monkeypatch, "start", run_of(tmp_path / "due")["parts"], KeyboardInterrupt)

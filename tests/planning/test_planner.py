@@ -111,6 +111,7 @@ def test_many_small_queries_repay_compression(roads):
     assert "compress=none" not in repr(graph)
 
 
+@pytest.mark.slow
 def test_auto_contracts_only_as_far_as_the_job_repays(tmp_path, monkeypatch):
     """A lattice in three dimensions contracts ever more slowly, where there is no room to dissect it."""
     monkeypatch.setattr(costs, "DISSECTED_BYTES", 2**40)

@@ -159,6 +159,7 @@ def test_the_order_is_found_once_and_threads_never_mix_weights_up(shards):
         assert all(part.is_dissected for part in opened_of(graphs[0]).manifest.hierarchies)
 
 
+@pytest.mark.slow
 def test_workers_are_shared_and_replaced(monkeypatch):
     monkeypatch.setattr(cutting, "_WORTH_PROCESSES", 0)
     table = edge_table(grid_edges(12, 1, range(4)))

@@ -14,6 +14,7 @@ from spray.preparation import surveying
 from tests.inputs.reading import saved
 
 
+@pytest.mark.slow
 def test_workers_settle_the_types_of_a_text(tmp_path, monkeypatch):
     monkeypatch.setattr(surveying, "WORTH_WORKERS", 0)
     monkeypatch.setattr(unpacking, "READ_BYTES", 600)

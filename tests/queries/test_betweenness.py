@@ -130,6 +130,7 @@ def test_a_distance_that_rounding_puts_past_the_cutoff_counts():
         assert shares(graph, cutoff=0.3)[0] == {1: 0, 2: 1, 3: 0}
 
 
+@pytest.mark.slow
 def test_a_unit_grid_with_more_paths_than_a_float_holds():
     side = 600
     cell = np.arange(side * side).reshape(side, side)
@@ -168,6 +169,7 @@ def test_refusals_name_the_cure_and_write_nothing(tmp_path, roads):
     assert not out.exists()
 
 
+@pytest.mark.slow
 def test_replicas_share_the_sources(roads, tmp_path):
     for workers in (1, 2):
         job = "betweenness", roads, "--sources", "random:700", "--compress", "none", "--cutoff", 2000

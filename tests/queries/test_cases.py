@@ -84,6 +84,7 @@ def test_own_case(name, tmp_path):
 
 
 @needs_shared
+@pytest.mark.slow
 def test_published_cases(tmp_path):
     for number, case in enumerate(json.loads((SHARED / "cases.json").read_text())["cases"]):
         path, out = write_edges(tmp_path / "edges.parquet", case["edges"]), tmp_path / str(number)

@@ -45,6 +45,7 @@ def test_a_query_verifies_under_every_plan(name, tmp_path):
     answer_under_every_plan(name, tmp_path)
 
 
+@pytest.mark.slow
 def test_adding_a_query(tmp_path, monkeypatch):
     oracle, checked = Oracle(EDGES), []
 

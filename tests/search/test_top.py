@@ -27,6 +27,7 @@ def whole(roads):
 
 
 @pytest.mark.parametrize(("shards", "workers"), [(5, 2), (32, 1)])
+@pytest.mark.slow
 def test_one_hand_over(roads, whole, tmp_path, shards, workers):
     spray.prepare(roads, tmp_path / "graph", compress="full", shards=shards, workers=1)
     with spray.load(tmp_path / "graph", workers=workers) as graph:

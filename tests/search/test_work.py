@@ -64,6 +64,7 @@ def test_pairs_search_only_the_candidates(tmp_path):
 
 @pytest.mark.parametrize("plan", [{"compress": "full"}, {"compress": "chains", "shards": 2}], ids=str)
 @pytest.mark.parametrize("weights", ["small", "float"])
+@pytest.mark.slow
 def test_sources_that_reach_little_skip_the_sweep(weights, plan, monkeypatch):
     """Only the groups that hold some of the grid's vertices are swept."""
     edges = islands(weights) + EDGES

@@ -6,12 +6,15 @@ import sys
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
 from numba.core import event
 
 import spray as api
 from benchmark import shapes
 from spray.tools.compile import rehearsals, rehearse
 from tests.running import ROOT, spray
+
+pytestmark = pytest.mark.slow
 
 
 def ordinary_jobs(edges, folder, **options):

@@ -16,6 +16,8 @@ from spray.workers.backends.ray_actors import Actors
 from spray.workers.worker import Worker
 from tests.running import in_order, read_result, run_of
 
+pytestmark = pytest.mark.slow
+
 MERGED = {
     "arrays": lambda graph: graph.paths("random:70", layout="arrays", sum="weight"),
     "summary": lambda graph: graph.summary("random:70"),

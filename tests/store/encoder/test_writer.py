@@ -114,6 +114,7 @@ def cut(rng, table):
     write=st.sampled_from([encoded, encoded, by_pyarrow]),
     has_long_lists=st.sampled_from([False, False, False, True]),
 )
+@pytest.mark.slow
 def test_any_table_reads_back(tmp_path, small_pages, monkeypatch, seed, count, write, has_long_lists):
     """A list is long if no page can hold it."""
     monkeypatch.setattr(pages, "LARGEST_PAGE_BYTES", 8 * 900 if has_long_lists else 2**30)

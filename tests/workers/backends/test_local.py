@@ -175,6 +175,8 @@ def test_a_small_job_starts_no_process_and_imports_no_ray(roads, tmp_path):
 
 UNGUARDED = """
 import spray
+
+pytestmark = pytest.mark.slow
 print("began")
 with spray.load({roads!r}, workers=2, compress="full") as graph:
     print(graph.summary("random:64").to_table().num_rows)

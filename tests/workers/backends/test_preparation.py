@@ -58,6 +58,7 @@ def test_a_worker_is_lost_after_every_step(files, cut, monkeypatch, tmp_path):
     assert len(struck) >= 10
 
 
+@pytest.mark.slow
 def test_processes_are_killed_as_they_read_text_cluster_and_build_the_top(files, monkeypatch, tmp_path):
     monkeypatch.setattr(cutting, "_WORTH_PROCESSES", 0)
     run, doomed = Processes.run, {"send_keys", "run_clustering", "deal", "_cores", "_build"}

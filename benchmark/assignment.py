@@ -7,6 +7,7 @@ data folder, and generated ones of the sizes of Anaheim, Winnipeg and the centre
 import contextlib
 import importlib.resources
 import json
+import logging
 import os
 import sqlite3
 import time
@@ -29,7 +30,8 @@ from spray.tools.assign.equilibrium import Costs, iterates
 SIZES = {"small": (345, 38), "medium": (1100, 147), "large": (10_400, 865)}
 #: The first ones load the empty network and take plain Frank-Wolfe steps, and are not timed.
 _EARLY = 2
-_TRIPS_A_ZONE = 150
+#: Enough to jam the smallest network, whose gap would otherwise close at once.
+_TRIPS_A_ZONE = 1000
 
 
 class Model(NamedTuple):
@@ -66,8 +68,10 @@ def _figures(bench: Bench, model: Model) -> Iterator[Figure]:
         "`reweighted` and `flows`": lambda: calls_seconds(model),
         "`spray assign`": lambda: _command_seconds(model, bench.scratch / "equilibrium"),
     }
+    logging.disable(logging.ERROR)  # both tell of every iteration's unassigned demand
     with one_core():
         times = in_turns(contenders, bench.rounds)
+    logging.disable(logging.NOTSET)
     table = "An iteration of traffic assignment, as a multiple of AequilibraE's speed"
     row, peer = f"{model.name}: {len(model.links):,} links, {len(model.trips):,} zones", times.pop("AequilibraE")
     yield Figure(table, row, "AequilibraE", [1000 * seconds for seconds in peer], " ms")

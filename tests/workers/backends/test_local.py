@@ -12,6 +12,8 @@ import pytest
 import spray as api
 from tests.running import ROOT, Running, in_order, is_alive, read_result, run_of, spray, wait_until
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def scratch(tmp_path):
@@ -175,8 +177,6 @@ def test_a_small_job_starts_no_process_and_imports_no_ray(roads, tmp_path):
 
 UNGUARDED = """
 import spray
-
-pytestmark = pytest.mark.slow
 print("began")
 with spray.load({roads!r}, workers=2, compress="full") as graph:
     print(graph.summary("random:64").to_table().num_rows)

@@ -71,7 +71,7 @@ class Shape:
 
     def lanes_seconds(self, sources: float) -> float:
         """For one source of so many, by Bellman-Ford. With few ways round, its first guesses are worse."""
-        passes = 3 + self.breadth * (0.6 if self.is_sparse else 0.27)
+        passes = 3 + self.breadth * (0.6 if self.is_sparse else 0.12)
         a_pass = (self.vertices * 30e-9 + self.arcs * 7e-9) * (self.label_bytes + 2) / 10
         return passes * a_pass / min(max(sources, 1), LANES)
 

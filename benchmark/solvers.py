@@ -54,7 +54,7 @@ def _speeds(bench: Bench, subject: Subject) -> Iterator[Figure]:
     ):
         # Bellman-Ford needs a whole group of sources to fill its lanes.
         sample = subject.sample[: max(2, len(subject.sample) // 2)]
-        solvers = get_args(Solver)[1:]
+        solvers = [solver for solver in get_args(Solver) if solver in SOLVERS]
         runs = {solver: (plain, solver, subject.draw(16) if uses_lanes(solver) else sample) for solver in solvers}
         runs["chains"] = chains, "dijkstra", sample
         first: dict[str, float] = {}

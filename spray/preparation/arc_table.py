@@ -1,6 +1,7 @@
 """A graph's edge list as a table of arcs, for programs that compute new weights from its other columns."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +13,7 @@ from spray.graph.ids import outward_type, take
 from spray.graph.origin import edge_of
 from spray.inputs import column_names
 from spray.inputs.edges.edge_lists import EdgeList
-from spray.preparation.arcs import arcs_of
+from spray.preparation.arcs import arcs_of, is_closed
 from spray.store.manifest import Manifest
 
 
@@ -35,13 +36,12 @@ def arc_table(
         if rows.negative and weights is None and not edges.options.drop_invalid:
             raise InputError(rows.negative)
         dropped += rows.dropped
-        shut = rows.edge[:0] if rows.ways is None else rows.edge[~(rows.ways.forward | rows.ways.backward)]
         for arcs in arcs_of(rows, edges.undirected, manifest.options["reverse"]):
             edge = edge_of(arcs.origin)
-            weight = arcs.weight if weights is None else weights[edge]
-            kept = np.flatnonzero((weight != np.inf) & ~np.isin(edge, shut))
+            arcs = arcs if weights is None else replace(arcs, weight=weights[edge])
+            kept = np.flatnonzero(~is_closed(rows, arcs))
             ends = [take(ids, kept).cast(id_type) for ids in (arcs.tail, arcs.head)]
-            values = [to_arrow(each[kept]) for each in (weight, *arcs.sums.values())]
+            values = [to_arrow(each[kept]) for each in (arcs.weight, *arcs.sums.values())]
             batches.append(pa.record_batch([to_arrow(edge[kept]), *ends, *values], schema=schema))
     if dropped and dropped > sum(piece.read(keep_negative=False).dropped for piece in plain.pieces):
         raise InputError(

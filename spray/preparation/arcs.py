@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from spray.graph.origin import pack, turn
+from spray.arrays import Array
+from spray.graph.origin import edge_of, pack, turn
 from spray.graph.shuffle import IdArcs
 from spray.inputs.edges.edge_lists import Edges
 
@@ -18,3 +19,9 @@ def arcs_of(edges: Edges, undirected: bool, reverse: bool) -> list[IdArcs]:
     closed = arcs.select(np.flatnonzero(~(forward | backward)))
     ways += [IdArcs(ids, ids, closed.weight, closed.origin, closed.sums) for ids in (closed.tail, closed.head)]
     return [way.turned() if reverse else way for way in ways if len(way.origin)]
+
+
+def is_closed(edges: Edges, arcs: IdArcs) -> Array:
+    """For each of some `arcs_of(edges)`: whether its weight is infinite, or its row runs neither way."""
+    shut = edges.edge[:0] if edges.ways is None else edges.edge[~(edges.ways.forward | edges.ways.backward)]
+    return (arcs.weight == np.inf) | np.isin(edge_of(arcs.origin), shut)

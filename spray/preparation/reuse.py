@@ -19,7 +19,7 @@ from spray.inputs.edges.no_through import restored_ids
 from spray.inputs.edges.snapshot import Snapshot
 from spray.inputs.opening import open_input
 from spray.options import GraphOptions
-from spray.preparation.same_edges import check_same_edges, stored_shards
+from spray.preparation.same_edges import check_same_edges
 from spray.preparation.source import EdgeSource, check_fixed
 from spray.store.prepared import Prepared
 
@@ -82,7 +82,7 @@ def _completed(options: GraphOptions, like: Prepared, columns: set[str]) -> Grap
     kept = {name: getattr(options, name) or value for name, value in kept.items()}
     has_direction = kept["undirected"] or kept["oneway"] or kept["reverse_weight"]
     owned, lone = [], []
-    for shard in stored_shards(like):
+    for shard in like.shards():
         owned.append(shard.own_ids())
         if manifest.added_fingerprint and options.vertices is None:
             arcs, is_touched = all_arcs(shard), np.zeros(shard.size, np.bool_)

@@ -1,7 +1,5 @@
 """Checks that an edge list has a prepared graph's edges, row by row, and names the first that differs."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pyarrow as pa
 
@@ -12,9 +10,7 @@ from spray.graph.origin import edge_of, is_turned, pack
 from spray.graph.reweighting import all_arcs
 from spray.graph.shard import Shard
 from spray.inputs.edges.edge_lists import EdgeList, Edges, Piece
-from spray.store.array_files import read_arrays
 from spray.store.prepared import Prepared
-from spray.store.shard_files import shard_of
 
 #: So many rows are compared at a time, in nine bytes each.
 _WINDOW_ROWS = 2**25
@@ -24,16 +20,12 @@ _CURE = (
 )
 
 
-def stored_shards(prepared: Prepared) -> Iterator[Shard]:
-    return (shard_of(read_arrays(prepared.folder, facts.file)) for facts in prepared.manifest.shards)
-
-
 def check_same_edges(edges: EdgeList, like: Prepared) -> int:
     """Return the hash of the rows."""
     manifest, content = like.manifest, 0
     if edges.id_type != ID_TYPES[manifest.id_type] and edges.rows:
         kind = next(name for name, type_ in ID_TYPES.items() if type_ == edges.id_type)
-        raise InputError(f"{edges.name} has {kind} ids, and {like.folder} has {manifest.id_type} ids", f"{_CURE}")
+        raise InputError(f"{edges.name} has {kind} ids, and {like.folder} has {manifest.id_type} ids", _CURE)
     window = _Window(like, 0, 0)
     for piece in edges.pieces:
         if piece.first_edge + piece.rows > window.end:
@@ -46,7 +38,7 @@ def check_same_edges(edges: EdgeList, like: Prepared) -> int:
         raise InputError(
             f"{edges.name} has {so_many(edges.rows, 'row')}, and {like.folder} was prepared from "
             f"{manifest.edge_rows:,}{f', the next being {lacking}' if lacking else ''}",
-            f"{_CURE}",
+            _CURE,
         )
     return content
 
@@ -59,7 +51,7 @@ class _Window:
         self.ends, self.ways = np.zeros(rows, np.uint64), np.zeros(rows, np.uint8)
         #: Format 1 forgot loops and parallels, and a row that is shut both ways leaves no arc.
         self.knows_all = not _may_shut_rows(like)
-        for shard in stored_shards(like) if rows else ():
+        for shard in like.shards() if rows else ():
             self.knows_all &= shard.spares is not None
             src, dst, origin = _ends(like, shard, start, self.end)
             hashes, row = hash_ids(shard.ids), edge_of(origin) - start
@@ -91,7 +83,7 @@ class _Window:
             here, there = f"{here}, {_WAYS[ways[row]]}", f"{there}, {_WAYS[self.ways[own][row]]}"
         is_past = piece.first_edge + row >= self.like.manifest.edge_rows
         has = f"has {there} there" if there else "ends before it" if is_past else "dropped that row"
-        raise InputError(f"{piece.block.origin.at(row)}: the edge is {here}, but {self.like.folder} {has}", f"{_CURE}")
+        raise InputError(f"{piece.block.origin.at(row)}: the edge is {here}, but {self.like.folder} {has}", _CURE)
 
 
 def _may_shut_rows(like: Prepared) -> bool:
@@ -111,7 +103,7 @@ def _ends(like: Prepared, shard: Shard, start: int, end: int) -> tuple[Array, Ar
 
 
 def _stored_edge(like: Prepared, row: int) -> str | None:
-    for shard in stored_shards(like):
+    for shard in like.shards():
         src, dst, _ = _ends(like, shard, row, row + 1)
         if len(src):
             return _named(shard.ids[int(src[0])], shard.ids[int(dst[0])])

@@ -13,12 +13,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from spray.errors import InputError, denial_is_bad_input, option
+from spray.graph.shard import Shard
 from spray.storage.locks import locked
 from spray.storage.places import Place, for_each
 from spray.storage.retries import tidying
 from spray.store.array_files import read_arrays
 from spray.store.manifest import Manifest
 from spray.store.manifest_file import MANIFEST, manifest_alone, manifest_text, read_manifest, stored_version
+from spray.store.shard_files import shard_of
 
 _FILE = re.compile(r"(shard-\d{4,}|top)\.\w+(\.[0-9a-f]{12})?\.arrays")
 #: A folder that a graph is built in. On an object store its files stay there. The first name is format 1's.
@@ -29,6 +31,10 @@ _DRAFT = re.compile(r"(_draft|arrays)-[0-9a-f]{12}")
 class Prepared:
     folder: Place
     manifest: Manifest
+
+    def shards(self) -> Iterator[Shard]:
+        """Each is read as its turn comes."""
+        return (shard_of(read_arrays(self.folder, facts.file)) for facts in self.manifest.shards)
 
 
 def file_name(shard: int, content: str) -> str:

@@ -10,7 +10,7 @@ from spray.graph.grouping import group_by
 from spray.graph.ids import ID_TYPES
 from spray.graph.shard import Shard
 from spray.store.prepared import Prepared
-from spray.tools.whole_graph import fits_in_memory, joined_arcs, read_shards
+from spray.tools.whole_graph import fits_in_memory, joined_arcs
 
 
 def survey(prepared: Prepared) -> dict[str, Any]:
@@ -18,7 +18,7 @@ def survey(prepared: Prepared) -> dict[str, Any]:
     manifest = prepared.manifest
     fits = fits_in_memory(manifest)
     shards, extremes, zeros = [], [], 0
-    for shard in read_shards(prepared):
+    for shard in prepared.shards():
         extremes += [shard.weight.min().item(), shard.weight.max().item()] if len(shard.weight) else []
         zeros += int(np.count_nonzero(shard.weight == 0))
         shards += [shard] * fits

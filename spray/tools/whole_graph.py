@@ -1,7 +1,5 @@
 """Joins a graph's shards in one process, for the tools that need all of its arcs at once."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pyarrow as pa
 
@@ -9,10 +7,7 @@ from spray.arrays import Array
 from spray.graph.ids import number_ids
 from spray.graph.shard import Shard
 from spray.planning.machine import usable_memory
-from spray.store.array_files import read_arrays
 from spray.store.manifest import Manifest
-from spray.store.prepared import Prepared
-from spray.store.shard_files import shard_of
 
 #: What joining the shards and finding the components takes, at most.
 _BYTES_AN_ARC, _BYTES_A_VERTEX = 80, 80
@@ -20,10 +15,6 @@ _BYTES_AN_ARC, _BYTES_A_VERTEX = 80, 80
 
 def fits_in_memory(manifest: Manifest) -> bool:
     return _BYTES_AN_ARC * manifest.arcs + _BYTES_A_VERTEX * manifest.vertices <= usable_memory()
-
-
-def read_shards(prepared: Prepared) -> Iterator[Shard]:
-    return (shard_of(read_arrays(prepared.folder, facts.file)) for facts in prepared.manifest.shards)
 
 
 def joined_arcs(shards: list[Shard], id_type: pa.DataType) -> tuple[pa.Array, Array, Array]:

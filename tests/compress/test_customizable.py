@@ -20,7 +20,6 @@ from spray.compress.uncompressed import uncompressed
 from spray.compress.unpack import unpack
 from spray.errors import PastTheLimit
 from spray.limits import MAX_DISTANCE
-from spray.preparation.same_edges import stored_shards
 from tests.graphs import awkward_edges, grid_edges
 from tests.oracle import Oracle, edge_table
 from tests.running import in_order
@@ -48,7 +47,7 @@ def trees(graph, sources="random:16"):
 def customized(edges, seed):
     """A hierarchy in any order, with any vertices pinned."""
     with spray.load(edge_table(edges)) as graph:
-        (shard,) = stored_shards(opened_of(graph).version.prepared)
+        (shard,) = opened_of(graph).version.prepared.shards()
     rng, graph = np.random.default_rng(seed), dissection.neighbours_of(shard.tail, shard.heads(), shard.size)
     order = rng.permutation(shard.size) if seed % 2 else dissection.dissect(graph)
     pinned = rng.random(shard.size) < [0, 0, 0.1, 0.4][seed % 4]

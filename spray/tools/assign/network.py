@@ -20,7 +20,7 @@ from spray.inputs.edges.direction_hints import reading_warnings
 from spray.inputs.edges.edge_lists import EdgeList, ReadOptions, open_edges, open_tables
 from spray.inputs.edges.hints import reverse_names
 from spray.options import ReadingOptions
-from spray.preparation.arcs import arcs_of
+from spray.preparation.arcs import arcs_of, is_closed
 from spray.tools.assign.equilibrium import Costs
 
 _TIME = "free_flow_time"
@@ -111,11 +111,10 @@ class Network:
             if rows.negative and not edges.options.drop_invalid:
                 raise InputError(rows.negative)
             self.dropped_rows += rows.dropped
-            shut = rows.edge[:0] if rows.ways is None else rows.edge[~(rows.ways.forward | rows.ways.backward)]
             for arcs in arcs_of(rows, edges.undirected, reverse):
-                is_closed = (arcs.weight == np.inf) | np.isin(edge_of(arcs.origin), shut)
-                ways.append(arcs.select(np.flatnonzero(~is_closed)))
-                closed += [ids.filter(to_arrow(is_closed)) for ids in (arcs.tail, arcs.head)]
+                is_shut = is_closed(rows, arcs)
+                ways.append(arcs.select(np.flatnonzero(~is_shut)))
+                closed += [ids.filter(to_arrow(is_shut)) for ids in (arcs.tail, arcs.head)]
         origin = np.concatenate([np.empty(0, np.int64), *(each.origin for each in ways)])
         order = np.argsort(origin ^ reverse)
 

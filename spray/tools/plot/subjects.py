@@ -19,7 +19,6 @@ from spray.store.results import META, holds_assignment, is_result
 from spray.tools.plot.layout import Subject
 from spray.tools.plot.result import ReadColumns, SavedResult, as_ids, read_plain_parts
 from spray.tools.plot.values import reached_of, read_values
-from spray.tools.whole_graph import read_shards
 
 _log = logging.getLogger("spray")
 
@@ -165,7 +164,7 @@ def _shards(folder: Place) -> Subject:
     manifest = read_manifest(folder)
     if not manifest.vertices:
         raise InputError(f"{folder} has no vertices, so there is nothing to draw", "give another graph")
-    shards = list(read_shards(Prepared(folder, manifest)))
+    shards = list(Prepared(folder, manifest).shards())
     ids = pa.concat_arrays([shard.own_ids() for shard in shards])
     return Subject(
         "shards",

@@ -17,7 +17,7 @@ from spray.graph.grouping import group_by
 from spray.graph.ids import ID_TYPES, find_ids, number_ids
 from spray.inputs.edges.no_through import restored_ids
 from spray.store.prepared import Prepared
-from spray.tools.whole_graph import fits_in_memory, joined_arcs, read_shards
+from spray.tools.whole_graph import fits_in_memory, joined_arcs
 
 _log = logging.getLogger("spray")
 
@@ -29,13 +29,13 @@ def eligible_vertices(prepared: Prepared, any_component: bool) -> pa.Array:
     if not manifest.vertices:
         raise InputError("the graph has no vertices, so there is nothing to snap to", "give another graph")
     if any_component:
-        return number_ids([[shard.own_ids() for shard in read_shards(prepared)]], id_type)[0]
+        return number_ids([[shard.own_ids() for shard in prepared.shards()]], id_type)[0]
     if not fits_in_memory(manifest):
         raise InputError(
             f"the graph's {manifest.arcs:,} arcs are too many to find its components in this machine's memory",
             f"give {option('any_component', True)}",
         )
-    ids, tail, head = joined_arcs(list(read_shards(prepared)), id_type)
+    ids, tail, head = joined_arcs(list(prepared.shards()), id_type)
     zones = find_ids(restored_ids(manifest.options.get("no_through", []), id_type), ids)
     is_zone = np.isin(np.arange(len(ids)), zones)
     counts = _largest_component(tail, head, is_zone & ~is_zone.all())

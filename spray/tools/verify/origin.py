@@ -17,12 +17,10 @@ from spray.columns import to_numpy
 from spray.errors import InputError, StorageDenied
 from spray.preparation.reweighting import reweighted_fingerprint
 from spray.storage.places import Place
-from spray.store.array_files import read_arrays
 from spray.store.manifest import Manifest
 from spray.store.manifest_file import read_manifest
-from spray.store.prepared import is_prepared
+from spray.store.prepared import Prepared, is_prepared
 from spray.store.results import META
-from spray.store.shard_files import shard_of
 from spray.tools.verify.edges import listed_edges, stored_edges
 from spray.tools.verify.graph import EdgeRows
 
@@ -65,7 +63,7 @@ def _from_list(place: Place, run: dict[str, Any]) -> EdgeRows:
 
 def _from_shards(folder: Place, run: dict[str, Any]) -> EdgeRows:
     manifest = _matching_manifest(folder, run)
-    shards = [shard_of(read_arrays(folder, shard.file)) for shard in manifest.shards]
+    shards = list(Prepared(folder, manifest).shards())
     return stored_edges(f"the arcs stored in {folder}", manifest, shards, run)
 
 

@@ -67,13 +67,16 @@ class Hierarchy:
 
     def longest(self, values: Array) -> tuple[float, float, float]:
         """The most that `values`, one an arc, can add up to going up, through the core, and down."""
-        bounds = []
-        for first, other, arc in (self.forward, self.backward):
-            longest = np.zeros(self.size)
-            _longest_runs(frozen(first), frozen(other), frozen(arc), frozen(values, np.float64), self.core, longest)
-            bounds.append(float(longest[self.core :].max(initial=0)))
+        bounds, (first, _, arc) = [], self.backward
         # A path enters each core vertex at most once.
-        return bounds[0], float(longest[: self.core].sum()), bounds[1]
+        starts = first[: self.core][np.diff(first[: self.core + 1]) > 0]
+        through = np.maximum.reduceat(values[arc[: first[self.core]]], starts).sum(dtype=np.float64)
+        for side in (self.forward, self.backward):
+            longest = np.zeros(self.size)
+            if self.core < self.size:
+                _longest_runs(Adjacency._make(map(frozen, side)), frozen(values, np.float64), self.core, longest)
+            bounds.append(float(longest.max(initial=0)))
+        return bounds[0], float(through), bounds[1]
 
 
 @kernel
@@ -84,9 +87,8 @@ def _add_halves(halves: Array, order: Array, totals: Array) -> None:
 
 
 @kernel
-def _longest_runs(first: Array, other: Array, arc: Array, values: Array, core: int, longest: Array) -> None:
-    """A removed vertex gets its longest run of arcs towards the core; a core vertex its longest arc."""
-    for rank in range(len(longest)):
-        for at in range(first[rank], first[rank + 1]):
-            beyond = longest[other[at]] if other[at] >= core else 0.0
-            longest[rank] = max(longest[rank], values[arc[at]] + beyond)
+def _longest_runs(arcs: Adjacency, values: Array, core: int, longest: Array) -> None:
+    """Give each removed vertex its longest run of arcs towards the core."""
+    for rank in range(core, len(longest)):
+        for at in range(arcs.first[rank], arcs.first[rank + 1]):
+            longest[rank] = max(longest[rank], values[arcs.arc[at]] + longest[arcs.other[at]])

@@ -24,6 +24,8 @@ from spray.graph.grouping import group_by, inverse, keys_of
 #: share of the time.
 ROUNDS = ((100_000, 1 / 16, 0.5), (16_000, 1 / 8, 0.25))
 _ARRANGING = 0.15
+#: The labels of so many vertices stay in the cache, in whatever order they lie.
+_CACHED = 2000
 
 
 def shrink(
@@ -35,8 +37,9 @@ def shrink(
 ) -> Hierarchy:
     """`searches` are those to come. `advance` is told each share of the work, out of 1, as it is done."""
     size, count = len(graph.pinned), len(graph.tail)
-    # Ids say nothing of who neighbours whom, so vertices are first put in an order that does.
-    nearby = depth_first(graph.first_in, graph.tail, np.arange(size), children_first=False)
+    nearby = np.arange(size, dtype=np.uint32)
+    if strength != "none" or size > _CACHED:  # ids say nothing of who neighbours whom, and this order does
+        nearby = depth_first(graph.first_in, graph.tail, nearby, children_first=False)
     place, last = inverse(nearby), np.arange(count, dtype=np.uint32)
     hops = np.ones(count, np.uint32) if graph.hops is None else graph.hops
     halves = np.full((count, 2), -1, np.int32)

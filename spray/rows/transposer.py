@@ -44,6 +44,10 @@ class _Slots(NamedTuple):
     is_valid: Array  # by row of the result, to be filled
 
 
+#: For values that stand for themselves. Having the same type, it lets one compiled kernel serve both.
+_NO_SLOTS = _Slots(np.empty(0, np.uint32), 0, frozen(np.empty(0, np.int64)), np.empty(0, np.bool_))
+
+
 class Transposer:
     """The rows that some labels give, in order of source and then of target. Its methods make their columns."""
 
@@ -77,7 +81,7 @@ class Transposer:
         return out
 
     def of_plane(self, plane: Array) -> Array:
-        return self._copied(plane, None)
+        return self._copied(plane, _NO_SLOTS)
 
     def of_slots(self, labels: Labels, base: Array, table: Array) -> tuple[Array, Array]:
         """For each label, `table[base[vertex] + slot]`, and whether it has a last arc."""
@@ -85,7 +89,7 @@ class Transposer:
         slots = _Slots(base.take(self.vertices), ~labels.hop_mask, table, empty(self.size, np.bool_))
         return self._copied(labels.tie, slots), slots.is_valid
 
-    def _copied(self, plane: Array, slots: _Slots | None) -> Array:
+    def _copied(self, plane: Array, slots: _Slots) -> Array:
         out = empty(self.size, np.float64 if plane.dtype == np.float64 else np.int64)
         lanes = len(self._listed.lanes)
         tile = empty(lanes * (_BLOCK + lanes), plane.dtype).reshape(lanes, -1)  # padded: lanes share no cache set
@@ -135,7 +139,7 @@ def _list(
 
 
 @kernel
-def _copy(plane: Array, listed: _Listed, starts: Array, slots: _Slots | None, tile: Array, out: Array) -> None:
+def _copy(plane: Array, listed: _Listed, starts: Array, slots: _Slots, tile: Array, out: Array) -> None:
     """The lanes that have all of a block's targets go through the tile, and other labels one by one."""
     width = len(listed.lanes)
     for group in range(len(starts)):
@@ -150,15 +154,19 @@ def _copy(plane: Array, listed: _Listed, starts: Array, slots: _Slots | None, ti
             for lane in range(width):
                 if full >> lane & 1:
                     run, row = tile[lane], next_row[lane]
-                    for at in range(size):
-                        _put(run[np.uint64(at)], slots, np.uint64(start + at), out, np.uint64(row + at))
+                    for at in range(size if len(slots.table) else 0):
+                        _look_up(run[np.uint64(at)], slots, np.uint64(start + at), out, np.uint64(row + at))
+                    for at in range(0 if len(slots.table) else size):
+                        out[np.uint64(row + at)] = run[np.uint64(at)]
                     next_row[lane] += size
             for at in range(start, start if is_even else start + size):
                 _fetch_row(plane, listed.rows[at + _AHEAD], listed.lanes)
                 rest = listed.lane_sets[at] & ~full
                 while rest:
                     lane, rest = lowest_bit(rest), rest & (rest - 1)
-                    _put(plane[listed.rows[at], lane], slots, np.uint64(at), out, np.uint64(next_row[lane]))
+                    value = out[np.uint64(next_row[lane])] = plane[listed.rows[at], lane]
+                    if len(slots.table):
+                        _look_up(value, slots, np.uint64(at), out, np.uint64(next_row[lane]))
                     next_row[lane] += 1
 
 
@@ -204,11 +212,8 @@ def _full_lanes(lane_sets: Array) -> tuple[int, bool]:
 
 
 @inline
-def _put(value: Any, slots: _Slots | None, target: Any, out: Array, row: Any) -> None:
-    if slots is None:
-        out[row] = value
-    else:
-        out[row], slots.is_valid[row] = slots.table[np.uint64(slots.base[target] + (value & slots.mask))], value != 0
+def _look_up(value: Any, slots: _Slots, target: Any, out: Array, row: Any) -> None:
+    out[row], slots.is_valid[row] = slots.table[np.uint64(slots.base[target] + (wide(value) & slots.mask))], value != 0
 
 
 @inline

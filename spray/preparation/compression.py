@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import pyarrow as pa
+
 from spray.arrays import Array
 from spray.compress.customizable.outline import Outline
 from spray.compress.hierarchy import Hierarchy
@@ -78,7 +80,10 @@ def _dissected(
 ) -> Hierarchy | None:
     """The worker keeps the shard's outline, for the next weights with the same `numbering`."""
     outlines = worker.kept.setdefault("outlines", {})
-    if outlines.get(number, (None,))[0] != numbering:
+    if is_first := outlines.get(number, (None,))[0] != numbering:
         outlines[number] = numbering, Outline(worker.shard(number), order)
     outline: Outline = outlines[number][1]
-    return outline.contract(graph, limits.allow, advance)
+    hierarchy = outline.contract(graph, limits.allow, advance)
+    if is_first:  # Arrow would keep the passes' memory, which only further weights can use
+        pa.default_memory_pool().release_unused()
+    return hierarchy

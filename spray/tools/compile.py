@@ -91,6 +91,7 @@ def rehearse(worker: Worker | None, rehearsal: Rehearsal) -> None:
     cut_into_pieces(src.astype(np.uint32), dst.astype(np.uint32), _VERTICES, 4)  # as the largest graphs are
     _check_saved()
     load({"src": src, "dst": rng.permutation(dst), "weight": weight}).close()  # whose depth has to be measured
+    cutoff = 20 * np.median(weight).item()
     options: dict[str, Any] = {"compress": rehearsal.compress, "shards": rehearsal.shards, "solver": rehearsal.solver}
     with (
         at_least(logging.ERROR),
@@ -98,10 +99,10 @@ def rehearse(worker: Worker | None, rehearsal: Rehearsal) -> None:
         load(pa.table(edges), sum=_SUMS, workers=1, **options) as graph,
     ):
         for sources in (ids[:1], ids[:: _VERTICES // _SOURCES]):
-            for result in _results(graph, sources, ids[5::4000], 20 * np.median(weight).item()):
+            for result in _results(graph, sources, ids[5::4000], cutoff):
                 result.to_table()
             graph.paths(sources).write(scratch, overwrite=True)
-            graph.paths(sources, layout="arrays").write(scratch, overwrite=True)
+            graph.paths(sources, layout="arrays", cutoff=cutoff).write(scratch, overwrite=True)
         with graph.reweighted(weight[::-1]) as reweighted:
             reweighted.paths(sources).to_matrix()
     _check_saved()

@@ -25,6 +25,7 @@ def ordinary_jobs(edges, folder, **options):
             for result in (
                 graph.paths(some),
                 graph.paths(some, layout="arrays"),
+                graph.paths(some, cutoff=500, unreachable=True),
                 graph.paths(some, targets=others, columns="distance"),
                 graph.paths(some, targets=others, sum="weight"),
                 graph.pairs({"source": some, "target": others}, routes=True),

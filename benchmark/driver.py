@@ -56,6 +56,8 @@ def measure(bench: Bench) -> Iterator[Figure]:
             with spray.load(folder, workers=2, quiet=True) as graph:
                 for row, job in jobs.items():
                     _share(bench, graph, job, lambda count: bench.count(count // 10))
+                    if shards == 1 and row == "mst":  # which the driver's own process does alone
+                        continue
                     shares = [_share(bench, graph, job, bench.count) for _ in range(min(bench.rounds, 3))]
                     yield Figure(TABLE.format(name), row, column, shares, "%")
 

@@ -66,7 +66,7 @@ def _against_the_baseline(bench: Bench) -> Iterator[Figure]:
     }
     for row, job in jobs.items():
         contenders = {name: functools.partial(seconds, checkout, *job) for name, checkout in checkouts.items()}
-        times = in_turns(contenders, min(bench.rounds, 3))
+        times = in_turns(contenders, min(bench.rounds, 3) if job[0] == "notebook" else 3 * bench.rounds)
         yield Figure(_TABLE, row, _COLUMN, times["ours"], " s")
         if bench.baseline:
             yield Figure(_TABLE, row, "against the baseline's time", ratios(times["ours"], times["baseline"]))

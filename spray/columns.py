@@ -33,7 +33,7 @@ def to_numpy(column: pa.Array | pa.ChunkedArray | Array) -> Array:
         return values
     column = whole(column)
     if pa.types.is_boolean(column.type):
-        return to_numpy(column.cast(pa.uint8())).view(np.bool_)
+        return _flags(column, 1)
     kind = "f" if pa.types.is_floating(column.type) else "i" if pa.types.is_signed_integer(column.type) else "u"
     dtype = np.dtype(f"{kind}{column.type.bit_width // 8}")
     data = column.buffers()[1] if len(column) else b""
@@ -44,9 +44,11 @@ def to_numpy(column: pa.Array | pa.ChunkedArray | Array) -> Array:
 
 def validity(column: pa.Array) -> Array:
     """By row, whether it is not null."""
-    if column.null_count == 0:
-        return np.ones(len(column), np.bool_)
-    bits, skipped = np.frombuffer(column.buffers()[0], np.uint8)[column.offset // 8 :], column.offset % 8
+    return _flags(column, 0) if column.null_count else np.ones(len(column), np.bool_)
+
+
+def _flags(column: pa.Array, buffer: int) -> Array:
+    bits, skipped = np.frombuffer(column.buffers()[buffer] or b"", np.uint8)[column.offset // 8 :], column.offset % 8
     return np.unpackbits(bits, count=skipped + len(column), bitorder="little")[skipped:].view(np.bool_)
 
 

@@ -57,8 +57,8 @@ def _column(text: str) -> str | None:
 @dataclass(frozen=True)
 class _Declared:
     def __post_init__(self) -> None:
-        for each in dataclasses.fields(self):
-            if (check := each.metadata.get("check")) and (value := getattr(self, each.name)) is not each.default:
+        for each in self.__dataclass_fields__.values():
+            if (value := getattr(self, each.name)) is not each.default and (check := each.metadata.get("check")):
                 object.__setattr__(self, each.name, check(each.name, value))
 
     @classmethod

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spray.arrays import Array
-from spray.columns import to_arrow, to_numpy, whole
+from spray.columns import to_arrow, to_numpy, validity, whole
 from spray.graph.grouping import frozen, inverse
 from spray.kernels.compiler import kernel
 
@@ -21,7 +21,7 @@ _CACHED_ROWS = 2**15
 
 def outward_type(id_type: pa.DataType) -> pa.DataType:
     """The type of an id in a result. Strings are "large" only inside spray."""
-    return {pa.large_string(): pa.string(), pa.large_binary(): pa.binary()}.get(id_type, id_type)
+    return pa.string() if id_type == pa.large_string() else pa.binary() if id_type == pa.large_binary() else id_type
 
 
 def pieces(count: int) -> Iterator[slice]:
@@ -45,7 +45,7 @@ def find_ids(wanted: pa.Array, ids: pa.Array) -> Array:
     if pa.types.is_integer(ids.type):
         values, sought = to_numpy(ids), to_numpy(wanted)
         place = np.minimum(np.searchsorted(values, sought), len(ids) - 1)
-        return np.where((values[place] == sought) & to_numpy(wanted.is_valid()), place, -1)
+        return np.where((values[place] == sought) & validity(wanted), place, -1)
     if len(wanted) >= len(ids):
         return _index_in(wanted, ids)
     # Only the shorter side goes into a hash table.
@@ -57,7 +57,7 @@ def find_ids(wanted: pa.Array, ids: pa.Array) -> Array:
 
 def _index_in(wanted: pa.Array, ids: pa.Array) -> Array:
     found = pc.index_in(wanted, value_set=ids)
-    return np.where(to_numpy(found.is_valid()), to_numpy(found).astype(np.int64), -1)
+    return np.where(validity(found), to_numpy(found).astype(np.int64), -1)
 
 
 def distinct(ids: pa.Array) -> pa.Array:

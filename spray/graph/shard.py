@@ -162,6 +162,8 @@ def _joined(parts: list[Array], dtype: type) -> Array:
 
 
 def _links(vertex: Array, shard: Array, own_number: int) -> Links:
+    if not len(vertex):
+        return Links(np.empty(0, np.uint32), np.empty(0, np.int16))
     keys = np.unique((shard.astype(np.int64) << 32 | vertex)[shard != own_number])
     return Links((keys & 0xFFFFFFFF).astype(np.uint32), (keys >> 32).astype(np.int16))
 

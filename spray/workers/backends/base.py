@@ -46,6 +46,8 @@ class Backend(Protocol):
 
 def with_credentials(work: Call[Reply]) -> Call[Reply]:
     """The same call, for another process on the driver's machine: the driver may have logged in since that began."""
+    if work.function is Worker.step:  # most calls are these, and they touch no storage
+        return work
     return call(_perform_with, credential_variables(), work)
 
 

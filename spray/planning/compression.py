@@ -102,13 +102,13 @@ def plan_compression(
 
 
 def _dissects_like_roads(manifest: Manifest, workload: Workload, budget: Budget) -> bool:
-    """On one core, an order of dissection contracts roads two or three times as fast, and searches are no slower.
+    """On one core, an order of dissection contracts roads two or three times as fast, and trees are no slower.
 
-    But only contraction by importance runs on threads, and a prepared graph must not depend on how many there were.
+    But only contraction by importance runs on threads, and it can make matrices quicker, which a kept graph repays.
     """
     whole = Shape.whole(manifest)
-    is_for_threads = manifest.vertices >= _FOR_THREADS and (workload.is_kept or (budget.local and budget.workers > 3))
-    is_quicker = workload.has_new_weights or (len(manifest.shards) == 1 and not is_for_threads)
+    is_for_threads = manifest.vertices >= _FOR_THREADS and budget.local and budget.workers > 3
+    is_quicker = workload.has_new_weights or not (len(manifest.shards) > 1 or workload.is_kept or is_for_threads)
     return is_quicker and (whole.is_wide or whole.is_sparse)
 
 

@@ -74,7 +74,7 @@ class Hierarchy:
         for side in (self.forward, self.backward):
             longest = np.zeros(self.size)
             if self.core < self.size:
-                _longest_runs(Adjacency._make(map(frozen, side)), frozen(values, np.float64), self.core, longest)
+                _longest_runs(Adjacency._make(map(frozen, side)), frozen(values), self.core, longest)
             bounds.append(float(longest.max(initial=0)))
         return bounds[0], float(through), bounds[1]
 

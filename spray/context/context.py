@@ -33,7 +33,7 @@ from spray.workers.replica import Replica
 
 Facts = TypeVar("Facts", ShardFacts, HierarchyFacts)
 
-#: A graph with more arcs goes to files at once: workers in other processes are likely to need it.
+#: A graph with more arcs goes to files at once, if there may be workers in other processes: they are likely to need it.
 _MOST_IN_MEMORY = 5_000_000
 
 
@@ -95,8 +95,12 @@ class Context:
         """Where these workers are to put a stage's arrays, for a graph of so many arcs."""
         if self.is_kept:
             return Destination(self.folder)
-        is_small = arcs <= _MOST_IN_MEMORY and 4 * arcs * costs.PREPARE_BYTES["full"] <= self.budget.room(1)
-        if is_small and isinstance(backend, InProcess):
+        stays_here = arcs <= _MOST_IN_MEMORY or self.budget.workers == 1
+        if (
+            stays_here
+            and 4 * arcs * costs.PREPARE_BYTES["full"] <= self.budget.room(1)
+            and isinstance(backend, InProcess)
+        ):
             return Destination(self.folder, way="memory")
         return self._in_scratch()
 

@@ -23,15 +23,15 @@ def build(worker: Worker, to: Destination, recipe: Recipe, number: int, handles:
     return saved(worker, to, number, shard)
 
 
-def saved(worker: Worker, to: Destination, number: int, shard: Shard) -> ShardFacts:
-    """Store the shard, and measure it."""
+def saved(worker: Worker, to: Destination, number: int, shard: Shard, layers: int | None = None) -> ShardFacts:
+    """Store the shard, and measure it. `layers` is its breadth, if that is known."""
     entering = np.diff(shard.first_in)
     heaviest = np.maximum.reduceat(shard.weight, shard.first_in[:-1][entering > 0]) if len(shard.tail) else shard.weight
     with np.errstate(over="ignore"):
         weight_bound = min(float(heaviest.sum(dtype=np.float64)), 1e300)
     weights = np.sort(shard.weight[:: len(shard.weight) // 1000 + 1])
     are_equal = bool(len(weights) and weights[0] == weights[-1] and (shard.weight == weights[0]).all())
-    layers = breadth(shard.first_in, shard.tail, shard.size)
+    layers = layers or breadth(shard.first_in, shard.tail, shard.size)
     return ShardFacts(
         file=worker.save(to, file_name(number, "arcs"), shard_arrays(shard)),
         vertices=shard.size - len(shard.ghosts.vertex) - len(shard.twins),

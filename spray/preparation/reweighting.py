@@ -40,7 +40,7 @@ def reweight(context: Context, base: Prepared, weights: Weights) -> Prepared:
         worker = replica.worker_of(number)
         rows, used = replica.backend.run({worker: call(_rows, number, is_two_way)})[worker]
         weights.check(used)
-        return call(_reweight_shard, to, number, weights.values[rows])
+        return call(_reweight_shard, to, number, weights.values.take(rows), manifest.shards[number])
 
     def reweight_all() -> list[ShardFacts]:
         with replica.reserved(), stage("reweighting") as advance:
@@ -79,5 +79,6 @@ def _rows(worker: Worker, number: int, may_be_shut: bool) -> tuple[Array, Array]
     return rows, np.delete(rows, len(shard.tail) + np.flatnonzero(shard.spares.tail == shard.spares.head))
 
 
-def _reweight_shard(worker: Worker, to: Destination, number: int, weight: Array) -> ShardFacts:
-    return saved(worker, to, number, reweighted(worker.shard(number), weight))
+def _reweight_shard(worker: Worker, to: Destination, number: int, weight: Array, before: ShardFacts) -> ShardFacts:
+    shard = reweighted(worker.shard(number), weight)
+    return saved(worker, to, number, shard, before.breadth if len(shard.tail) == before.arcs else None)

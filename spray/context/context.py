@@ -95,14 +95,13 @@ class Context:
         """Where these workers are to put a stage's arrays, for a graph of so many arcs."""
         if self.is_kept:
             return Destination(self.folder)
-        stays_here = arcs <= _MOST_IN_MEMORY or self.budget.workers == 1
-        if (
-            stays_here
-            and 4 * arcs * costs.PREPARE_BYTES["full"] <= self.budget.room(1)
-            and isinstance(backend, InProcess)
-        ):
+        if isinstance(backend, InProcess) and self._stays_in_memory(arcs):
             return Destination(self.folder, way="memory")
         return self._in_scratch()
+
+    def _stays_in_memory(self, arcs: int) -> bool:
+        fits = 4 * arcs * costs.PREPARE_BYTES["full"] <= self.budget.room(1)
+        return fits and (arcs <= _MOST_IN_MEMORY or self.budget.workers == 1)
 
     def adopt(self, file: Stored) -> None:
         """Remove a file that was put in scratch, once nothing names it."""

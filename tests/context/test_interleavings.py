@@ -146,7 +146,7 @@ class Life(RuleBasedStateMachine):
 def test_interleavings(workers, in_memory, lives, monkeypatch, tmp_path):
     monkeypatch.setattr(Life, "workers", workers)
     monkeypatch.setattr(planner, "_MOST_IN_A_BATCH", 16)
-    monkeypatch.setattr(context, "_MOST_IN_MEMORY", context._MOST_IN_MEMORY * in_memory)
+    monkeypatch.setattr(context.Context, "_stays_in_memory", lambda *_: in_memory)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     chosen = settings(
         max_examples=lives,

@@ -88,7 +88,7 @@ def test_a_query_keeps_its_version_whatever_another_thread_asks_for():
 
 
 def test_the_files_of_a_version_go_with_the_last_result_that_holds_it(scratch, monkeypatch):
-    monkeypatch.setattr(context, "_MOST_IN_MEMORY", 0)
+    monkeypatch.setattr(context.Context, "_stays_in_memory", lambda *_: False)
     edges = GRID
     for at in range(8):
         edges = edges.append_column(f"c{at}", edges["weight"])

@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -82,6 +83,7 @@ def _pandarm(arcs: Arcs) -> Solve:
     import pandas as pd
     from pandarm import Network
 
+    warnings.filterwarnings("ignore", "Unsigned integer")  # it lists every pair that has no route
     zeros, columns = pd.Series(np.zeros(arcs.size)), (pd.Series(arcs.tail), pd.Series(arcs.head))
     network = Network(zeros, zeros, *columns, pd.DataFrame({"weight": arcs.weight}), twoway=False, crs=4326)
 

@@ -13,9 +13,8 @@ from spray.kernels.compiler import kernel
 
 ID_TYPES = {"int64": pa.int64(), "uint64": pa.uint64(), "string": pa.large_string(), "binary": pa.large_binary()}
 
-#: Integer ids are numbered through a table while it is at most this many times as long as they are,
-#: or more while it is small.
-_DENSE, _DENSE_IF_SMALL, _SMALL_TABLE = 2, 16, 2**21
+#: Integer ids are numbered through a table while it is at most this many times as long as they are.
+_DENSE = 2
 _PIECE_ROWS = 2**22
 _CACHED_ROWS = 2**15
 
@@ -117,7 +116,7 @@ def _number_dense(chunks: list[pa.Array]) -> tuple[pa.Array, Array] | None:
     values = [to_numpy(chunk) for chunk in chunks]
     low, high = min(part.min() for part in values), max(part.max() for part in values)
     span, total = int(high) - int(low) + 1, sum(map(len, values))
-    if span > max(min(_DENSE * total, 2**32 - 1), min(_DENSE_IF_SMALL * total, _SMALL_TABLE)):
+    if span > min(_DENSE * total, 2**32 - 1):
         return None
     blocks = [part[start : start + _CACHED_ROWS] for part in values for start in range(0, len(part), _CACHED_ROWS)]
     places, present, start = np.empty(total, np.uint32), np.zeros(span, np.bool_), 0

@@ -132,7 +132,7 @@ def dissected(manifest: Manifest, is_repeated: bool) -> tuple[float, Shape]:
     """The same for an order of dissection, which is free if `is_repeated`: many weights then share it."""
     whole, shards, triangles = Shape.whole(manifest), len(manifest.shards), 0.0
     if is_mesh(manifest):
-        # A flat mesh's fronts are as wide as its side, and wider with more neighbours. A solid one's are whole layers.
+        # A flat mesh's separators are as long as its side, and longer with more neighbours. A solid one's are layers.
         layer = whole.vertices / whole.breadth / math.sqrt(shards)
         triangles = max(whole.arcs**2 / math.sqrt(whole.vertices * shards), 15 * shards * layer**3)
     seconds = 0.002 + whole.arcs * (0.3e-6 if is_repeated else 1e-6) + triangles * TRIANGLE_SECONDS

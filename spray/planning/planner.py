@@ -99,9 +99,8 @@ def shared_out(manifest: Manifest, plan: Plan, cost: Cost, needed: int, budget: 
 def _searched(manifest: Manifest, query: Query) -> Shape:
     """What the solver searches."""
     core, top = Shape.core(manifest), manifest.top
-    label_bytes = core.label_bytes - (0 if query.needs.ties else 4)
-    sizes = (top.core_vertices, top.core_arcs, top.core_breadth) if top else (core.vertices, core.arcs, core.breadth)
-    return Shape(sizes[0], sizes[1], sizes[2], label_bytes)
+    searched = Shape(top.core_vertices, top.core_arcs, top.core_breadth) if top else core
+    return dataclasses.replace(searched, label_bytes=core.label_bytes - (0 if query.needs.ties else 4))
 
 
 def _fit(

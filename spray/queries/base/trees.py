@@ -95,12 +95,14 @@ class TreeRows(TreeTask):
         )
 
     def _columns(self, as_places: bool) -> Iterator[dict[str, pa.Array]]:
-        self._as_places, self._make_ids = as_places, id_places if as_places else id_column
-        self._last_sources = None
+        self._as_places, self._last_sources = as_places, None
         for labelled in self._chunks():
             rows = Transposer(labelled, self.limits, self.query.lists_unreached)
             if rows.size or self.query.layout == "arrays":
                 yield self.lay_out(rows, self._values(labelled, rows))
+
+    def _make_ids(self, ids: pa.Array, codes: Array, valid: Array | None = None) -> pa.Array:
+        return (id_places if self._as_places else id_column)(ids, codes, valid)
 
     def lay_out(self, rows: Transposer, values: dict[str, pa.Array]) -> dict[str, pa.Array]:
         return {"source": self.sources_of(rows, values), "target": self._targets_of(rows), **values}
@@ -193,7 +195,7 @@ class TreeRows(TreeTask):
         ids, shape = self.batch.sources.ids, (rows.slots, rows.counts.tobytes())
         if self._last_sources is None or self._last_sources[0] != shape:
             codes = frozen(np.arange(len(ids))) if self._as_places else codes_of(ids)
-            self._last_sources = shape, self._make_ids(ids, rows.of_sources(codes[rows.slots]), None)
+            self._last_sources = shape, self._make_ids(ids, rows.of_sources(codes[rows.slots]))
         return self._last_sources[1]
 
     def _targets_of(self, rows: Transposer) -> pa.Array:

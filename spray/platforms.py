@@ -54,15 +54,24 @@ def may_map_files() -> bool:
 
 
 def lock(path: str | Path, wait: bool = False) -> Callable[[], None]:
-    """Lock a folder, or a file that is made if it is missing, and return what unlocks it. So does the process's end.
+    """Lock a folder, and return what unlocks it. So does the process's end.
 
     Raises `BlockingIOError` if another holds it, and any other `OSError` if the file system has no locks.
     """
-    is_folder = os.path.isdir(path)
+    with contextlib.ExitStack() as held:
+        held.callback(_lock(path, wait))
+        try:
+            held.callback(_lock(path, wait=False))
+        except BlockingIOError:
+            return held.pop_all().close
+    raise OSError(errno.ENOLCK, "the file system grants every lock")
+
+
+def _lock(path: str | Path, wait: bool) -> Callable[[], None]:
     if sys.platform == "win32" or WINDOWS:
         import filelock
 
-        held = filelock.FileLock(Path(path, ".lock") if is_folder else path, thread_local=False)
+        held = filelock.FileLock(Path(path, ".lock"), thread_local=False)
         try:
             held.acquire(blocking=wait)
         except filelock.Timeout:
@@ -71,7 +80,7 @@ def lock(path: str | Path, wait: bool = False) -> Callable[[], None]:
     else:
         import fcntl
 
-        descriptor = os.open(path, os.O_RDONLY if is_folder else os.O_WRONLY | os.O_CREAT, 0o666)
+        descriptor = os.open(path, os.O_RDONLY)
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
         except BaseException:

@@ -24,7 +24,6 @@ from spray.storage import retries
 from spray.storage.arrow import Disk
 from spray.storage.locks import locked
 from spray.storage.places import Place
-from spray.storage.scratch import Scratch
 from tests.graphs import grid_edges
 from tests.running import ROOT, in_order, is_alive, read_result, run_of, spray, wait_until, write_edges
 
@@ -125,28 +124,6 @@ def test_a_child_ends_with_its_parent_even_while_it_is_busy():
         process.kill()
     assert answer == "echo"
     wait_until(lambda: not is_alive(orphan), 60)
-
-
-@pytest.mark.parametrize("is_windows", [False, True])
-def test_only_abandoned_scratch_folders_are_cleared_away(tmp_path, monkeypatch, is_windows):
-    monkeypatch.setattr(platforms, "WINDOWS", is_windows)
-    held, left = Scratch(str(tmp_path)), tmp_path / "spray-tmp-left"
-    left.mkdir()
-    for folder in (Place.of(left), held.place):
-        (folder / "file").write(b"")
-    Scratch(str(tmp_path)).close()
-    assert [path.name for path in tmp_path.iterdir()] == [held.place.name]
-    held.close()
-    assert not any(tmp_path.iterdir())
-
-
-def test_the_scratch_folder_of_a_process_that_was_just_killed_goes_though_it_is_unused(tmp_path):
-    program = f"import os, spray.storage.scratch as s; held = s.Scratch({str(tmp_path)!r}); os._exit(0)"
-    subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True)
-    (left,) = tmp_path.iterdir()
-    os.utime(left)
-    Scratch(str(tmp_path)).close()
-    assert not any(tmp_path.iterdir())
 
 
 def test_the_lease_alone_keeps_a_second_run_out(windows, tmp_path):

@@ -97,12 +97,7 @@ def _lock_locally(folder: Place, held: contextlib.ExitStack) -> str | None:
         ) from None
     except OSError:
         return None
-    with contextlib.suppress(OSError):
-        try:
-            platforms.lock(folder.path)()  # some file systems grant every lock
-        except BlockingIOError:
-            return f"{platforms.machine_name().split()[0]} {status.st_dev} {status.st_ino}"
-    return None
+    return f"{platforms.machine_name().split()[0]} {status.st_dev} {status.st_ino}"
 
 
 class _Lease:

@@ -1,22 +1,27 @@
 """Temporary folders that do not outlive their use, even if their owner is killed.
 
-The owner holds a lock on its folder. Whoever makes the next one clears away those that nobody holds.
+The owner holds a lock on its folder. Whoever makes the next one clears away those that nobody holds. Machines may
+share a temporary folder and yet not see each other's locks, so each clears away only its own.
 """
 
 import contextlib
 import os
 import shutil
+import socket
 import stat
 import tempfile
 import time
 import weakref
 from collections.abc import Callable
 from pathlib import Path
+from urllib.parse import quote
 
 from spray import platforms
 from spray.storage.places import Place
 
 _PREFIX = "spray-tmp-"
+#: An empty folder inside, whose name goes on with the names of the machine that holds the lock.
+_MARK = "locked"
 #: An empty folder this young may not have been locked yet.
 _GRACE_SECONDS = 2
 
@@ -27,9 +32,9 @@ class Scratch:
         unlock = None
         with contextlib.suppress(OSError):
             unlock = platforms.lock(path, wait=True)
-            Path(path, "locked").mkdir()
         self.place = Place.of(path)
         self._remove = weakref.finalize(self, _remove, path, unlock, os.getpid())
+        Path(path, " ".join([_MARK, *_machine_names()])).mkdir()
         clear_abandoned(within)
 
     def close(self) -> None:
@@ -47,8 +52,23 @@ def _remove(path: str, unlock: Callable[[], None] | None, owner: int) -> None:
 def clear_abandoned(within: str | None = None) -> None:
     for path in Path(within or tempfile.gettempdir()).glob(f"{_PREFIX}*"):
         with contextlib.suppress(OSError):
-            status = path.lstat()
-            is_ours = stat.S_ISDIR(status.st_mode) and status.st_uid == platforms.user_id()
-            if is_ours and (time.time() - status.st_mtime > _GRACE_SECONDS or any(path.glob("[!.]*"))):
+            if _lock_can_tell(path):
                 platforms.lock(path)()
                 shutil.rmtree(path, ignore_errors=True)
+
+
+def _lock_can_tell(path: Path) -> bool:
+    """Whether this is a folder of ours that would be locked by now, on this machine, if it were in use."""
+    status = path.lstat()
+    if not stat.S_ISDIR(status.st_mode) or status.st_uid != platforms.user_id():
+        return False
+    names = [name for name in os.listdir(path) if not name.startswith(".")]
+    for name in names:
+        if name.startswith(f"{_MARK} "):
+            return any(each in _machine_names() for each in name.split()[1:])
+    return bool(names) or time.time() - status.st_mtime > _GRACE_SECONDS
+
+
+def _machine_names() -> list[str]:
+    """The running system's, which its containers share; and the host's, which outlasts a restart."""
+    return [quote(name, safe="") for name in (platforms.machine_name().split()[0], socket.gethostname())]

@@ -8,4 +8,5 @@ from spray.inputs.opening import rereadable
 
 def read_once(arguments: Mapping[str, object]) -> dict[str, Any]:
     """The same arguments, with what each generator, stream, pipe or open file gave in its place."""
-    return {name: None if value is None else rereadable(value) for name, value in arguments.items() if name != "self"}
+    given = ((name, value) for name, value in arguments.items() if name != "self")
+    return {name: value if isinstance(value, int | float | None) else rereadable(value) for name, value in given}

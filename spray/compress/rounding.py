@@ -18,12 +18,10 @@ import numpy as np
 
 from spray.arrays import Array
 from spray.graph.components import strong_components
-from spray.graph.grouping import frozen, group_by
+from spray.graph.grouping import group_by
 from spray.graph.shard import Shard
-from spray.kernels.compiler import kernel, wide
 from spray.kernels.labels import LIGHT
-from spray.solvers.heap import Heap, least, new_heap, pop, push
-from spray.solvers.keys import key_of
+from spray.solvers.measuring import measure
 
 #: Relative to the weight. Distances are promised within 1e-9, and the oracle's own sums round too.
 _MOST_ERROR = 9e-10
@@ -100,25 +98,6 @@ def _distance_bound(shard: Shard) -> float:
     first_out, order = group_by(tail, shard.size)
     farthest = np.zeros((2, count))
     for side, arcs in enumerate(((shard.first_in, tail, weight), (first_out, head[order], weight[order]))):
-        distance = np.full(shard.size, np.inf)
-        _search(frozen(arcs[0]), frozen(arcs[1]), arcs[2], roots, new_heap(shard.size), distance)
-        np.maximum.at(farthest[side], component, distance)
+        np.maximum.at(farthest[side], component, measure(*arcs, roots, len(tail) + 1)[0])
     with np.errstate(over="ignore"):
         return float(entering.sum() + farthest.sum())
-
-
-@kernel
-def _search(first: Array, other: Array, weight: Array, roots: Array, heap: Heap, distance: Array) -> None:
-    """Dijkstra's algorithm, from all the roots at once."""
-    size = wide(0)
-    for root in roots:
-        distance[root] = 0
-        size = push(heap, size, root, key_of(distance[root]), False)
-    while size > 0:
-        vertex = least(heap, False)
-        size = pop(heap, size, False)
-        for arc in range(first[vertex], first[vertex + 1]):
-            offered = distance[vertex] + weight[arc]
-            if offered < distance[other[arc]]:
-                distance[other[arc]] = offered
-                size = push(heap, size, other[arc], key_of(offered), False)

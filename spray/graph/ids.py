@@ -1,5 +1,6 @@
 """The user's ids: numbering them, finding them, and hashing them. None ever passes through a float."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -35,7 +36,8 @@ def number_ids(columns: Sequence[Sequence[pa.Array]], id_type: pa.DataType) -> t
     if not chunks:
         return pa.nulls(0, id_type), [np.empty(0, np.uint32) for _ in columns]
     ids, places = _number_dense(chunks) or _number_hashed(chunks)
-    return ids, np.split(places, np.cumsum([sum(map(len, column)) for column in columns])[:-1])
+    ends = itertools.accumulate((sum(map(len, column)) for column in columns), initial=0)
+    return ids, [places[start:end] for start, end in itertools.pairwise(ends)]
 
 
 def find_ids(wanted: pa.Array, ids: pa.Array) -> Array:

@@ -36,7 +36,7 @@ def test_a_hub_that_no_path_takes_does_not_hide_the_depth(roads):
 
 @pytest.mark.parametrize("vertices", [3, 500])
 def test_a_tiny_job_measures_nothing(vertices, tmp_path, monkeypatch):
-    monkeypatch.delattr(depth, "_search")
+    monkeypatch.delattr(depth, "measure")
     src, dst, weight = np.random.default_rng(0).integers(0, vertices, (3, 8 * vertices))
     with api.load(pa.table({"src": src, "dst": dst, "weight": weight + 1})) as graph:
         graph.paths("all").write(tmp_path)

@@ -117,7 +117,7 @@ class Lookup:
         located, self.asked[role] = self.locate_distinct(asked, role)[0], asked.ids
         known = np.flatnonzero(located.shard >= 0)
         self.skip(len(located) - len(known) + max(asked.ids.null_count - 1, 0), role)
-        return located.select(known)
+        return located if len(known) == len(located) else located.select(known)
 
     def locate(self, listed: ListedIds, role: str) -> Located:
         located = self.shards.locate(listed.ids)
@@ -168,7 +168,8 @@ class Lookup:
 
     def _note_unknown(self, located: Located) -> None:
         """Keep what there is to say of the first id that is skipped."""
-        if self._hint is None and len(unknown := located.select(np.flatnonzero(located.shard < 0)).ids.drop_null()):
+        rows = np.flatnonzero(located.shard < 0)
+        if self._hint is None and len(rows) and len(unknown := take(located.ids, rows).drop_null()):
             hint = self._look_alike(id_ := unknown[0].as_py())
             self._hint = f", such as {quoted(id_)}" + (f"; {hint}" if hint else "")
 

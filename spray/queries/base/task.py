@@ -118,7 +118,8 @@ class Task:
 
     @classmethod
     def batch_of(cls, query: Any, span: range) -> Batch:
-        return Batch(query.sources.select(np.arange(span.start, span.stop)) if query.is_batched else query.sources)
+        is_some = query.is_batched and len(span) < len(query.sources)
+        return Batch(query.sources.select(np.arange(span.start, span.stop)) if is_some else query.sources)
 
     @classmethod
     def direct(cls, plan: Plan, tasks: Tasks, batch: Batch) -> int:

@@ -69,6 +69,8 @@ class Wanted:
     #: Whether an OMX file will do, and whether a square table will.
     omx: bool = False
     square: bool = False
+    #: Whether rows go by their place, so that two empty fields between them are a row too.
+    numbered: bool = False
     encoding: str | None = field(default_factory=current_encoding)
     delimiter: str | None = None
     header: bool | None = None
@@ -256,6 +258,14 @@ class InputTable(ABC):
     @abstractmethod
     def blocks(self, columns: Sequence[Column]) -> list[Block]:
         """The rows of these columns, in order. No block is empty."""
+
+    def head(self, column: Column) -> list[str]:
+        """Its first values as text, for a guess. There are none if it is damaged, or two columns have its name."""
+        try:
+            values = [value for block in self.blocks([column])[:1] for value in block.load()[0][:1000].to_pylist()]
+        except (InputError, KeyError):
+            return []
+        return ["" if value is None else str(value) for value in values]
 
 
 @dataclass

@@ -24,11 +24,12 @@ _MOST_LISTED = 30
 #: As words of a name: `trip_id`, `TripID`, `id_viaje`, `trip_no`, `OBJECTID`, `GEOID10`.
 _ID_WORD = re.compile(
     r"\bids?\b|^id(?!le|ea)|\b(index|idx|key|pk)$|. (no|nr|num|number|code)$|[a-z]id$|^(row|seq|record|level)$"
+    r"|^(trip|hh|per|person|serial|rec|row|seq)(no|nr|num)$"
 )
 #: Plain words that end as `fid` and `tripid` do.
 _NO_ID = re.compile(r"(\b|medic|[plsmr])aid$|(grid|brid|valid|solid|rapid|quid|fluid|covid|void|acid|mid|\b[bk]id)$")
 #: `node`, `nearestNode`, `osm_node_id`, `node_id_right` after a spatial join, and ArcGIS's `NEAR_FID`.
-_VERTEX_WORD = re.compile(r"\b(node|vertex|osm|centroid|near fid) ?(id)?( (left|right))?$")
+_VERTEX_WORD = re.compile(r"\b(node|vertex|osm|centroid|near fid) ?(id|no)?( (left|right))?$")
 #: Neo4j's headers: `:START_ID`, `person:END_ID(People)` and `cost:float`.
 _NEO4J_END = re.compile(r"[^:]*(:start_id|:end_id)(?:\((.*)\))?")
 _NEO4J_TYPE = re.compile(r":(int|long|short|float|double)$")

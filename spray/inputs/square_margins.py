@@ -6,14 +6,15 @@ from collections.abc import Callable, Sequence
 
 from spray.inputs.blocks import Wanted, is_index_name
 from spray.inputs.casting import whole_number
+from spray.inputs.column_names import words_of
 
 #: What spreadsheets, pandas and planners call a row or a column of sums.
 _TOTAL = re.compile(
     r"\b(totals?|tot|totale|totaal|totalt|subtotal|sums?|summe|somme|summa|suma|soma|razem|celkem|всего|итого?)\b"
-    r"|gesamt|eindtotaal|rowsum|colsum|[合总総總][計计]|합계|^(all|\(blank\)|[\u03c3∑]|productions?|attractions?)$"
+    r"|gesamt|eindtotaal|rowsum|colsum|[合总総總][計计]|합계|^(all|\(\D+\)|[\u03c3∑]|oi|dj|productions?|attractions?)$"
 )
 _SOURCES = r"o|origins?|orig|from|src|sources?"
-_TARGETS = r"d|destinations?|dest|to|dst|targets?|nach|ziel|naar|vers|destino|destinazione"
+_TARGETS = r"d|destinations?|dest|to|dst|targets?|nach|ziel|naar|vers|destino|destinazione|d(taz|zone)"
 _CORNER = re.compile(rf"\b({_SOURCES}|{_TARGETS}|od|zones?|taz|id|index|nodes?|row labels)\b")
 _NAME = re.compile(r"((zone|taz|node) )?(name|label|description|notes?|remarks?|comments?)")
 #: So many labels of each margin are looked at.
@@ -31,7 +32,11 @@ def is_name(label: str) -> bool:
 
 def names_targets(corner: str) -> bool:
     """Whether the corner says that the rows are destinations, as `to\\from` does."""
-    return re.match(rf"({_TARGETS})\b", _words(corner)) is not None
+    return re.match(rf"({_TARGETS})\b", words_of(corner)) is not None
+
+
+def names_sources(label: str) -> bool:
+    return re.match(rf"({_SOURCES})\b", words_of(label)) is not None
 
 
 def top_ids(labels: Sequence[str], side: Sequence[str]) -> list[str]:
@@ -45,18 +50,23 @@ def top_ids(labels: Sequence[str], side: Sequence[str]) -> list[str]:
 def find_side(labels: Sequence[str], rows: Sequence[Sequence[str]], wanted: Wanted) -> int | None:
     """Which column has the side's ids, if these are a square table's header and the starts of its first rows.
 
-    The first has them, or the second if pandas has numbered the rows before it.
+    The first has them, or the second if the first only numbers the rows, or is a spreadsheet's margin.
     """
-    is_numbered = is_index_name(labels[0]) and len(labels) > 2 and is_corner(labels[1]) and labels[1] != ""
     labels = ["" if is_index_name(label) else label for label in labels]
-    for at in (1, 0) if is_numbered else (0,):
-        if _are_margins(labels[at], labels[at + 1 :], [row[at] for row in rows if len(row) > at], wanted):
+    sides = [[row[at] for row in rows if len(row) > at] for at in (0, 1)]
+    may_be_second = len(labels) > 2 and not labels[0]
+    if may_be_second and labels[1]:
+        may_be_second = is_corner(labels[1]) or sorted(sides[1]) == sorted(labels[2:])
+    elif may_be_second:
+        may_be_second = sum(label != "" and not is_total(label) for label in sides[0]) <= 1 < len(rows)
+    for at in (1, 0) if may_be_second else (0,):
+        if _are_margins(labels[at], labels[at + 1 :], sides[at], wanted):
             return at
     return None
 
 
 def _are_margins(corner: str, top: Sequence[str], side: Sequence[str], wanted: Wanted) -> bool:
-    if sum(not label for label in top) > 1:
+    if sum(not label for label in top) > 1 or (len(top) == 2 and not top[0]):  # or two ids with no names
         return False
     key: Callable[[str], object] = (lambda label: label) if wanted.string_ids else _number_or_text
     top = [label for label in top_ids(top, side) if label and not is_name(label)]

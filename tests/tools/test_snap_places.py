@@ -103,6 +103,7 @@ def test_columns_are_named_in_whichever_table_has_them(snap):
     for points, options, vertex in (
         ("x,y\n10,60\n", {"lonlat": "x,y"}, 2),
         ("x,y\n10,60\n", {"xy": "x,y"}, 1),
+        ("E,N\n10,60\n", {"lonlat": "E,N"}, 2),
     ):
         rows, said = snap(FLAT, points, **options)
         assert (rows["vertex"], said) == ([vertex], "")
@@ -136,6 +137,18 @@ def test_a_point_that_is_nowhere_is_refused_or_skipped(snap, points):
         snap(NODES, points)
     rows, said = snap(NODES, points, skip_missing=True)
     assert rows["vertex"] == [None, 2, None] and "skipped 2 of 3 points" in said
+
+
+@pytest.mark.parametrize(
+    "points", ["lon,lat\n10,60\n,\n\n10.1,60.1\n,\n", 'wkt\nPOINT (10 60)\n""\nPOINT (10.1 60.1)\n']
+)
+def test_a_point_of_empty_fields_keeps_its_place(snap, points):
+    assert snap(NODES, points, skip_missing=True)[0]["vertex"] == [2, None, 3]
+
+
+def test_a_name_may_start_as_a_comment_does(snap):
+    points = "name,lon,lat\n#1 Pizza,10,60\n# closed on Sundays\nMill,10.1,60.1\n"
+    assert snap(NODES, points, keep="name")[0]["name"] == ["#1 Pizza", "Mill"]
 
 
 def test_a_vertex_that_is_nowhere_is_skipped(snap):
@@ -175,6 +188,8 @@ def test_two_points_on_one_vertex_are_warned_of_among_the_k_nearest(caplog):
         (NODES, "n,wkt\n1,SRID=4326;POINT (10 60)\n2,SRID=3857;POINT (1 6)\n", {}, "convert them to one"),
         (NODES, {"geometry": [1.5]}, {}, "holds no geometries"),
         (NODES.to_crs(UTM).buffer(1), SHOPS, {}, "give each vertex's point"),
+        (NODES.to_crs(UTM).get_coordinates(), "E,N\n10,60\n", {"lonlat": "E,N"}, "has x and y; convert"),
+        (NODES, SHOPS, {"out": "out.gpkg"}, "only Parquet and CSV"),
         (NODES, SHOPS, {"lonlat": "a,b"}, "names no table's columns"),
         (NODES, SHOPS, {"keep": "nam"}, "Did you mean 'name'"),
         (NODES, SHOPS, {"keep": "vertex"}, "has a column 'vertex' already"),

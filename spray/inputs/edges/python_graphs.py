@@ -42,19 +42,19 @@ def as_table(source: Any) -> InputTable | None:
         return _open_networkx(source)
     _refuse_other_graphs(source)
     if isinstance(source, Mapping):
-        return open_dict(source, "the dict")
+        return open_dict(source, "the dict", ", or for a graph of neighbours pass networkx.DiGraph(d)")
     if isinstance(source, list | tuple) and not any(isinstance(each, str | os.PathLike | Place) for each in source[:1]):
-        return _open_list(source)
+        return open_list(source, "the list of edges")
     return None
 
 
-def open_dict(source: Mapping[Any, Any], name: str) -> InputTable:
+def open_dict(source: Mapping[Any, Any], name: str, otherwise: str = "") -> InputTable:
     for label, values in source.items():
         is_column = hasattr(values, "__len__") and not isinstance(values, Mapping | str | bytes | set | frozenset)
         if not isinstance(label, str) or not is_column:
             raise InputError(
                 f"{name} does not map the names of columns to their values (see its key {quoted(label)})",
-                "give each column under its name, or for a graph of neighbours pass networkx.DiGraph(d)",
+                f"give each column under its name{otherwise}",
             )
     lengths = {len(values): label for label, values in source.items()}
     if len(lengths) > 1:
@@ -126,8 +126,7 @@ def _end_names() -> Iterator[tuple[str, str]]:
         names = f"_{names[0]}", f"_{names[1]}"
 
 
-def _open_list(edges: Sequence[Any]) -> InputTable:
-    name = "the list of edges"
+def open_list(edges: Sequence[Any], name: str) -> InputTable:
     if not edges:
         raise InputError("the list is empty", "give at least one edge or path, or a table with columns and no rows")
     if all(isinstance(edge, Mapping) for edge in edges):

@@ -16,7 +16,7 @@ from spray.aliases import ColumnNames
 from spray.arrays import Array
 from spray.columns import to_arrow, whole
 from spray.errors import InputError, option, quoted
-from spray.inputs import column_names, geometry, in_memory
+from spray.inputs import column_names, geometry
 from spray.inputs.blocks import Column, Origin
 from spray.inputs.geometry import DEGREES
 from spray.inputs.opening import rereadable
@@ -103,12 +103,10 @@ class PlacesTable:
         names = [*filter(None, axes), *PLANAR_NAMES, *GEOGRAPHIC_NAMES, *GEOMETRY_NAMES]
         words = [tuple(map(column_names.folded, own)) for own in names if not own[0].isdigit()]
         header = Role("coordinates", "coordinates", [words])
-        if in_memory.is_instance(spec, "geopandas", "GeoSeries"):
-            spec = spec.to_frame("geometry")  # type: ignore[attr-defined]
-        spec, roles = rereadable(spec), [*self._ids, header]
-        self._opened = open_table(spec, name, reading.wanted(roles, one_column=not ids)).filled()
+        spec, wanted = rereadable(spec), replace(reading.wanted([*self._ids, header]), numbered=not ids)
+        self._opened = open_table(spec, name, replace(wanted, one_column=not ids)).filled()
         if not ids and any(file.headerless for file in self._opened.tables):  # only WKT under a header stands alone
-            self._opened = open_table(spec, name, reading.wanted(roles))
+            self._opened = open_table(spec, name, wanted)
         self.name, self.files = self._opened.name, self._opened.tables
 
     def has(self, names: Names) -> bool:

@@ -1,7 +1,8 @@
 """Reads demand: how much travels from each source to each target. It has a row for each pair, or is a matrix."""
 
+import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,13 +13,13 @@ from spray.aliases import Pairs, TableSource
 from spray.arrays import Array
 from spray.columns import to_arrow
 from spray.errors import InputError, option, quoted
-from spray.inputs import casting, column_names, in_memory
+from spray.inputs import casting, column_names, in_memory, square_margins
 from spray.inputs.blocks import Column, InputTable, Origin, Wanted
 from spray.inputs.edges.hints import has_numerals
 from spray.inputs.opening import Input
 from spray.inputs.tables.cells import Cells, ListedIds, checked_numbers
-from spray.inputs.tables.id_lists import columns_of_rows, pair_role, sequence_of
-from spray.inputs.tables.reader import Reading, Remarks, SideTable, is_table, open_table
+from spray.inputs.tables.id_lists import as_pair_table, columns_of_rows, pair_role, sequence_of
+from spray.inputs.tables.reader import Reading, Remarks, SideTable, open_table
 from spray.inputs.tables.roles import Names, Role, given_names, named
 from spray.inputs.tables.squares import Square, as_square, read_square
 from spray.inputs.tables.zones import Zones, names_zones
@@ -27,7 +28,7 @@ from spray.limits import MAX_DISTANCE
 _NAME = "the table of demand"
 _INDEX = "__index_level_0__"
 _PAIRS = "pairs, and it is no square table, which has ids along its top and side and none in its corner"
-_ROW_FORMS = {3: "(source, target, demand)", 2: "(source, target)"}
+_ROW_FORMS = {3: "(source, target, demand)", 2: "(source, target), and a matrix as a data frame with its ids"}
 _ENDS = [("o", "d"), ("origin", "destination"), ("orig", "dest"), ("origin", "dest"), ("from", "to")]
 
 
@@ -35,11 +36,13 @@ def _pairs_ending(*suffixes: str) -> list[Names]:
     return [(source + suffix, target + suffix) for source, target in _ENDS for suffix in suffixes]
 
 
-_ZONE_PAIRS = _pairs_ending("_zone_id", " zone id", "zoneid", "_zone", " zone", "zone", "_taz", "taz")
+_ZONE_PAIRS = _pairs_ending("_zone_id", " zone id", "zoneid", "_zone", " zone", "zone", "zoneno", "_taz", "taz")
 _OTHER_PAIRS = _pairs_ending("", "_id", "id", "_node_id", "nodeid", "_node", "node")
-#: What lists of trips say of each trip, and what may be a row's number.
+_COUNTS = ("trips", "volume", "count", "flow")
+#: What lists of trips say of each trip, with or without a unit, and what may be a row's number.
 _UNLIKE_DEMAND = re.compile(
-    r"(.* )?(time|date|distance|duration|purpose|mode|type)|year|month|day|hour|period|cost|length|age|no|nr|code|x"
+    r"(.*(time|duration|distance|cost|length)|(.* )?(date|dist|leng|fare|speed|timestamp|purpose|mode|type))( \w+)?"
+    r"|((start|end|depart|departure|arrival) )?(year|month|day|hour|period)|depart(ure)?|age|income|no|nr|code|x"
 )
 
 
@@ -75,11 +78,11 @@ class DemandTable(Remarks):
         self.log()
 
     def _blocks(self) -> Iterator[tuple[ListedIds, ListedIds, Array]]:
-        spec, reading = self._spec, self._reading
-        if not (is_table(spec) or isinstance(spec, Mapping)):
+        reading = self._reading
+        wanted = replace(reading.wanted(self._roles), omx=True, square=reading.pair_columns is None)
+        if (spec := as_pair_table(self._spec, wanted)) is None:
             yield from self._listed()
             return
-        wanted = replace(reading.wanted(self._roles), omx=True, square=reading.pair_columns is None)
         frame = _with_its_side(spec, wanted)
         opened = open_table(frame, _NAME, wanted)
         if not (squares := self._squares(opened, wanted)):
@@ -111,22 +114,26 @@ class DemandTable(Remarks):
         others = [column for column in file.columns if column not in ends and not column.incidental]
         flag, name = option("demand_column"), amounts[0].name if amounts else ""
         if not amounts and others:
-            texts = [c.name for c in others if not column_names.is_id_name(c.name) and has_numerals(file, c)]
+            doubted = next((column for column in others if _may_be_demand(file, column)), None)
             said = f"{file.name} has no column of numbers besides ids, so each row is a demand of 1"
-            if texts:
-                self.warnings.append(f"{said}; if {quoted(texts[0])} is the demand, write all of it as plain numbers")
+            if doubted:
+                cure = f"say so with {flag}" if doubted.numeric else "write all of it as plain numbers"
+                self.warnings.append(f"{said}; if {quoted(doubted.name)} is the demand, {cure}")
             else:
                 self.notices.append(f"{said} ({flag} changes this)")
-        elif amounts and not self._roles[1].given and _is_unlike_demand(name):
+        elif amounts and not self._roles[1].given and _is_unlike_demand(file, amounts[0]):
             self.warnings.append(
                 f"{file.name}: its only other column of numbers, {quoted(name)}, is taken for the demand; "
                 f"if it is, say so with {flag}, and if each row is one trip, add a column 'demand' of ones"
             )
+        hold = f"{file.name}: {quoted(ends[0].name)} and {quoted(ends[1].name)} hold"
         if self._zones is None and all(names_zones(column.name) for column in ends):
             self.warnings.append(
-                f"{file.name}: {quoted(ends[0].name)} and {quoted(ends[1].name)} hold zones, which are taken for "
-                f"vertices; unless the two are numbered alike, give each zone's vertex with {option('zones')}"
+                f"{hold} zones, which are taken for vertices; unless the two are numbered alike, give each zone's "
+                f"vertex with {option('zones')}"
             )
+        elif self._zones and all(column_names.names_vertices(column.name) for column in ends):
+            self.warnings.append(f"{hold} vertices, which are taken for zones; if they are not, drop {option('zones')}")
 
     def _listed(self) -> Iterator[DemandRows]:
         """From a list or an array of rows."""
@@ -142,15 +149,32 @@ class DemandTable(Remarks):
             yield DemandRows(ends[0], ends[1], amounts)
 
 
-def _is_unlike_demand(name: str) -> bool:
-    return name in ("#", "...1") or _UNLIKE_DEMAND.fullmatch(column_names.words_of(name)) is not None
+def _is_unlike_demand(table: InputTable, column: Column) -> bool:
+    words = column_names.words_of(column.name)
+    if column.name in ("#", "...1") or _UNLIKE_DEMAND.fullmatch(words):
+        return True
+    steps = [] if {"demand", *_COUNTS} & set(words.split()) else _steps(table, column)
+    return len(steps) >= 4 and set(steps) == {1}
+
+
+def _may_be_demand(table: InputTable, column: Column) -> bool:
+    """Of one that is no candidate. A `passenger_num` is named like an id, and Python's mixed values have no type."""
+    if not column_names.is_id_name(column.name):
+        return column.type == pa.null() or has_numerals(table, column)
+    is_number_of = column.numeric and column_names.words_of(column.name).endswith(("num", "number"))
+    return is_number_of and min(_steps(table, column), default=1) <= 0
+
+
+def _steps(table: InputTable, column: Column) -> list[int]:
+    """From each of its first values to the next, which shows whether it numbers the rows."""
+    return [b - a for a, b in itertools.pairwise(casting.whole_number(text) or 0 for text in table.head(column))]
 
 
 def _amount_columns(table: InputTable) -> list[Column]:
     """One that is named like a demand counts even if it holds no numbers, so that its fault is reported."""
     numeric = [own for own in table.columns if own.numeric and not (own.incidental or pa.types.is_duration(own.type))]
     unlike_ids = [own for own in numeric if not column_names.is_id_name(own.name)]
-    faulty = [own for own in column_names.find_any(table, ("trips", "volume", "count", "flow")) if not own.numeric]
+    faulty = [own for own in column_names.find_any(table, _COUNTS) if not own.numeric]
     return [*unlike_ids, *faulty]
 
 
@@ -159,6 +183,12 @@ def _with_its_side(frame: Any, wanted: Wanted) -> object:
     is_frame = in_memory.is_instance(frame, "pandas", "DataFrame") and frame.index.nlevels == 1 and frame.shape[1]
     if not (is_frame and wanted.square) or wanted.is_header(map(str, frame.columns)):
         return frame
+    if frame.columns.nlevels == 2 and len(frame.columns.unique(0)) == 1:  # the name of a pivot table's values
+        frame = frame.droplevel(0, axis=1)
+    if square_margins.names_sources(top := str(frame.columns.name)):
+        raise InputError(
+            f"{_NAME} has {quoted(top)} along its top, but the rows of a square table are its sources", "transpose it"
+        )
     index = frame.index.astype(str) if frame.index.dtype == object else frame.index
     is_side = casting.whole_number(frame.columns[0]) is not None or list(index) != list(range(len(index)))
     mixed = {label: str for label, type_ in frame.dtypes.items() if type_ == np.dtype(object)}

@@ -16,7 +16,8 @@ from spray.aliases import Ids, Pairs
 from spray.columns import to_arrow
 from spray.errors import InputError, printable, quoted
 from spray.inputs import casting, column_names, in_memory, listing
-from spray.inputs.blocks import Column, InputTable, plain
+from spray.inputs.blocks import Column, InputTable, Wanted, plain
+from spray.inputs.edges import python_graphs
 from spray.inputs.tables.cells import Cells, ListedIds
 from spray.inputs.tables.reader import Reading, SideTable, is_table
 from spray.inputs.tables.roles import Role, given_names, named
@@ -91,18 +92,29 @@ def read_ids(spec: Ids, reading: Reading, role: str) -> AllIds | RandomIds | Lis
 
 def read_pairs(spec: Pairs, reading: Reading) -> list[ListedIds]:
     """The sources and the targets in a file, a table, a list of pairs or an array of two columns."""
-    is_dict = isinstance(spec, Mapping) and all(isinstance(k, str) and not isinstance(spec[k], str) for k in spec)
-    if is_dict or is_table(spec):
-        return SideTable.open(spec, "the table of pairs", [pair_role(reading)], reading).ids()
+    if (table := as_pair_table(spec, reading.wanted([role := pair_role(reading)]))) is not None:
+        return SideTable.open(table, "the table of pairs", [role], reading).ids()
     sides = columns_of_rows(spec, "pairs", {2: "(source, target)"})
     return [ListedIds.of([Cells(sequence_of(side, "pairs"))], reading.id_type) for side in sides]
+
+
+def as_pair_table(spec: Any, wanted: Wanted) -> object:
+    """What `open_table` takes; None for rows whose fields go by their order, having no names of a header."""
+    if isinstance(spec, Mapping) or is_table(spec):
+        return spec
+    if in_memory.is_instance(spec, "pandas", "Series"):
+        return spec if spec.index.nlevels > 1 and spec.dtype != object else None
+    first = spec[0] if isinstance(spec, list | tuple) and spec else None
+    if isinstance(first, Mapping) or wanted.is_header(getattr(first, "_fields", ())):
+        return python_graphs.open_list(spec, "the list of pairs")
+    return None
 
 
 def columns_of_rows(spec: object, noun: str, forms: dict[int, str]) -> list[Any]:
     """The columns of an array or a list whose rows all have one of these forms, which go by their lengths."""
     if isinstance(spec, np.ndarray) and spec.ndim == 2 and spec.shape[1] in forms:
         return list(spec.T)
-    if isinstance(spec, Mapping | bytes) or not isinstance(spec, Iterable) or getattr(spec, "shape", None) == ():
+    if isinstance(spec, bytes) or not isinstance(spec, Iterable) or getattr(spec, "shape", None) == ():
         raise InputError(f"cannot read {noun} from this {type(spec).__name__}", "pass a file, a table or a list")
     rows = list(spec)
     for at, row in enumerate(rows):

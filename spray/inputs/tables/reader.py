@@ -7,7 +7,7 @@ import functools
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -91,8 +91,10 @@ def is_table(spec: object) -> bool:
     return is_path(spec) or isinstance(spec, Piped) or (in_memory.is_stream(spec) and not in_memory.is_column(spec))
 
 
-def open_table(spec: object, name: str, wanted: Wanted) -> Input:
-    """A file, a table or a dict of columns. `name` is what messages call one that is in memory."""
+def open_table(spec: Any, name: str, wanted: Wanted) -> Input:
+    """A file, a table, a series with its index, or a dict of columns. `name` is what messages call one in memory."""
+    if in_memory.is_instance(spec, "pandas", "Series"):
+        spec = spec.to_frame("value" if spec.name is None else spec.name)
     if isinstance(spec, Mapping | InputTable):
         return Input(name, None, [python_graphs.open_dict(spec, name) if isinstance(spec, Mapping) else spec], [])
     return open_input(spec, wanted, name)
@@ -109,8 +111,8 @@ class SideTable(Remarks):
         super().__init__(opened.notices, (said for own in self.files if own.declared for said in own.declared.warnings))
         for table, chosen in zip(self.files, self.columns, strict=True):
             self._check(table, chosen)
-        for role, column in self._with_roles(self.columns[0]) if self.files else ():
-            self.warnings += doubts(self.files[0], role, column)
+        for role, column in (first := self._with_roles(self.columns[0]) if self.files else []):
+            self.warnings += doubts(self.files[0], role, column, [c for own, c in first if own.takes == "one"])
         numbers = [[c for role, c in self._with_roles(own) if role.holds == "numbers"] for own in self.columns]
         column_names.check_alike(self.files, numbers)
 

@@ -139,7 +139,7 @@ def _naming(table: InputTable, role: Role) -> str:
     return f"name {'it' if len(usual) == 1 else 'them'} {', or '.join(ways)}"
 
 
-def doubts(table: InputTable, role: Role, own: Column) -> list[str]:
+def doubts(table: InputTable, role: Role, own: Column, taken: list[Column]) -> list[str]:
     """A warning, if nothing but its name chose a column, and another's name would do as well."""
     if own is snapped_ids(table) or column_names.find_any(table, role.given):
         return []
@@ -147,5 +147,5 @@ def doubts(table: InputTable, role: Role, own: Column) -> list[str]:
         f"{table.name}: the {role.noun} are read from the column {quoted(own.name)}, though {quoted(other.name)} could "
         f"hold them too; {f'say which with {option(role.flag)}' if role.flag else _naming(table, role)}"
         for other in table.columns
-        if other is not own and role.is_rival(own.name, other.name)
+        if other not in taken and role.is_rival(own.name, other.name)
     ][:1]

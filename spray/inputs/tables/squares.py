@@ -68,25 +68,26 @@ def as_square(table: InputTable, wanted: Wanted, reading: Reading, demand: Role,
     if table.delimiter is None and wanted.square and not wanted.is_header([column.name for column in columns]):
         # pandas keeps its index last, where a column that only lacks a name may be too.
         columns = sorted(columns, key=lambda column: not column.incidental or column.name.startswith("Unnamed: "))
-        side = square_margins.find_side([column.name for column in columns], _first_rows(table, columns[:2]), wanted)
+        rows = list(zip(*map(table.head, columns[:2]), strict=False))
+        side = square_margins.find_side([column.name for column in columns], rows, wanted)
     if side is None:
         return None
     if demand.given:
         raise InputError(
             f"{table.name} is a square table, so it has one demand", f"leave {option('demand_column')} out"
         )
+    if side:  # a spreadsheet may head the side with a merged cell to its left
+        _check_corner(table.name, next(filter(None, table.head(columns[0])), ""))
     places = [at for at in range(side + 1, len(columns)) if _has_cells(columns[at], reading)]
     labels = [columns[at].name for at in places]
-    if labels in (["0", "1"], ["0", "1", "2"]) and blocks.is_index_name(columns[side].name):
-        remarks.warnings.append(
-            f"{table.name} is read as a square table, though pandas numbers the rows and columns of a list of pairs "
-            "alike; name its columns if it is such a list, and otherwise name its index 'origin'"
-        )
     if table.delimiter is None:
         strips = functools.partial(_column_strips, table, columns[side], [columns[at] for at in places])
     else:
         strips = functools.partial(_text_strips, table, side, places, remarks)
-    first_ids = [own[0] for own in _first_rows(table, [columns[side]])] if labels[0].startswith("X") else []
+    is_unnamed = blocks.is_index_name(columns[0].name)
+    first_ids = table.head(columns[side]) if is_unnamed or labels[0].startswith("X") else []
+    if is_unnamed and first_ids and not side:
+        remarks.warnings += _numbered_by_pandas(table.name, labels, first_ids)
     top = Cells(square_margins.top_ids(labels, first_ids), lambda at: f"{table.name}, header")
     types = [columns[at].type for at in places]
     square = Square(table.name, top, strips, any(map(casting.is_fractional, types)), corner=columns[side].name)
@@ -129,6 +130,21 @@ def read_square(square: Square, reading: Reading, remarks: Remarks) -> Iterator[
     if in_margins:
         remarks.notices.append(f"{square.name} is read as a square table, with a row for each source")
         sums.check(remarks)
+
+
+def _numbered_by_pandas(name: str, top: list[str], side: list[str]) -> Iterator[str]:
+    """A warning of margins that may be no ids, but the 0, 1, 2 that pandas gives to rows or columns that have none."""
+    along, down = (len(own) > 1 and own == list(map(str, range(len(own)))) for own in (top, side))
+    if along != down and "0" not in (side if along else top):
+        yield (
+            f"{name}: the 0, 1, 2 of its {'columns' if along else 'rows'} are taken for ids, though pandas numbers "
+            "them so unasked; give them their ids, or if they have those, name the corner or the index 'origin'"
+        )
+    elif along and len(top) <= 3:
+        yield (
+            f"{name} is read as a square table, though pandas numbers the rows and columns of a list of pairs "
+            "alike; name its columns if it is such a list, and otherwise name its index 'origin'"
+        )
 
 
 def _repeats(kind: str, margin: list[ListedIds]) -> Iterator[str]:
@@ -189,11 +205,6 @@ def _check_corner(name: str, corner: str) -> None:
 
 def _has_cells(column: Column, reading: Reading) -> bool:
     return not square_margins.is_name(column.name) or reading.is_id(column.name)
-
-
-def _first_rows(table: InputTable, columns: list[Column]) -> list[tuple[str, ...]]:
-    loaded = [own[:300].to_pylist() for block in table.blocks(columns)[:1] for own in block.load()]
-    return [tuple("" if value is None else str(value) for value in row) for row in zip(*loaded, strict=True)]
 
 
 def _with_format(square: Square, semicolons: bool, remarks: Remarks) -> Square:

@@ -24,7 +24,7 @@ def open_values(spec: TableSource, reading: Reading, value_columns: ColumnNames 
         )
     table = SideTable(opened, [ids, values], reading)
     for file, (id_columns, columns) in zip(table.files, table.columns, strict=True):
-        _check(file, columns)
+        _check(file, id_columns[0], columns)
         if given:
             continue
         if like_ids := [quoted(column.name) for column in columns if column_names.is_id_name(column.name)]:
@@ -47,10 +47,10 @@ def _others(table: InputTable) -> list[Column]:
     return [c for c in table.columns if not c.incidental and column_names.folded(c.name) not in snapped]
 
 
-def _check(table: InputTable, values: list[Column]) -> None:
+def _check(table: InputTable, ids: Column, values: list[Column]) -> None:
     if not values:
         raise InputError(
-            f"{table.name} has no column of numbers besides the ids",
+            f"{table.name} has no column of numbers besides the ids, which are read from {quoted(ids.name)}",
             f"add one, such as jobs. {column_names.listing(table)}",
         )
     names = ["source", "cutoff", *(column.name for column in table.columns)]

@@ -32,8 +32,8 @@ class Zones:
         ranks = [named(*_VERTEX_NAMES), named("centroid", "centroid_id", "nodeid"), named("id")]
         given_name = reading.given_id_column
         vertices = Role("vertex ids", "ids", ranks, "id_column", given_name, lambda _: False, _unzoned)
-        vertices = replace(vertices, takes_snapped=True, is_rival=is_beside_id)
-        zones = Role("zones", "anything", [named(*ZONE_NAMES), named("id")], candidates=own_columns, is_rival=_is_rival)
+        vertices = replace(vertices, takes_snapped=True, is_rival=_rivals_vertex)
+        zones = Role("zones", "anything", [named(*ZONE_NAMES), named("id")], candidates=_zoned, is_rival=_rivals_zone)
         # Without a header a zone comes before its vertex. With one, `id` is the zone if another name is the vertex.
         opened = open_table(spec, "the table of zones", reading.wanted([zones, vertices]))
         roles = [zones, vertices] if any(file.headerless for file in opened.tables) else [vertices, zones]
@@ -82,12 +82,22 @@ class Zones:
         return bool(find_ids(from_bytes([text.encode()], self._distinct.type), self._distinct)[0] >= 0)
 
 
-def _is_rival(own: str, other: str) -> bool:
+def _rivals_vertex(own: str, other: str) -> bool:
+    """Beside an `id`, `centroid` may only say which nodes are one."""
+    return is_beside_id(own, other) or (column_names.folded(own), column_names.folded(other)) == ("centroid", "id")
+
+
+def _rivals_zone(own: str, other: str) -> bool:
     return column_names.folded(own) == "id" and names_zones(other) and not square_margins.is_name(other)
 
 
+def _zoned(table: InputTable) -> list[Column]:
+    return [column for column in own_columns(table) if _rivals_zone("id", column.name)] or own_columns(table)
+
+
 def _unzoned(table: InputTable) -> list[Column]:
-    return [column for column in own_columns(table) if not names_zones(column.name)]
+    columns = [column for column in own_columns(table) if not names_zones(column.name)]
+    return [column for column in columns if column_names.names_vertices(column.name)] or columns
 
 
 def _zone_ids(given: list[Cells]) -> tuple[ListedIds, Array]:

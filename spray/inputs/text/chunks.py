@@ -23,12 +23,14 @@ class Chunk:
     encoding: str = "utf-8"
     #: Whether the file writes a quote in a quoted field as `\"`.
     backslashed: bool = False
+    #: The lines on which empty fields are a row.
+    kept: range = range(0)
 
     def read(self) -> bytes:
         return cleaned(self.extent.read(), self.encoding)
 
     def lines(self, quotes: bool) -> Lines:
-        return Lines.of(self.name, self.read(), self.first_line, quotes, self.backslashed)
+        return Lines.of(self.name, self.read(), self.first_line, quotes, self.backslashed, self.kept)
 
 
 @dataclass
@@ -62,19 +64,19 @@ class Text:
             data = chunk.read()
             is_intact = not carried
             data, first_line = carried + data, first_line if carried else chunk.first_line
+            options = first_line, quotes, chunk.backslashed, chunk.kept
             try:
-                lines, carried = Lines.of(self.name, data, first_line, quotes, chunk.backslashed), b""
-                next_line = 0
+                lines, carried, next_line = Lines.of(self.name, data, *options), b"", 0
             except OpenQuote as quote:
                 end = line_offsets(data)[quote.line - first_line]
                 data, carried, next_line, is_intact = data[:end], data[end:], quote.line, False
                 if len(carried) > MAX_LINE_BYTES or chunk is self.chunks[-1]:
                     raise
-                lines = Lines.of(self.name, data, first_line, quotes, chunk.backslashed)
+                lines = Lines.of(self.name, data, *options)
             if is_intact:
                 yield chunk, lines
             elif data:
-                yield Chunk(self.name, self.spool.keep(data), len(data), first_line, "utf-8", chunk.backslashed), lines
+                yield Chunk(self.name, self.spool.keep(data), len(data), first_line, "utf-8", *options[2:]), lines
             first_line = next_line
 
 

@@ -47,7 +47,7 @@ class Tagged:
 
 @dataclass
 class TaggedLines:
-    """Whether a file's lines of that look are rows, which they are if ids are text, and how many there are."""
+    """Whether a file's lines of that look are rows, as they are where rows start with text, and their count."""
 
     tagged: Tagged
     are_rows: bool
@@ -60,11 +60,11 @@ class TaggedLines:
         plain = [split(line, delimiter) for line in head.sample(is_plain)]
         below = int(head.numbers[is_plain][0]) if plain and wanted.is_header(plain[0]) else 0
         width = sniffing.usual_width(plain or [split(line, delimiter) for line in head.sample(tagged_among(head))])
-        numeric = tuple(at for at in range(min(width, MAX_TEXT_COLUMNS)) if sniffing.holds_numbers(plain, at))
+        rows = plain[1:] if below else plain
+        numeric = tuple(at for at in range(min(width, MAX_TEXT_COLUMNS)) if sniffing.holds_numbers(rows, at))
         tagged = Tagged(delimiter, width, numeric, below, wanted.names)
-        if not wanted.has_flags:
-            return TaggedLines(tagged, wanted.string_ids)
-        return TaggedLines(tagged, 0 not in numeric and width > 1 and (bool(plain) or len(tagged.find(head)) > 1))
+        starts_with_text = 0 not in numeric and width > 1 and (bool(plain) or len(tagged.find(head)) > 1)
+        return TaggedLines(tagged, starts_with_text or wanted.string_ids)
 
     def see(self, lines: Lines) -> None:
         found = self.tagged.find(lines)

@@ -5,7 +5,7 @@ Nothing here decides what a value means, so `007` and `NA` pass through as they 
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -96,6 +96,9 @@ def parse(text: Text, wanted: Wanted) -> InputTable:
         below = lines.from_line(first_line)
         copies.extend([] if copies else below.numbers[layout.copies(below)][:1])
 
+    if wanted.numbered and splitter.width <= 2 and delimiter != SPACES:
+        last = max(int(own.numbers.max(initial=0)) for _, own in text.records(quotes=True))
+        text.chunks = [replace(chunk, kept=range(first_line, last)) for chunk in text.chunks]
     parts = count_rows(text, layout, watch)
     text.notices += marked.notices(name) + notices
     text.notices += [f"{name}: the header is repeated at line {line}, and left out" for line in copies]

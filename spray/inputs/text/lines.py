@@ -42,8 +42,13 @@ class Lines:
     numbers: Array
 
     @staticmethod
-    def of(name: str, data: bytes, first: int = 1, quotes: bool = False, backslashed: bool = False) -> "Lines":
-        """The lines that are not blank. With `quotes`, a line goes on while a quoted field does."""
+    def of(
+        name: str, data: bytes, first: int = 1, quotes: bool = False, backslashed: bool = False, kept: range = range(0)
+    ) -> "Lines":
+        """The lines that are not blank, and among those `kept` any that are one or two empty fields.
+
+        With `quotes`, a line goes on while a quoted field does.
+        """
         quotes = quotes and b'"' in data
         if quotes and backslashed:
             data = _double_quotes(data)
@@ -52,7 +57,11 @@ class Lines:
         if quotes:
             starts = _record_starts(name, data, offsets, lines)
             lines = _cut(name, data, offsets[np.append(starts, True)], lines.numbers[starts])
-        return lines.where(~lines.matching(_BLANK, first=b' \t\n\v\f,;|"\xc2\x1a'))
+        is_blank = lines.matching(_BLANK, first=b' \t\n\v\f,;|"\xc2\x1a')
+        if kept:
+            is_among = (lines.numbers >= kept.start) & (lines.numbers < kept.stop)
+            is_blank &= ~(is_among & lines.matching(r'^(""|("")?[,;|\t]("")?)\n', first=b'\t,;|"'))
+        return lines.where(~is_blank)
 
     @staticmethod
     def chained(runs: Sequence["Lines"]) -> "Lines":

@@ -142,7 +142,8 @@ def _square_start(rows: list[Row], named: int | None, wanted: Wanted) -> Start |
             side = square_margins.find_side(header, below, wanted) if len(header) >= max(width, 2) else None
             if side is not None and (not below or any(is_number(cell) for own in below for cell in own[side + 1 :])):
                 return Start(at, True, square=(header, side))
-        if without_padding(row) > 1 and at != named and _is_like(row, below):
+        # Above a pivot table, each of its filters has two cells.
+        if without_padding(row) > 1 + (len(row) > 3) and at != named and _is_like(row, below):
             break
     return None
 

@@ -49,7 +49,7 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger("spray")
 
-_OTHER_FORMATS = (".gz", ".tsv", ".txt", ".arrow", ".feather", ".json", ".geojson", ".xlsx", ".zip")
+_OTHER_FORMATS = (".gz", ".tsv", ".txt", ".arrow", ".feather", ".json", ".geojson", ".gpkg", ".shp", ".xlsx", ".zip")
 #: A point is far outside a network if it is so many times its diagonal away. Where the reference system is known,
 #: and so is no suspect, it must also be so many metres away.
 _FAR_DIAGONALS, _FAR_METRES = 2, 20_000

@@ -48,8 +48,8 @@ def _converted(points: Coordinates, crs: str) -> Coordinates:
 def _assumed(unstated: Coordinates, stated: Coordinates, crs: str) -> Coordinates:
     """`unstated` as if in the other table's system, unless its columns' names or its values say otherwise."""
     system, own, other = system_name(crs, stated.name), unstated.columns, stated.columns
-    is_plain = len(own) == 2 and (unstated.is_named or (len(other) == 2 and not own[0].isdigit()))
-    if crs == DEGREES and (is_plain or (len(other) == 1 and off_the_globe(unstated.places).any())):
+    is_plain = len(own) == 2 and (unstated.is_named or (len(other) == 2 and not (stated.is_named or own[0].isdigit())))
+    if crs == DEGREES and (is_plain or ((len(other) == 1 or stated.is_named) and off_the_globe(unstated.places).any())):
         are_degrees = f"if those are degrees too, give {option('lonlat', ','.join(own))}, and otherwise "
         has = printable(" and ".join(other)) if len(other) == 2 else system
         raise InputError(

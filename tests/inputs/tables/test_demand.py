@@ -64,7 +64,7 @@ def omx(folder, matrices, mappings, **storage):
 
 def test_names_of_ids():
     ids = "trip_id TripID OBJECTID fid FID_1 tripid HHID GEOID10 id_viaje trip.id personId trip_no TripIDs index osmid"
-    ids += " idtrip level_0 pk Row seq"
+    ids += " idtrip level_0 pk Row seq tripno HHNO rownum"
     counts = "paid PAID unpaid valid hybrid grid trips num_trips number Riders idle width mid_day n AM_peak kids"
     assert [name for name in ids.split() if not is_id_name(name)] == []
     assert [name for name in counts.split() if is_id_name(name)] == []
@@ -85,6 +85,8 @@ def test_names_of_ids():
         ("origin,destination,year\n1,3,8\n", "year", 8),
         ("origin,destination,mode\n1,3,bus\n", None, 1),
         ("1,3,4\n", None, 4),
+        ("order,origin,destination\n#1001,1,3\n#1002,1,3\n", None, 2),
+        ("origin,destination,n\n#1,3,9\n1,3,2\n", None, 2),
     ],
 )
 def test_the_column_of_demand(caplog, content, column, demand):
@@ -94,12 +96,47 @@ def test_the_column_of_demand(caplog, content, column, demand):
 
 @pytest.mark.parametrize(
     ("column", "cell", "demand"),
-    [("year", 2020, 2020), ("DepartureTime", 480, 480), ("#", 7, 7), ("share", "5%", 1), ("workers", "<5", 1)],
+    [
+        *[(name, 7, 7) for name in ("year", "DepartureTime", "#", "dist_km", "tripduration", "Shape_Leng")],
+        *[("share", "5%", 1), ("workers", "<5", 1)],
+    ],
 )
 def test_a_doubtful_column_of_demand_is_warned_of(caplog, column, cell, demand):
     assert trips(text(f"origin,destination,{column}\n1,3,{cell}\n")) == {(1, 3): demand}
     (warning,) = warnings(caplog)
     assert f"'{column}'" in warning
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "demand", "is_doubted"),
+    [
+        ("person", [11, 12, 13, 14, 15], 65, True),
+        ("trips", [11, 12, 13, 14, 15], 65, False),
+        ("passenger_num", [9, 4], 2, True),
+        ("trip_number", [4, 9], 2, False),
+        ("n", [4, "9"], 2, True),
+    ],
+)
+def test_a_columns_values_may_speak_against_its_name(caplog, column, cells, demand, is_doubted):
+    assert trips(pd.DataFrame({"origin": 1, "destination": 3, column: cells})) == {(1, 3): demand}
+    assert [f"'{column}'" in warning for warning in warnings(caplog)] == [True] * is_doubted
+
+
+def test_the_names_in_a_series_or_in_rows_count():
+    turned = LONG[["trips", "destination", "origin"]]
+    for spec in (LONG.groupby(["origin", "destination"]).trips.sum(), turned.itertuples(), turned.to_dict("records")):
+        assert trips(spec) == TRIPS
+    assert trips(LONG[["origin", "destination"]].itertuples()) == dict.fromkeys(TRIPS, 1)
+    assert trips(LONG.set_axis(["a", "b", "c"], axis=1).itertuples(index=False)) == TRIPS
+    assert trips([(1, 3)], zones=pd.Series([8, 9], pd.Index([1, 3], name="zone"), name="node")) == {(8, 9): 1}
+
+
+def test_a_margin_that_pandas_numbered_is_warned_of(caplog):
+    trips(text(pd.DataFrame(CELLS, columns=[1, 3, 7]).to_csv()))
+    trips(pd.DataFrame(np.ones((4, 4)), [1, 3, 7, 8]))
+    trips(pd.DataFrame(np.ones((4, 4))))
+    rows, columns = warnings(caplog)
+    assert "of its rows" in rows and "of its columns" in columns
 
 
 def test_a_duration_is_no_demand_and_a_suppressed_count_is_a_fault():
@@ -133,6 +170,9 @@ def test_an_id_that_a_margin_repeats_is_warned_of(caplog, content, kind):
         ("id,zone_id,nearestNode\n7,1,8\n8,2,7\n", "nearestNode"),
         ("id,node_id,zone_name\n1,7,Alt\n2,8,Bay\n", None),
         ("zone,centroid_node\n1,7\n2,8\n", None),
+        ("ID,TAZ,Centroid\n70,1,7\n80,2,8\n", "ID"),
+        ("id,centroid\n1,7\n2,8\n", None),
+        ("ZONENO;NODENO;DIRECTION\n1;7;O\n1;7;D\n2;8;O\n", None),
         ("node_id,osm_node_id,main_node_id,zone_id\n7,90,1,1\n8,91,1,2\n", None),
     ],
 )
@@ -158,8 +198,11 @@ def test_the_multiplier_of_a_trips_file(caplog, multiplier, demand):
     assert "line 2: <DEMAND MULTIPLIER> is '-" in refusal(text(content.replace("PLIER> ", "PLIER> -")))
 
 
-def test_a_corner_that_puts_destinations_first_is_refused_in_other_languages_too():
-    assert "transpose" in refusal(text("Nach/Von;1;3\n1;0;5\n3;2;0\n"))
+def test_a_table_that_puts_destinations_first_is_refused():
+    for corner in ("Nach/Von", "DestinationID", "ToZone", "dtaz"):
+        assert "transpose" in refusal(text(f"{corner};1;3\n1;0;5\n3;2;0\n"))
+    assert "transpose" in refusal(text(",,1,3\nDestination,1,0,5\n,3,2,0\n"))
+    assert "transpose" in refusal(WIDE.T.rename_axis("work"))
 
 
 SQUARES = {
@@ -175,6 +218,10 @@ SQUARES = {
         "Grand Total,2,5,46,53\r\n"
     ),
     "titles and notes": "Trips 2020,,,\nOrigin,Destination,,\n,1,3,7\n1,,5,\n3,2,,40\n7,,,6\n\nBy: us,,,\nDraft\n",
+    "merged headings": ",,Destination,,\n,,1,3,7\nOrigin,1,,5,\n,3,2,,40\n,7,,,6\nTotal,,2,5,46\n",
+    "an empty first column": ",,1,3,7\n,1,,5,\n,3,2,,40\n,7,,,6\n",
+    "filters": "Jahr;2020;;;\nStunde;8;;;\n;;;;\nZone;1;3;7;(Leer)\n1;;5;;\n3;2;;40;\n7;;;6;\n(Leer);;;;\n",
+    "tidyr": '"","home","3","1","7"\n"1",1,5,NA,NA\n"2",3,NA,2,40\n"3",7,NA,NA,6\n',
     "padding": ",1,3,7,,\n1,,5,,,\n3,2,,40,,\n7,,,6,,\n,,,,,\n",
     "names": 'zone,name,1,3,7\n1,Alt,,5,\n3,"Top, The",2,,40\n7,Bay,,,6\n',
     "tabs": "\t1\t3\t7\n1\t\t5\t\n3\t2\t\t40\n7\t\t\t6\n",
@@ -200,6 +247,8 @@ def test_square_tables(tmp_path, monkeypatch, caplog, kind, size):
 
 FRAMES = {
     "pivot": lambda: WIDE,
+    "pivot, without values=": lambda: LONG.pivot(index="origin", columns="destination"),
+    "reset and sorted": lambda: WIDE.rename_axis("home").reset_index().iloc[::-1],
     "unnamed": lambda: pd.DataFrame(CELLS, [1, 3, 7], [1, 3, 7]),
     "reset": WIDE.rename_axis("home").reset_index,
     "margins": lambda: pd.crosstab(LONG.origin, LONG.destination, LONG.trips, aggfunc="sum", margins=True),
@@ -344,4 +393,5 @@ def test_faulty_zones(tmp_path, caplog):
     assert trips(text(ZONED), zones=zones, skip_missing=True) == {(10, None): 10}
     assert f"several vertices, such as 20 ({zones}, line 3" in refusal([(1, 3)], zones=zones)
     assert trips(text(ZONED)) == {(1, 2): 10}
-    assert "zones=" in warnings(caplog)[0]
+    trips(text("o_node_id,d_node_id\n1,1\n"), zones=zones)
+    assert "vertex with zones=" in warnings(caplog)[0] and "drop zones=" in warnings(caplog)[1]

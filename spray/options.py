@@ -40,10 +40,14 @@ class Option(NamedTuple):
 
 
 def _declared(
-    default: Default, text: str, metavar: str | None = None, check: Callable[[str, Any], object] | None = None
+    default: Default,
+    text: str,
+    metavar: str | None = None,
+    check: Callable[[str, Any], object] | None = None,
+    repeats: bool = False,
 ) -> Default:
     """`check` is given the option's name and value. It refuses a wrong one, and returns the one to keep."""
-    return dataclasses.field(default=default, metadata={"option": Option(text, metavar), "check": check})
+    return dataclasses.field(default=default, metadata={"option": Option(text, metavar, repeats), "check": check})
 
 
 def _one_of(*choices: object) -> Callable[[str, Any], object]:
@@ -83,6 +87,7 @@ class EdgeOptions(_Declared):
         "What that column's own codes mean: forward, backward, both or closed.",
         "CODE=WAY,...",
         checked_directions,
+        repeats=True,
     )
     reverse_weight: str | None = _column("The column of weights from dst to src. A negative one closes its way.")
     drop_invalid: bool = _declared(False, "Skip and count rows with a bad id or weight, instead of refusing them.")

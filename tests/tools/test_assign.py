@@ -277,6 +277,33 @@ def test_bad_options_are_refused(run, flags, message):
     assert rows is None and message in said
 
 
+def test_the_end_of_a_link_from_a_to_b_is_not_its_b(run):
+    network, flags = "A,B,TIME,CAPACITY\n1,2,10,10\n1,2,20,20\n", ("--src", "A", "--dst", "B", "--power", "1")
+    assert "'B' holds ids" in run(network, TRIPS, *flags, status=2)[1]
+    assert run(network, TRIPS, *flags, "--b", "1")[0]["flow"] == pytest.approx([20, 10])
+
+
+@pytest.mark.parametrize(
+    ("network", "flags", "doubted"),
+    [
+        ("from_node_id,to_node_id,time,lanes,capacity\n1,2,1,2,9\n", "", "'lanes'"),
+        ("from_node_id,to_node_id,time,lanes,capacity\n1,2,1,1,9\n", "", None),
+        ("u,v,time,capacity,toll_ab,toll_ba\n1,2,1,9,4,0\n", "--undirected --fixed-cost toll_ab=1", "'toll_ba'"),
+        ("u,v,time,ABCap,BACap\n1,2,1,9,4\n", "--undirected --capacity ABCap", "'BACap'"),
+        ("u,v,time,CAP,R_CAP\n1,2,1,9,4\n", "--undirected --capacity CAP", "'R_CAP'"),
+    ],
+)
+def test_an_unused_column_that_bears_on_the_costs_is_warned_of(run, network, flags, doubted):
+    said = run(network, TRIPS, "--b", "1", "--power", "1", "--quiet", *flags.split())[1]
+    assert doubted in said if doubted else not said
+
+
+def test_directions_may_be_given_in_several_flags(run):
+    flags = "--oneway", "way", "--directions", "F=forward", "--directions", "T=backward"
+    rows, _ = run(f"{HEADER},way\n1,2,10,10,1,1,F\n2,1,20,20,1,1,T\n", TRIPS, *flags)
+    assert rows["flow"] == pytest.approx([20, 10])
+
+
 def test_a_blank_toll_is_none_once_blanks_are_skipped(run):
     network = f"{HEADER},toll\n1,2,10,10,1,1,2\n1,2,20,20,1,1,\n"
     rows, said = run(network, TRIPS, "--fixed-cost", "toll=5", "--skip-missing")

@@ -106,6 +106,8 @@ def _check_type(table: InputTable, column: Column, flag: str) -> None:
         fits, needed = can_be_direction(column.type), f"{option('oneway')} needs booleans, numbers or words"
     else:
         fits, needed = is_number(column.type) or pa.types.is_null(column.type), f"{flag} needs numbers"
+    if not fits and flag == option("sum"):  # or any option of `assign`
+        raise InputError(column_names.holds(table, column), "convert it to numbers")
     if not fits:
         otherwise = f", or give {option('unweighted', True)}" if flag == option("weight") else ""
         raise InputError(

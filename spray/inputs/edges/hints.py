@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 import pyarrow as pa
 
-from spray.errors import InputError, option, quoted
+from spray.errors import option, quoted
 from spray.inputs import column_names
 from spray.inputs.blocks import Column, InputTable
 from spray.inputs.column_names import folded
@@ -17,7 +17,6 @@ from spray.inputs.edges.read_options import ReadOptions
 
 _WEIGHT_WORD = re.compile(r"weight|cost|length|dist|duration|minutes|seconds|(travel|flow)[ _]?time|impedance")
 _NUMBER = re.compile(r"\s*[$€£<]?[+-]?(\d[\d.,' ]*|\.\d+)([eE][+-]?\d+)?\s*([a-z]{1,7}|%)?\s*")
-_SAMPLE_ROWS = 1000
 
 
 def column_warnings(table: InputTable, chosen: Chosen, options: ReadOptions) -> Iterator[str]:
@@ -58,10 +57,10 @@ def column_warnings(table: InputTable, chosen: Chosen, options: ReadOptions) -> 
 
 
 def reverse_names(name: str) -> list[str]:
-    """What pgRouting, osm2po and AequilibraE would call the column that has this one's values for the way back."""
+    """What routing and planning programs would call the column that has this one's values for the way back."""
     name = folded(name)
-    names = [f"reverse_{name}", f"{name}_reverse", f"rev_{name}", f"r{name}", f"{name}_ba"]
-    return [other for other in (*names, re.sub("_ab$", "_ba", name), re.sub("^ab_", "ba_", name)) if other != name]
+    names = [f"reverse_{name}", f"{name}_reverse", f"rev_{name}", f"r{name}", f"r_{name}", f"{name}_ba"]
+    return names + [other for other in [re.sub("^ab|ab$|^ft", lambda way: way[0][::-1], name)] if other != name]
 
 
 def likely_reverse_weight(table: InputTable, chosen: Chosen) -> Column | None:
@@ -93,11 +92,5 @@ def _may_hold_weights(table: InputTable, column: Column) -> bool:
 
 def has_numerals(table: InputTable, column: Column) -> bool:
     """Whether it is text, and half of its first values are numbers, with or without a unit."""
-    if column.type != pa.large_string():
-        return False
-    try:
-        first = [block.load()[0][:_SAMPLE_ROWS].to_pylist() for block in table.blocks([column])[:1]]
-    except (InputError, KeyError):  # it is damaged, or two columns have its name
-        return False
-    texts = [text for some in first for text in some if text]
+    texts = list(filter(None, table.head(column))) if column.type == pa.large_string() else []
     return 2 * sum(_NUMBER.fullmatch(text) is not None for text in texts) >= max(len(texts), 1)

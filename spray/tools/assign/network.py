@@ -98,6 +98,12 @@ class Network:
             reading = replace(reading, weight=_TIME)
         self.pricing = Pricing.of(table, terms, fixed_cost)
         self.edges = edges = open_edges(opened, replace(reading, sums=self.pricing.columns))
+        for name, term in self.pricing.terms.items():
+            if term in (edges.options.src, edges.options.dst):  # as in Cube's links, from A to B
+                raise InputError(
+                    f"{edges.name}: {quoted(term)} holds ids, and so cannot serve as {option(name)}",
+                    f"give another column or a number, as in {option(name, _USUAL[name])}",
+                )
         for notice in edges.notices:
             _log.info("%s", notice)
         self._read_ways(edges, given.reverse)
@@ -143,13 +149,21 @@ class Network:
                 edges.name,
                 quoted(edges.options.weight),
             )
-        capacity = self.pricing.terms["capacity"]
-        if isinstance(capacity, str) and "reverse_capacity" not in self.pricing.terms and self._is_back.any():
-            for twin in column_names.find_any(edges.tables[0][0], reverse_names(capacity))[:1]:
-                _log.warning(
-                    "%s: the way back has the same capacity as the way there, though %s may hold its own; give %s",
-                    *(edges.name, quoted(twin.name), option("reverse_capacity", twin.name)),
-                )
+        table, terms = edges.tables[0][0], self.pricing.terms
+        for name in self.pricing.columns if self._is_back.any() else ():
+            is_capacity = name == terms["capacity"]
+            twins = [] if is_capacity and "reverse_capacity" in terms else reverse_names(name)
+            for twin in column_names.find_any(table, twins)[:1]:
+                cure = f"give {option('reverse_capacity', twin.name)}" if is_capacity else "write each way as a row"
+                said = "%s: the way back has the same %s as the way there, though %s may hold its own; %s"
+                _log.warning(said, edges.name, quoted(name), quoted(twin.name), cure)
+        is_gmns = (edges.options.src, terms["capacity"]) == ("from_node_id", "capacity")
+        if is_gmns and (lanes := column_names.find(table, "lanes")) and set(table.head(lanes)) - {"", "1", "1.0"}:
+            _log.warning(
+                "%s: 'capacity' is taken for the whole link's, though GMNS gives it for one lane; if so, multiply it "
+                f"by 'lanes' into a column of another name, and give that as {option('capacity')}",
+                edges.name,
+            )
 
     def costs(self, skip_missing: bool) -> Costs:
         """A value may be blank where it has no bearing, as the capacity of a closed way or of a link with no delay."""

@@ -144,7 +144,7 @@ def _is_forced(function: str, options: _Options) -> bool:
 
 def _may_pay(csgraph: Any, indices: ArrayLike | None) -> bool:
     """From sizes alone, so that a small job loses no time."""
-    size = max(getattr(csgraph, "shape", ()), default=0)
+    size = max(csgraph.shape, default=0) if isinstance(csgraph, np.ndarray) or scipy.sparse.issparse(csgraph) else 0
     sources = size if indices is None else np.size(indices)
     return min(size, sources) > 4 * _SAMPLE and _pays(size, csgraph.size, sources, 1)
 
@@ -162,7 +162,9 @@ def _as_sparse(csgraph: Any, copy: bool = False) -> scipy.sparse.csr_array | Non
         return csgraph.tocsr(copy=copy).astype(np.float64, copy=False) if is_square else None
     if not isinstance(csgraph, np.ndarray | list | tuple) or np.shape(csgraph) != (len(csgraph),) * 2:
         return None
-    return (_scipy.csgraph_from_masked if np.ma.isMaskedArray(csgraph) else _scipy.csgraph_from_dense)(csgraph)
+    if np.ma.isMaskedArray(csgraph):  # SciPy's conversion needs a whole mask, where its Floyd-Warshall does not
+        return _scipy.csgraph_from_masked(np.ma.masked_array(csgraph, np.ma.getmaskarray(csgraph)))
+    return _scipy.csgraph_from_dense(csgraph)
 
 
 def _as_floyd_warshall_reads(csgraph: Any, graph: scipy.sparse.csr_array) -> scipy.sparse.csr_array | None:

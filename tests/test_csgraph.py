@@ -4,6 +4,7 @@ import importlib.util
 import warnings
 
 import numpy as np
+import polars
 import pytest
 import scipy.sparse
 from hypothesis import given, settings
@@ -101,6 +102,12 @@ def test_a_job_goes_to_whichever_is_the_quicker(roads, monkeypatch):
     assert not loads
     assert_same("dijkstra", lambda: matrix, {"indices": many, "return_predecessors": True})
     assert len(loads) == 1
+
+
+def test_a_masked_array_with_no_mask_and_a_matrix_of_another_library():
+    dense = np.arange(144.0).reshape(12, 12)
+    assert_same("shortest_path", lambda: np.ma.masked_array(dense), {}, workers=1)
+    assert_same("dijkstra", lambda: polars.DataFrame(dense), {})
 
 
 def test_errors_and_warnings_are_scipys():

@@ -76,7 +76,8 @@ def closeness_centrality(G: Converted, u: Hashable, distance: Hashable, wf_impro
 
 
 def harmonic_centrality(G: Converted, nbunch: object, distance: Hashable, sources: object) -> Scores:
-    scored, others = (np.unique(np.array(G.ids(nodes), np.int64)) for nodes in (nbunch, sources))
+    keys = {G.nodes[at] for at in G.ids(nbunch)}  # NetworkX gives them in the order of this set
+    scored, others = (np.unique(np.array(ids, np.int64)) for ids in ([G.id_of[key] for key in keys], G.ids(sources)))
     reverse, scores = len(scored) < len(others), np.zeros(len(G.nodes))
     starts, ends = (scored, others) if reverse else (others, scored)
     if len(starts):
@@ -86,7 +87,7 @@ def harmonic_centrality(G: Converted, nbunch: object, distance: Hashable, source
             lengths = batch["distance"].flatten().fill_null(0).to_numpy().reshape(-1, len(ends))
             terms = np.divide(1, lengths, out=np.zeros(lengths.shape), where=lengths > 0)
             scores[batch["source"].to_numpy() if reverse else ends] += terms.sum(axis=int(reverse))
-    return dict(zip((G.nodes[at] for at in scored.tolist()), scores[scored].tolist(), strict=True))
+    return {node: scores.item(G.id_of[node]) for node in keys}
 
 
 def _sample(G: Converted, k: int | None, seed: random.Random) -> list[int]:

@@ -1,5 +1,8 @@
 """A NetworkX graph as arrays, which NetworkX keeps in the graph's cache."""
 
+import math
+import os
+import weakref
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -8,6 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 import spray
+
+_Number = int | float | np.integer | np.floating | np.bool_
+#: Only the graph that was used last stays loaded, since each may have a process for every core.
+_loaded: "weakref.WeakKeyDictionary[Converted, dict[Hashable, spray.Graph]]" = weakref.WeakKeyDictionary()
 
 
 class Converted:
@@ -22,20 +29,17 @@ class Converted:
         self.src, self.dst = (np.array([self.id_of[edge[end]] for edge in self.edges], np.int64) for end in (0, 1))
         self.weights = {name: weights_of(graph, name) for name in attributes}
         self.weights[None] = np.ones(len(self.edges), np.int64)
-        self._loaded: dict[tuple[Hashable, ...], spray.Graph] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A NetworkX graph is pickled and copied with its cache."""
-        return vars(self) | {"_loaded": {}}
 
     def loaded(self, weight: Hashable, reverse: bool = False) -> "spray.Graph":
-        """It closes itself once NetworkX drops the cache."""
+        """It closes itself once NetworkX drops the cache, or another graph is loaded. A fork loads its own."""
         options: dict[str, Any] = dict(nx.config.backends.spray.items()) | {"reverse": reverse and self.is_directed}
-        if (key := (weight, *options.values())) not in self._loaded:
+        if self not in _loaded:
+            _loaded.clear()
+        if (key := (weight, os.getpid(), *options.values())) not in (own := _loaded.setdefault(self, {})):
             edges = {"src": self.src, "dst": self.dst, "weight": self.weights[weight]}
             options |= {"directed": self.is_directed, "undirected": not self.is_directed}
-            self._loaded[key] = spray.load(edges, vertices=np.arange(len(self.nodes)), **options)
-        return self._loaded[key]
+            own[key] = spray.load(edges, vertices=np.arange(len(self.nodes)), **options)
+        return own[key]
 
     def is_stale(self, graph: nx.Graph, attribute: Hashable, weights: NDArray[Any] | None) -> bool:
         """NetworkX keeps its cache when weights are edited in place, and a view's when the graph under it changes."""
@@ -48,18 +52,13 @@ class Converted:
         """Of the nodes that NetworkX takes `nbunch` to mean."""
         if nbunch is None:
             return list(range(len(self.nodes)))
-        return [self.id_of[node] for node in self._edgeless().nbunch_iter(nbunch)]
+        return [self.id_of[node] for node in nx.empty_graph(self.nodes).nbunch_iter(nbunch)]
 
     def __contains__(self, node: object) -> bool:
         try:
             return node in self.id_of
         except TypeError:
             return False
-
-    def _edgeless(self) -> nx.Graph:
-        graph = nx.Graph()
-        graph.add_nodes_from(self.nodes)
-        return graph
 
 
 def weights_of(graph: nx.Graph, attribute: Hashable) -> NDArray[Any]:
@@ -68,13 +67,22 @@ def weights_of(graph: nx.Graph, attribute: Hashable) -> NDArray[Any]:
         raise NotImplementedError("the weight is a function")
     values = [data.get(attribute, 1) for _, _, data in graph.edges(data=True)]
     kinds = set(map(type, values))
-    if not all(issubclass(kind, int | float | np.integer | np.floating) for kind in kinds):
+    is_whole = all(issubclass(kind, int | np.integer | np.bool_) for kind in kinds)
+    if np.timedelta64 in kinds or not all(issubclass(kind, _Number) for kind in kinds):
         raise NotImplementedError("a weight is neither an integer nor a float")
-    is_whole = all(issubclass(kind, int | np.integer) for kind in kinds)
-    most = 2**61 if is_whole else 1e300
-    if not all(0 <= value < most for value in values):
-        raise NotImplementedError("a weight is negative, NaN or huge")
-    weights = np.array(values, np.int64 if is_whole else np.float64)
-    if weights.sum(dtype=np.float64) * len(graph) >= most:
-        raise NotImplementedError("a sum of distances could overflow")
-    return weights
+    floats, most = np.array(values, np.float64), 2**61 if is_whole else 1e300
+    if not ((floats >= 0) & (floats < most)).all() or floats.sum() * len(graph) >= most:
+        raise NotImplementedError("a weight is negative or NaN, or so large that a sum of distances could overflow")
+    return np.array(values, np.int64) if is_whole else floats
+
+
+def is_lopsided(graph: nx.Graph, attribute: Hashable) -> bool:
+    """An undirected view of a directed graph keeps each direction's weight, and a filter may pass only one."""
+    if graph.is_directed() or not nx.is_frozen(graph):
+        return False
+    ways, lightest = graph.to_directed(as_view=True), dict[tuple[Hashable, ...], float]()
+    for ends, weight in zip(ways.edges(), weights_of(ways, attribute).tolist(), strict=True):
+        lightest[ends] = min(weight, lightest.get(ends, weight))
+    return not all(
+        math.isclose(weight, lightest.get(ends[::-1], -1), rel_tol=1e-13) for ends, weight in lightest.items()
+    )

@@ -23,7 +23,8 @@ def all_pairs_dijkstra_path_length(
 ) -> Iterator[tuple[Hashable, Lengths]]:
     size = len(G.nodes)
     nodes, start, count = np.fromiter(G.nodes, object, size), 0, _ROWS // max(size, 1)
-    cutoff = None if cutoff is None or cutoff >= G.weights[weight].sum().item() else cutoff
+    total = G.weights[weight].sum().item()
+    cutoff = None if cutoff is None or cutoff >= total else type(total)(cutoff)
     while start < size:
         sources = np.arange(start, min(start + max(count, _FEWEST_SOURCES), size))
         rows = G.loaded(weight).paths(sources, columns="distance", cutoff=cutoff).to_table()

@@ -8,7 +8,7 @@ from typing import Any
 import networkx as nx
 
 from spray.nx_backend import FUNCTIONS, centrality, distances
-from spray.nx_backend.converted import Converted, weights_of
+from spray.nx_backend.converted import Converted, is_lopsided, weights_of
 
 #: Seconds for NetworkX to pass a node or an edge in one search; for spray to answer anything, and to be imported.
 _STEP, _CALL, _IMPORT = 0.4e-6, 0.02, 0.7
@@ -46,7 +46,9 @@ def can_run(name: str, args: tuple[object, ...], kwargs: dict[str, object]) -> b
         return "NetworkX scaled a sample differently before 3.6"
     try:
         weights = None if weight is None else weights_of(graph, weight)
-    except NotImplementedError as reason:
+        if is_lopsided(graph, weight):
+            return "an undirected view has an edge whose two directions differ"
+    except (NotImplementedError, OverflowError) as reason:
         return str(reason)
     if weights is not None and not weights.all() and "betweenness_centrality" in name:
         return "NetworkX's count of paths is arbitrary where a weight is 0"

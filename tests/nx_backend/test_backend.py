@@ -1,12 +1,14 @@
 """The NetworkX backend against NetworkX: by its own tests, and on every class of graph."""
 
 import copy
+import gc
 import inspect
 import logging
 import pickle
 import random
 import subprocess
 import sys
+import weakref
 from fractions import Fraction
 from pathlib import Path
 
@@ -59,7 +61,7 @@ def random_graph(draw):
     graph = draw.choice([nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])()
     nodes = [draw.choice([at, str(at), (at, "x"), frozenset([at])]) for at in range(draw.choice([0, 1, 2, 6, 12, 12]))]
     graph.add_nodes_from(draw.sample(nodes, len(nodes)))
-    weights = draw.choice([(1, 2, 3), (0.5, 1, np.float64(1.5)), (0, 1, 2)])
+    weights = draw.choice([(1, 2, 3), (0.5, 1, np.float64(1.5)), (0, np.True_, 2)])
     for _ in range(len(nodes) * draw.choice([0, 1, 5, 5])):
         graph.add_edge(*draw.choices(nodes, k=2), **{"length": draw.choice(weights)} if draw.random() < 0.9 else {})
     return graph
@@ -77,7 +79,7 @@ def arguments_of(name, draw, graph):
         "nbunch": draw.choice([None, others]),
         "sources": draw.choice([some, [*some, "stranger"], None if name == "harmonic_centrality" else some]),
         "targets": [*others, "stranger"],
-        "cutoff": draw.choice([None, 0, 1.5, 2, float("inf")]),
+        "cutoff": draw.choice([None, 0, 1.5, Fraction(5, 2), 2, float("inf")]),
         "method": draw.choice([None, None, "unweighted", "floyd-warshall", "?"]),
         **dict.fromkeys(("weight", "distance"), draw.choice([None, "length", "length"])),
     }
@@ -103,15 +105,49 @@ def test_values_keys_and_exceptions_are_networkxs(seed):
         arguments = arguments_of(name, draw, graph)
         if interface.can_run(name, (graph,), arguments) is True:
             due = answer(name, graph, **arguments, backend="networkx")
-            assert answer(name, graph, **arguments, backend="spray") == pytest.approx(due, nan_ok=True), name
+            found = answer(name, graph, **arguments, backend="spray")
+            assert found == pytest.approx(due, nan_ok=True), name
+            assert not isinstance(due, dict) or name.startswith("all_pairs") or list(found) == list(due), name
 
 
-@pytest.mark.parametrize("weight", [-1, float("nan"), float("inf"), None, Fraction(1, 3), 2**70, 0])
+@pytest.mark.parametrize(
+    "weight",
+    [-1, float("nan"), float("inf"), None, Fraction(1, 3), np.timedelta64(1, "s"), 2**70, 2**1024, 0],
+    ids=lambda weight: str(weight)[:9],
+)
 def test_weights_that_it_would_treat_otherwise_are_declined(weight):
     graph = nx.Graph([(1, 2, {"weight": weight}), (2, 3)])
     with pytest.raises(NotImplementedError):
         nx.betweenness_centrality(graph, weight="weight", backend="spray")
     assert nx.betweenness_centrality(graph, backend="spray") == {1: 0, 2: 1, 3: 0}
+
+
+@pytest.mark.filterwarnings("error")
+def test_narrow_floats_raise_no_warning():
+    assert nx.diameter(nx.Graph([(1, 2, {"w": np.float32(0.5)})]), weight="w", backend="spray") == 0.5
+
+
+@pytest.mark.parametrize("kind", [nx.DiGraph, nx.MultiDiGraph])
+def test_an_undirected_view_is_declined_where_its_two_directions_differ(kind):
+    graph = kind([(1, 2, {"w": 0.1 + 0.2}), (2, 1, {"w": 0.3}), (2, 3)])
+    view = graph.to_undirected(as_view=True)
+    assert nx.diameter(view, weight="w", backend="spray") == pytest.approx(1.3)
+    graph.add_edge(3, 2, w=5)
+    assert nx.diameter(view, backend="spray") == 2
+    for lopsided, weight in ((view, "w"), (nx.subgraph_view(view, filter_edge=lambda u, v, *_: u < v), None)):
+        with pytest.raises(NotImplementedError):
+            nx.closeness_centrality(lopsided, distance=weight, backend="spray")
+
+
+def test_only_the_graph_that_was_used_last_stays_loaded(monkeypatch):
+    loads, load = weakref.WeakSet(), spray.load
+    monkeypatch.setattr(
+        spray, "load", lambda *args, **kwargs: loads.add(graph := load(*args, **kwargs)) or graph, raising=False
+    )
+    graphs = [nx.path_graph(size) for size in (2, 3, 4)]
+    assert [nx.diameter(graph, backend="spray") for graph in graphs * 2] == [1, 2, 3] * 2
+    gc.collect()
+    assert len(loads) == 1
 
 
 def test_a_graph_is_converted_once_until_it_changes_and_can_still_be_copied(monkeypatch):

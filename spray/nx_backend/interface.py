@@ -53,7 +53,7 @@ def can_run(name: str, args: tuple[object, ...], kwargs: dict[str, object]) -> b
     if weights is not None and not weights.all() and "betweenness_centrality" in name:
         return "NetworkX's count of paths is arbitrary where a weight is 0"
     cached = (getattr(graph, "__networkx_cache__", None) or {}).get("backends", {}).get("spray", {})
-    if any(converted.is_stale(graph, weight, weights) for converted in cached.values()):
+    if any(converted.is_stale(graph, weight, weights) for converted in list(cached.values())):  # threads share it
         cached.clear()
     return True
 

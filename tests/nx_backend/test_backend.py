@@ -20,6 +20,7 @@ from hypothesis import strategies as st
 
 import spray
 from spray.nx_backend import FUNCTIONS, interface
+from spray.nx_backend.converted import Converted
 from tests.running import ROOT
 from tests.their_tests import run_their_tests
 
@@ -170,6 +171,18 @@ def test_edits_that_networkx_does_not_notice_are_seen():
     assert nx.diameter(graph, weight="length", backend="spray") == 12
     graph.add_edge(0, 3)
     assert nx.diameter(view, backend="spray") == 2
+
+
+def test_another_thread_may_convert_the_graph_while_its_cache_is_checked(monkeypatch):
+    graph = nx.path_graph(4)
+    nx.diameter(graph, weight="length", backend="spray")
+
+    def meanwhile(*_):
+        monkeypatch.undo()
+        nx.diameter(graph, weight="time", backend="spray")
+
+    monkeypatch.setattr(Converted, "is_stale", meanwhile)
+    assert nx.diameter(graph, weight="length", backend="spray") == 3
 
 
 def test_by_priority_it_takes_only_large_jobs(caplog, monkeypatch):

@@ -198,3 +198,8 @@ def test_verify_passes_right_values_and_names_a_wrong_one(tmp_path, edges, weigh
     assert "and should be" in running.spray("verify", out, status=1)
     change_row(out, where, lambda row: [])
     assert "is missing" in running.spray("verify", out, status=1)
+
+
+def test_verify_leaves_out_a_source_whose_detour_nearly_ties_beyond_a_huge_weight(tmp_path):
+    edges = [(1, 2, 1.0), (1, 3, 1.0), (3, 2, 1.0), (2, 4, 1e13), (3, 4, 1e13)]
+    assert "left out: 1 source" in running.spray("verify", make_result(tmp_path, edges, "betweenness", [1]))

@@ -77,9 +77,10 @@ def _add_source(reader: Reader, source: int, through: Array, along: Array) -> bo
     is_tight = is_open & (offered == held)
     if not graph.exact:
         is_tight = is_open & (offered - held <= _ROUNDING * held)
-        is_near = is_open & (offered - held <= TOLERANCE * held)
+        farthest = truth.distance.max()  # a detour near the source is part of the longest paths too
+        is_near = is_open & (offered - held <= TOLERANCE * farthest)
         is_lost = (arcs.weight > 0) & (arcs.weight <= TOLERANCE * held)
-        if (is_near & (~is_tight | is_lost)).any() or truth.distance.max() / (1 + _ROUNDING) > reader.limit:
+        if (is_near & (~is_tight | is_lost)).any() or farthest / (1 + _ROUNDING) > reader.limit:
             return False
     waiting, order = np.bincount(arcs.head[is_tight], minlength=graph.size), np.empty(len(truth.order), np.int64)
     log_paths = np.full(graph.size, -np.inf)

@@ -55,6 +55,7 @@ class Context:
         self._starting = threading.RLock()
         self._backends: dict[Callable[[], Backend], Backend] = {}
         self._scratch: Scratch | None = None
+        self._scratches: weakref.WeakSet[Scratch] = weakref.WeakSet()
         self._stages = itertools.count()
         self._spilled: weakref.WeakKeyDictionary[Stored, Stored] = weakref.WeakKeyDictionary()
         #: What else ends with it, after the workers.
@@ -85,9 +86,10 @@ class Context:
         with self.timed("start"):
             return Actors(self.options.address, self.options.workers)
 
-    def replica(self, workers: int, prepared: Prepared) -> Replica:
-        """The first so many workers, to hold one copy of a graph."""
-        return Replica(self.backend(workers), range(workers), self.within_reach(workers, prepared))
+    def replica(self, workers: int, prepared: Prepared, some: range | None = None) -> Replica:
+        """The first so many workers, or `some` of them, to hold one copy of a graph."""
+        reachable = self._within_reach(workers, prepared)
+        return Replica(self.backend(workers), some or range(workers), reachable, self.new_scratch)
 
     # Files.
 
@@ -108,7 +110,7 @@ class Context:
         if not self.is_kept and not isinstance(file, InMemory):
             when_dropped(file, Path(self.folder.path, file.name).unlink)
 
-    def within_reach(self, workers: int, prepared: Prepared) -> Prepared:
+    def _within_reach(self, workers: int, prepared: Prepared) -> Prepared:
         """The graph as so many workers can load it: in files, unless the one worker is this process."""
         if isinstance(self.backend(workers), InProcess):
             return prepared
@@ -133,8 +135,16 @@ class Context:
     def _in_scratch(self) -> Destination:
         with self._starting:
             self.check_open()
-            self._scratch = self._scratch or Scratch(self.folder.path)
-            return Destination(self.folder, f"{self._scratch.place.name}/{next(self._stages)}.")
+            self._scratch = self._scratch or self.new_scratch(self.folder.path)
+        stage = f"{os.getpid()}-{next(self._stages)}"  # forks share the folder, and each counts on from where it began
+        return Destination(self.folder, f"{self._scratch.place.name}/{stage}.")
+
+    def new_scratch(self, within: str | None = None) -> Scratch:
+        """A folder that goes when it is closed or dropped, and at the latest with this context."""
+        with self._starting:
+            self.check_open()
+            self._scratches.add(scratch := Scratch(within))
+            return scratch
 
     # Time.
 
@@ -181,8 +191,8 @@ class Context:
         finally:
             with self.turn:  # a stage that another thread has under way may still be writing
                 self.closing.close()
-                if self._scratch:
-                    self._scratch.close()
+                for scratch in list(self._scratches):
+                    scratch.close()
 
 
 _open: weakref.WeakSet[Context] = weakref.WeakSet()

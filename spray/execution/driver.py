@@ -13,11 +13,11 @@ from typing import Any, TypeAlias
 
 import pyarrow as pa
 
+from spray.context.context import Context
 from spray.execution.output import PartWriter, Written, batch_rows
 from spray.queries.base.task import Plan
 from spray.store.prepared import Prepared
 from spray.store.results import ResultFolder
-from spray.workers.backends.base import Backend
 from spray.workers.losses import LOSSES, note_loss, redo_if_lost
 from spray.workers.replica import Replica
 
@@ -50,13 +50,13 @@ class _Assignment:
 class Driver:
     """One run of a job, over some spans of its sources or pairs."""
 
-    def __init__(self, backend: Backend, prepared: Prepared, plan: Plan, spans: list[range]) -> None:
-        self.backend, self.plan, self.query = backend, plan, plan.query
+    def __init__(self, context: Context, prepared: Prepared, plan: Plan, spans: list[range]) -> None:
+        self.backend, self.plan, self.query = context.backend(plan.workers), plan, plan.query
         self._waiting = deque(_Assignment(batch) for span in spans for batch in _cut(span, plan.batch_size))
         self.last_writer: PartWriter | None = None
         self.left, self._unfinished = sum(map(len, spans)), {each.span.start for each in self._waiting}
         starts = range(0, plan.workers, plan.replica_size)[: len(self._waiting)]
-        self.replicas = [Replica(backend, range(start, start + plan.replica_size), prepared) for start in starts]
+        self.replicas = [context.replica(plan.workers, prepared, range(at, at + plan.replica_size)) for at in starts]
         self.key, self._stop, self._done = uuid.uuid4().hex, threading.Event(), threading.Event()
 
     def start(self) -> None:

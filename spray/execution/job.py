@@ -122,8 +122,7 @@ class Job:
         return version, plan
 
     def _start(self, version: Version, plan: Plan, spans: list[range]) -> Driver:
-        prepared = self.context.within_reach(plan.workers, version.prepared)
-        driver = Driver(self.context.backend(plan.workers), prepared, plan, spans)
+        driver = Driver(self.context, version.prepared, plan, spans)
         with self.context.timed("start"):
             driver.start()
         return driver

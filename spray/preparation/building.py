@@ -17,7 +17,7 @@ from spray.workers.worker import Worker
 
 
 def build(worker: Worker, to: Destination, recipe: Recipe, number: int, handles: list[Any]) -> ShardFacts:
-    blocks = worker.kept.pop("blocks", []) + [recipe.objects.get(handle) for handle in handles]
+    blocks = worker.take_kept("blocks") + [recipe.objects.get(handle) for handle in handles]
     sum_types = {name: _number_type(floats) for name, floats in recipe.float_sums.items()}
     shard = build_shard(number, blocks, recipe.no_through, _number_type(recipe.float_weights), sum_types)
     return saved(worker, to, number, shard)

@@ -26,7 +26,6 @@ from spray.preparation.shuffle import Recipe, Totals
 from spray.preparation.stages import Stages, save_each
 from spray.progress import stage
 from spray.storage.places import Place
-from spray.storage.scratch import Scratch
 from spray.store.manifest import Manifest, ShardFacts, SumFacts
 from spray.store.prepared import Prepared
 from spray.workers.files import Destination
@@ -68,9 +67,10 @@ class Ingest:
         """One attempt. Return the shards, and what to say if a weight was negative."""
         context = self.context
         with contextlib.ExitStack() as after:
-            scratch = None if self.cut.shards == 1 else after.enter_context(contextlib.closing(Scratch()))
+            is_uncut = self.cut.shards == 1 and self.cut.method != "file"
+            scratch = None if is_uncut else after.enter_context(contextlib.closing(context.new_scratch()))
             stages = self.stages(scratch.place if scratch else context.folder)
-            stages.everywhere(call(shuffle.forget))
+            stages.everywhere(call(shuffle.begin))
             owner, shards, cut_by = partition(stages, self.options.partition, self.lone, self.cut, context.budget)
             if shards == 1:
                 stages.workers = range(1)

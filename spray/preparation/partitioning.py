@@ -113,17 +113,17 @@ def run_clustering(
 
 
 def run_curve(worker: Worker, recipe: Recipe, drawn: pa.Array, shards: int, geographic: bool, name: str) -> Any:
-    return recipe.objects.put(by_coordinates(worker.kept.pop("rows", []), drawn, shards, geographic, name))
+    return recipe.objects.put(by_coordinates(worker.take_kept("rows"), drawn, shards, geographic, name))
 
 
 def keep_rows(worker: Worker, *columns: pa.Array | Array) -> None:
     """Keep a batch of the partition table."""
-    worker.kept.setdefault("rows", []).append(columns)
+    worker.kept["rows"].append(columns)
 
 
 def send_assignment(worker: Worker, recipe: Recipe, name: str, shards: int | None) -> tuple[Any, int]:
     """Turn the rows of a partition file into an owner. Return its handle, and the number of shards."""
-    rows = worker.kept.pop("rows", [])
+    rows = worker.take_kept("rows")
     ids = whole(pa.chunked_array([ids for ids, _ in rows], recipe.id_type))
     labels, shard = np.unique(np.concatenate([np.empty(0, np.int64), *(s for _, s in rows)]), return_inverse=True)
     if len(labels) > MAX_SHARDS:

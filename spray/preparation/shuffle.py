@@ -52,8 +52,9 @@ class Totals:
         self.dropped, self.negative = self.dropped + later.dropped, self.negative or later.negative
 
 
-def forget(worker: Worker) -> None:
+def begin(worker: Worker) -> None:
     worker.kept.clear()
+    worker.kept.update(rows=[], blocks=[])
 
 
 def take_owner(worker: Worker, recipe: Recipe, owner: Any) -> None:
@@ -61,7 +62,7 @@ def take_owner(worker: Worker, recipe: Recipe, owner: Any) -> None:
 
 
 def drop_owner(worker: Worker) -> None:
-    del worker.kept["owner"]
+    worker.kept.pop("owner", None)
 
 
 def deal(worker: Worker, recipe: Recipe, piece: Piece | pa.Array, shards: int) -> tuple[Totals, dict[int, list[Any]]]:
@@ -84,7 +85,7 @@ def deal(worker: Worker, recipe: Recipe, piece: Piece | pa.Array, shards: int) -
     for shard, block in blocks:
         totals.arcs[shard] += len(block.arcs.origin) if block.arcs else 0
         if shards == 1:  # this worker will build it
-            worker.kept.setdefault("blocks", []).append(block)
+            worker.kept["blocks"].append(block)
         else:
             handles.setdefault(shard, []).append(recipe.objects.put(block))
     return totals, handles

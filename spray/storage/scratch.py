@@ -10,6 +10,7 @@ import shutil
 import socket
 import stat
 import tempfile
+import threading
 import time
 import weakref
 from collections.abc import Callable
@@ -32,13 +33,15 @@ class Scratch:
         unlock = None
         with contextlib.suppress(OSError):
             unlock = platforms.lock(path, wait=True)
-        self.place = Place.of(path)
+        self.place, self._closing = Place.of(path), threading.RLock()
         self._remove = weakref.finalize(self, _remove, path, unlock, os.getpid())
         Path(path, " ".join([_MARK, *_machine_names()])).mkdir()
         clear_abandoned(within)
 
     def close(self) -> None:
-        self._remove()
+        """It is gone when this returns, even if another thread began to close it first."""
+        with self._closing:
+            self._remove()
 
 
 def _remove(path: str, unlock: Callable[[], None] | None, owner: int) -> None:

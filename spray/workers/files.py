@@ -11,6 +11,7 @@ import pyarrow as pa
 from spray.arrays import Array
 from spray.storage.places import Place
 from spray.store.array_files import InMemory, Stored, read_arrays, write_arrays
+from spray.workers.losses import Kept
 
 #: The driver carries a file so many bytes at a time.
 PIECE_BYTES = 2**24
@@ -30,7 +31,7 @@ class Destination:
 class WorkerFiles:
     def __init__(self) -> None:
         #: Files on their way to or from the driver.
-        self._carried: dict[str, pa.Buffer] = {}
+        self._carried = Kept[str, pa.Buffer]()
 
     def sees(self, place: Place, size: int, changed: int | None) -> bool:
         """Whether the file is here too, with this size and time of change."""
@@ -43,7 +44,9 @@ class WorkerFiles:
         np.frombuffer(self._carried[file.name], np.uint8)[offset : offset + len(piece)] = np.frombuffer(piece, np.uint8)
 
     def give_piece(self, file: Stored, offset: int) -> bytes:
-        content = self._carried[file.name] if offset + PIECE_BYTES < file.size else self._carried.pop(file.name)
+        content = self._carried[file.name]
+        if offset + PIECE_BYTES >= file.size:
+            del self._carried[file.name]
         return bytes(content[offset : offset + PIECE_BYTES].to_pybytes())
 
     def read(self, folder: Place, file: Stored) -> dict[str, pa.Array]:

@@ -7,6 +7,7 @@ from typing import TypeVar
 from spray.errors import SprayError, StorageUnavailable, option
 
 Answer = TypeVar("Answer")
+Key = TypeVar("Key")
 
 #: How often one piece of work is tried, if its worker keeps dying.
 ATTEMPTS = 4
@@ -18,6 +19,13 @@ _log = logging.getLogger("spray")
 
 class WorkerLost(Exception):
     """A worker died, or was replaced and has forgotten its job."""
+
+
+class Kept(dict[Key, Answer]):
+    """What a worker keeps from one call to a later one. If that is missing, this worker has replaced another."""
+
+    def __missing__(self, key: Key) -> Answer:
+        raise WorkerLost("a worker was replaced")
 
 
 #: What costs a piece of work, and may not happen again.

@@ -27,12 +27,15 @@ _TURNS: weakref.WeakKeyDictionary[Backend, dict[int, threading.RLock]] = weakref
 
 
 class Replica:
-    def __init__(self, backend: Backend, workers: Sequence[int], prepared: Prepared) -> None:
+    def __init__(
+        self, backend: Backend, workers: Sequence[int], prepared: Prepared, new_scratch: Callable[[], Scratch]
+    ) -> None:
         self.backend, self.prepared, self.shards = backend, prepared, range(len(prepared.manifest.shards))
         self.workers = workers[: len(self.shards)]
         self.manifest, self.key = prepared.manifest, ""
         #: Set by a job that is given up, so that a batch of many steps ends at the next.
         self.is_cancelled = False
+        self._new_scratch = new_scratch
         self._scratch: Scratch | None = None
 
     def worker_of(self, shard: int) -> int:
@@ -146,7 +149,7 @@ class Replica:
 
     @functools.cached_property
     def _store(self) -> ObjectStore:
-        self._scratch = Scratch()
+        self._scratch = self._new_scratch()
         return self.backend.object_store(self._scratch.place)
 
     def _step(self, step: Callable[..., Reply], arguments: dict[int, tuple[Any, ...]]) -> dict[int, Reply]:

@@ -26,7 +26,7 @@ from spray.store.manifest import HierarchyFacts
 from spray.store.parts import write_part
 from spray.store.shard_files import hierarchy_of, shard_of, top_of
 from spray.workers.files import WorkerFiles
-from spray.workers.losses import WorkerLost
+from spray.workers.losses import Kept
 
 #: By shard: the file of its arcs, and its hierarchy if that is wanted.
 Holdings = dict[int, tuple[Stored, HierarchyFacts | None]]
@@ -60,17 +60,23 @@ class Worker(WorkerFiles):
             pa.set_cpu_count(1)
         if home:
             os.environ["HOME"] = home
-        self._shards: dict[int, tuple[Stored, Shard]] = {}
-        self._indexes: dict[int, tuple[Stored, Index]] = {}
+        self._shards = Kept[int, tuple[Stored, Shard]]()
+        self._indexes = Kept[int, tuple[Stored, Index]]()
         self._level_indexes: dict[int, LevelIndex] = {}
         self._spare_labels: dict[int, SpareLabels] = {}
         self._top: tuple[HierarchyFacts, Top] | None = None
-        self._jobs: dict[str, dict[int, Task]] = {}
+        self._jobs = Kept[str, dict[int, Task]]()
         #: What preparation leaves with this worker from one step to the next.
-        self.kept: dict[str, Any] = {}
+        self.kept = Kept[str, Any]()
 
     def perform(self, work: Call[Reply]) -> Reply:
         return work.function(self, *work.given, **work.named)
+
+    def take_kept(self, name: str) -> list[Any]:
+        """A list that is kept. An empty one takes its place."""
+        taken: list[Any] = self.kept[name]
+        self.kept[name] = []
+        return taken
 
     def is_warm(self) -> bool:
         """Whether this worker's machine has compiled kernels before."""
@@ -112,8 +118,6 @@ class Worker(WorkerFiles):
                 del self._indexes[number]
 
     def shard(self, number: int) -> Shard:
-        if number not in self._shards:
-            raise WorkerLost("a worker was replaced")
         return self._shards[number][1]
 
     def indexes(self) -> list[Index]:
@@ -135,8 +139,6 @@ class Worker(WorkerFiles):
     def begin(self, key: str, plan: Plan, given: dict[int, Any]) -> None:
         """Make a task for each shard, with what it is `given`."""
         self.end(key)
-        if not given.keys() <= self._shards.keys():
-            raise WorkerLost("a worker was replaced")
         self._jobs[key] = {at: plan.query.task_type(plan, self._searched(plan, at), own) for at, own in given.items()}
 
     def _searched(self, plan: Plan, number: int) -> Index | Shard:
@@ -162,6 +164,4 @@ class Worker(WorkerFiles):
             task.close()
 
     def tasks(self, key: str) -> dict[int, Task]:
-        if key not in self._jobs:
-            raise WorkerLost("a worker was replaced")
         return self._jobs[key]

@@ -2,6 +2,7 @@
 
 import gc
 import itertools
+import subprocess
 import sys
 import tempfile
 import threading
@@ -138,3 +139,41 @@ def test_rows_that_run_both_ways_are_planned_for_as_two_arcs(way):
             assert len(graph.paths([0]).to_table()) == 22_500
             shards.append(len(opened_of(graph).manifest.shards))
     assert shards[0] == shards[1] > 1
+
+
+def test_closing_a_graph_removes_the_files_of_a_stream_that_is_still_held(scratch, tmp_path, monkeypatch):
+    monkeypatch.setattr(planner, "_MOST_IN_A_BATCH", 16)
+    with spray.load(GRID, workers=2, shards=2, compress="full") as graph:
+        stream = graph.paths("all").to_batches()
+        stream.read_next_batch()
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_table_of_one_shard_leaves_no_file(scratch):
+    spray.load(GRID, shards=1, partition=pa.table({"id": range(400), "shard": [0] * 400})).close()
+    assert not scratch()
+
+
+FORKING = """
+import multiprocessing, spray
+from spray.context.context import Context
+
+Context._stays_in_memory = lambda *_: False
+graph = spray.load([(at, at + 1, 1) for at in range(50)], workers=1, compress="none")
+both = multiprocessing.get_context("fork").Barrier(2)
+
+def farthest(weight):
+    other = graph.reweighted([weight] * 50)
+    both.wait(60)
+    graph.paths([0]).to_table()  # so that the new weights must be loaded again
+    return other.paths([0], targets=[50]).to_matrix().item()
+
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    print(pool.map(farthest, [2, 3], 1), graph.paths([0], targets=[50]).to_matrix().item())
+"""
+
+
+@pytest.mark.slow
+def test_forks_of_an_open_graph_keep_their_files_apart():
+    said = subprocess.run([sys.executable, "-c", FORKING], capture_output=True, text=True, timeout=300)
+    assert said.stdout.strip() == "[100.0, 150.0] 50.0", said.stderr

@@ -1,4 +1,4 @@
-"""Runs the plan matrix with fresh seeds for some minutes: `make soak MINUTES=5`."""
+"""Runs the plan matrix and the interleavings with fresh seeds for some minutes: `make soak MINUTES=5`."""
 
 import os
 import random
@@ -31,7 +31,7 @@ def soak(minutes, *more):
     while time.monotonic() < deadline:
         os.environ["MATRIX_SEED"] = seed = str(random.SystemRandom().randrange(10**9))
         print(f"seed {seed}", flush=True)
-        status = pytest.main(["-xq", "-m", "matrix", "tests/queries", *more], [turn := Round(deadline)])
+        status = pytest.main(["-xq", "-m", "matrix", "tests/queries", "tests/context", *more], [turn := Round(deadline)])
         if turn.failed:
             return f"To replay it: MATRIX_SEED={seed} python -m pytest '{turn.failed}'"
         if status != pytest.ExitCode.OK and time.monotonic() < deadline:

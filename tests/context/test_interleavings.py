@@ -143,6 +143,7 @@ class Life(RuleBasedStateMachine):
 
 @pytest.mark.parametrize(("workers", "in_memory", "lives"), [(1, True, 25), (1, False, 25), (2, True, 3)])
 @pytest.mark.slow
+@pytest.mark.matrix
 def test_interleavings(workers, in_memory, lives, monkeypatch, tmp_path):
     monkeypatch.setattr(Life, "workers", workers)
     monkeypatch.setattr(planner, "_MOST_IN_A_BATCH", 16)
@@ -158,7 +159,7 @@ def test_interleavings(workers, in_memory, lives, monkeypatch, tmp_path):
     faulthandler.dump_traceback_later(600, exit=True, file=2)  # a hang ends the test, and shows where
     gc.freeze()
     try:
-        run_state_machine_as_test(seed(int(os.environ.get("SPRAY_SEED", 19)))(Life), settings=chosen)
+        run_state_machine_as_test(seed(int(os.environ.get("MATRIX_SEED", 19)))(Life), settings=chosen)
         cleaner.wait()
     finally:
         gc.unfreeze()

@@ -31,7 +31,9 @@ def soak(minutes, *more):
     while time.monotonic() < deadline:
         os.environ["MATRIX_SEED"] = seed = str(random.SystemRandom().randrange(10**9))
         print(f"seed {seed}", flush=True)
-        status = pytest.main(["-xq", "-m", "matrix", "tests/queries", "tests/context", *more], [turn := Round(deadline)])
+        status = pytest.main(
+            ["-xq", "-m", "matrix", "tests/queries", "tests/context", *more], [turn := Round(deadline)]
+        )
         if turn.failed:
             return f"To replay it: MATRIX_SEED={seed} python -m pytest '{turn.failed}'"
         if status != pytest.ExitCode.OK and time.monotonic() < deadline:

@@ -11,7 +11,10 @@ from spray.graph.shard import Shard, Spares, with_arcs
 
 def all_arcs(shard: Shard) -> Spares:
     """The arcs, and then any spares."""
-    arcs, spares = Spares(shard.tail, shard.heads(), shard.origin, shard.sums), shard.spares
+    return _then(Spares(shard.tail, shard.heads(), shard.origin, shard.sums), shard.spares)
+
+
+def _then(arcs: Spares, spares: Spares | None) -> Spares:
     if spares is None or not len(spares.origin):
         return arcs
     tail, head, origin = (
@@ -29,7 +32,27 @@ def rows_of(shard: Shard) -> Array:
 
 def reweighted(shard: Shard, weight: Array) -> Shard:
     """`weight` has one for each of `all_arcs`."""
-    own, spares = weight[: len(shard.tail)], shard.spares
-    if (spares is None or np.array_equal(spares.tail, spares.head)) and own.max(initial=0) < np.inf:
-        return dataclasses.replace(shard, weight=own)
-    return with_arcs(shard.ids, all_arcs(shard), weight, shard.ghosts, shard.exits, shard.twins)
+    own, links = weight[: len(shard.tail)], (shard.ghosts, shard.exits, shard.twins)
+    if own.max(initial=0) < np.inf:
+        if (spares := shard.spares) is None or np.array_equal(spares.tail, spares.head):
+            return dataclasses.replace(shard, weight=own)
+        # Only the arcs into a spare's head are chosen again. Unless a closed edge has opened, they keep their places.
+        has_spare = np.zeros(shard.size, np.bool_)
+        has_spare[spares.head] = True
+        some = np.flatnonzero(np.repeat(has_spare, np.diff(shard.first_in)))
+        head = (np.searchsorted(shard.first_in, some.astype(np.uint32), "right") - 1).astype(np.uint32)
+        rivals = Spares(
+            shard.tail[some], head, shard.origin[some], {name: each[some] for name, each in shard.sums.items()}
+        )
+        chosen = with_arcs(shard.ids, _then(rivals, spares), np.append(own[some], weight[len(own) :]), *links)
+        if len(chosen.tail) == len(some):
+            weight, origin = _patched(own, some, chosen.weight), _patched(shard.origin, some, chosen.origin)
+            sums = {name: _patched(each, some, chosen.sums[name]) for name, each in shard.sums.items()}
+            return dataclasses.replace(shard, weight=weight, origin=origin, sums=sums, spares=chosen.spares)
+    return with_arcs(shard.ids, all_arcs(shard), weight, *links)
+
+
+def _patched(values: Array, places: Array, new: Array) -> Array:
+    values = values.copy()
+    values[places] = new
+    return values

@@ -31,11 +31,11 @@ class HierarchyIndex:
             hierarchy = self.hierarchy
             some = hierarchy.forward if side == "forward" else hierarchy.backward
             first, other, arc = some.turned(hierarchy.core) if by_other_end else some
-            weight, tie = hierarchy.weight[arc], None
+            weight, tie = hierarchy.weight.take(arc), None
             if types.distance == "int32":  # an arc that is too heavy to fit is on no shortest path
                 weight = np.minimum(weight, UNREACHED["int32"], out=weight).astype(np.int32)
             if types.tie is not None:
-                tie = hierarchy.hops[arc].astype(types.tie)
+                tie = hierarchy.hops.take(arc).astype(types.tie)
                 tie <<= types.slot_bits
                 tie += self.slots(arc, types.traced)
             self._arcs[key] = Arcs(frozen(first), frozen(other), frozen(weight), None if tie is None else frozen(tie))

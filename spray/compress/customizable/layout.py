@@ -20,8 +20,10 @@ from spray.compress.hierarchy import Adjacency, Hierarchy
 from spray.compress.uncompressed import Uncompressed
 from spray.graph.grouping import frozen, group_by, offsets_of
 from spray.kernels.compiler import inline, kernel, wide
+from spray.kernels.prefetch import prefetch
 
 _LOW = 2**32 - 1
+_AHEAD = 16
 
 
 class Numbering(NamedTuple):
@@ -83,13 +85,13 @@ def customize(
     np.maximum.accumulate(first, axis=1, out=first)
     first_in, count = by_last[numbering.first_in], ups + downs
     tail, hops, last, other, arc = (empty(count, np.uint32) for _ in range(5))
-    laid = _Laid(tail, empty(count, np.float64), hops, last, empty(2 * count, np.int32).reshape(-1, 2), other, arc)
+    laid = _Laid(tail, empty(count, np.float64), hops, last, empty(2 * count, np.int32), other, arc)
     _place(pairs, numbering, found, needed[:count], ups, by_last, stale.view(np.int32), laid)
 
     forward, backward = Adjacency(first[UP], other[:ups], arc[:ups]), Adjacency(first[DOWN], other[ups:], arc[ups:])
     if ranks.core:
         forward, backward = _with_core(ranks.core, first_in, tail, forward, backward)
-    columns = tail, laid.weight.astype(weight.dtype, copy=False), hops, last, laid.halves
+    columns = tail, laid.weight.astype(weight.dtype, copy=False), hops, last, laid.halves.reshape(-1, 2)
     return Hierarchy(ranks.core, ranks.vertex, first_in, *columns, forward, backward)
 
 
@@ -127,6 +129,7 @@ def _start(numbering: Numbering, found: _Found) -> None:
         found.paths[pair, UP] = found.paths[pair, DOWN] = np.inf
         found.ties[pair, 2 + UP] = found.ties[pair, 2 + DOWN] = 0
     for number in range(len(numbering.way)):
+        prefetch(found.weight, wide(numbering.original[min(number + _AHEAD, len(numbering.way) - 1)]))
         _put_original(numbering, found, number)
 
 
@@ -206,18 +209,24 @@ def _place(
     place: Array,
     laid: _Laid,
 ) -> None:
-    """From the bottom up, so that halves have their `place` before a shortcut asks for it."""
+    """The places are found first, so that the scattered writes to them can be prefetched."""
     place[UP] = place[DOWN] = -1
-    downs = len(needed)
+    for step in range(len(needed) - 1, -1, -1):
+        way = wide(needed[uint64(step)])
+        last = uint64((_path(found, way)[1] & _LOW) >> 1)
+        place[uint64(way)] = by_last[last]
+        by_last[last] += 1
+    listed_up, listed_down = 0, ups
     for step in range(len(needed)):
-        way = wide(needed[uint64(len(needed) - 1 - step)])
-        (distance, tie), (one, other) = _path(found, way), _halves_of(found, way)
-        last, lower, upper = (tie & _LOW) >> 1, pairs.lower[uint64(way >> 1)], pairs.upper[uint64(way >> 1)]
-        at = place[uint64(way)] = by_last[last]
-        by_last[last] = at + 1
+        soon = wide(place[needed[uint64(min(step + _AHEAD, len(needed) - 1))]])
+        prefetch(laid.tail, soon), prefetch(laid.weight, soon), prefetch(laid.hops, soon), prefetch(laid.last, soon)
+        prefetch(laid.halves, 2 * soon)
+        way = wide(needed[uint64(step)])
+        (distance, tie), (one, other), at = _path(found, way), _halves_of(found, way), uint64(place[uint64(way)])
+        lower, upper = pairs.lower[uint64(way >> 1)], pairs.upper[uint64(way >> 1)]
         laid.tail[at], laid.weight[at] = lower ^ (lower ^ upper) * (way & 1), distance
-        laid.hops[at], laid.last[at] = tie >> HOP_SHIFT, numbering.original[last]
-        laid.halves[at, 0], laid.halves[at, 1] = place[uint64(one)], place[uint64(other)]
-        ups, downs = ups - 1 + (way & 1), downs - (way & 1)
-        listed = uint64(ups + (downs - ups) * (way & 1))
+        laid.hops[at], laid.last[at] = tie >> HOP_SHIFT, numbering.original[uint64((tie & _LOW) >> 1)]
+        laid.halves[at + at], laid.halves[at + at + uint64(1)] = place[uint64(one)], place[uint64(other)]
+        listed = uint64(listed_up + (listed_down - listed_up) * (way & 1))
         laid.other[listed], laid.arc[listed] = upper, at
+        listed_up, listed_down = listed_up + 1 - (way & 1), listed_down + (way & 1)

@@ -10,7 +10,8 @@ from spray.arrays import Array
 from spray.compress.hierarchy import Adjacency, Hierarchy
 from spray.compress.ordering import depth_first
 from spray.compress.threads import side_by_side
-from spray.graph.grouping import group_by, inverse, keys_of, offsets_of
+from spray.graph.grouping import frozen, group_by, inverse, keys_of, offsets_of
+from spray.kernels.compiler import kernel
 
 
 class Shrunk(NamedTuple):
@@ -71,9 +72,23 @@ def _sweep_order(shrunk: Shrunk, size: int) -> Array:
         return np.arange(size, dtype=np.uint32)
     when = np.full(size, size, np.uint32)
     when[shrunk.removed] = np.arange(len(shrunk.removed))
-    outside = np.flatnonzero(when[shrunk.tail] != when[shrunk.head])
-    tail, head = shrunk.tail[outside], shrunk.head[outside]
-    goes_up = when[tail] < when[head]
-    first, order = group_by(np.where(goes_up, tail, head), size)
+    first, upper = np.zeros(size + 2, np.uint32), np.empty(len(shrunk.tail), np.uint32)
+    _list_upper_ends(frozen(shrunk.tail), frozen(shrunk.head), when, first, upper)
     roots = np.concatenate([np.flatnonzero(when == size), np.flatnonzero(when < size)])
-    return depth_first(first, np.where(goes_up, head, tail)[order], roots, children_first=True)
+    return depth_first(first[:-1], upper, roots, children_first=True)
+
+
+@kernel
+def _list_upper_ends(tails: Array, heads: Array, when: Array, first: Array, upper: Array) -> None:
+    """Group the arcs outside the core by the end that was removed first, as `group_by` would."""
+    for arc in range(len(tails)):
+        tail, head = tails[arc], heads[arc]
+        first[(tail if when[tail] < when[head] else head) + 2] += when[tail] != when[head]
+    for vertex in range(2, len(first)):
+        first[vertex] += first[vertex - 1]
+    for arc in range(len(tails)):
+        tail, head = tails[arc], heads[arc]
+        if when[tail] != when[head]:
+            lower = tail if when[tail] < when[head] else head
+            upper[first[lower + 1]] = tail ^ head ^ lower
+            first[lower + 1] += 1

@@ -16,6 +16,7 @@ ID_TYPES = {"int64": pa.int64(), "uint64": pa.uint64(), "string": pa.large_strin
 
 #: Integer ids are numbered through a table while it is at most this many times as long as they are.
 _DENSE = 2
+_MOST_SORTED = 2**16
 _PIECE_ROWS = 2**22
 _CACHED_ROWS = 2**15
 
@@ -35,7 +36,7 @@ def number_ids(columns: Sequence[Sequence[pa.Array]], id_type: pa.DataType) -> t
     chunks = [chunk for column in columns for chunk in column if len(chunk)]
     if not chunks:
         return pa.nulls(0, id_type), [np.empty(0, np.uint32) for _ in columns]
-    ids, places = _number_dense(chunks) or _number_hashed(chunks)
+    ids, places = _number_integers(chunks) or _number_hashed(chunks)
     ends = itertools.accumulate((sum(map(len, column)) for column in columns), initial=0)
     return ids, [places[start:end] for start, end in itertools.pairwise(ends)]
 
@@ -112,14 +113,18 @@ def draw_ids(ids: pa.Array, count: int, seed: int) -> pa.Array:
     return take(ids, np.argpartition(mix(hash_ids(ids) ^ salt), count)[:count])
 
 
-def _number_dense(chunks: list[pa.Array]) -> tuple[pa.Array, Array] | None:
+def _number_integers(chunks: list[pa.Array]) -> tuple[pa.Array, Array] | None:
+    """Through a table if they are dense, or by sorting if they are few. Otherwise hashing is the quicker."""
     if not pa.types.is_integer(chunks[0].type):
         return None
     values = [to_numpy(chunk) for chunk in chunks]
     low, high = min(part.min() for part in values), max(part.max() for part in values)
     span, total = int(high) - int(low) + 1, sum(map(len, values))
     if span > min(_DENSE * total, 2**32 - 1):
-        return None
+        if total > _MOST_SORTED:
+            return None
+        found, sorted_places = np.unique(np.concatenate(values), return_inverse=True)
+        return to_arrow(found), sorted_places.astype(np.uint32)
     blocks = [part[start : start + _CACHED_ROWS] for part in values for start in range(0, len(part), _CACHED_ROWS)]
     places, present, start = np.empty(total, np.uint32), np.zeros(span, np.bool_), 0
     for block in blocks:

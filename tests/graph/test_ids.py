@@ -1,5 +1,7 @@
 """Numbering and finding ids, and cutting them into ranges."""
 
+from unittest import mock
+
 import numpy as np
 import pyarrow as pa
 from hypothesis import given, settings
@@ -12,6 +14,7 @@ KINDS = [
     (st.integers(-5, 20), pa.int64()),
     (st.integers(-(2**63), 2**63 - 1), pa.int64()),
     (st.integers(2**64 - 9, 2**64 - 1), pa.uint64()),
+    (st.integers(0, 2**64 - 1), pa.uint64()),
     (st.binary(max_size=3), pa.large_binary()),
 ]
 id_lists = st.one_of(
@@ -21,9 +24,10 @@ seeded = settings(derandomize=True, database=None, deadline=None)
 
 
 @seeded
-@given(id_lists)
-def test_numbers_follow_the_order_of_ids(ids):
-    found, (first, second) = number_ids([[ids[:3], ids[3:7]], [ids[7:]]], ids.type)
+@given(id_lists, st.sampled_from([0, 100]))
+def test_numbers_follow_the_order_of_ids(ids, most_sorted):
+    with mock.patch("spray.graph.ids._MOST_SORTED", most_sorted):
+        found, (first, second) = number_ids([[ids[:3], ids[3:7]], [ids[7:]]], ids.type)
     assert found.to_pylist() == sorted(set(ids.to_pylist()))
     assert found.take(np.concatenate([first, second])) == ids
     assert find_ids(ids, found[1:]).tolist() == [int(place) - 1 for place in (*first, *second)]

@@ -298,6 +298,22 @@ def test_an_unused_column_that_bears_on_the_costs_is_warned_of(run, network, fla
     assert doubted in said if doubted else not said
 
 
+@pytest.mark.parametrize(
+    ("time", "toll", "doubt"),
+    [
+        (pa.duration("ns"), pa.int64(), "the time is in nanoseconds and 'toll' in plain numbers"),
+        (pa.duration("ms"), pa.duration("s"), "the time is in milliseconds and 'toll' in seconds"),
+        (pa.int64(), pa.duration("s"), "the time is in plain numbers and 'toll' in seconds"),
+        (pa.duration("s"), pa.duration("s"), None),
+    ],
+)
+def test_a_fixed_cost_in_another_unit_than_the_time_is_warned_of(caplog, time, toll, doubt):
+    links = pa.table({"src": [1], "dst": [2], "time": pa.array([60], time), "toll": pa.array([2], toll)})
+    rows = spray.assign(links, [(1, 2, 5)], capacity=1, b=0, power=1, fixed_cost="toll=3")
+    assert rows["cost"].to_pylist() == [66]
+    assert doubt in caplog.text if doubt else "converts" not in caplog.text
+
+
 def test_directions_may_be_given_in_several_flags(run):
     flags = "--oneway", "way", "--directions", "F=forward", "--directions", "T=backward"
     rows, _ = run(f"{HEADER},way\n1,2,10,10,1,1,F\n2,1,20,20,1,1,T\n", TRIPS, *flags)

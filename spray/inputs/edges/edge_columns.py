@@ -10,7 +10,7 @@ from spray.inputs.blocks import Column, InputTable, is_number
 from spray.inputs.edges.directions import can_be_direction
 from spray.inputs.edges.read_options import ReadOptions
 
-_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
 
 class Chosen(NamedTuple):
@@ -84,7 +84,7 @@ def stored_types(tables: list[InputTable], chosen: list[Chosen], notices: list[s
 def _number_type(table: InputTable, columns: tuple[Column, ...], notices: list[str]) -> pa.DataType:
     _check_one_unit(table, list(columns), "from file to file")
     if duration := next((column.type for column in columns if pa.types.is_duration(column.type)), None):
-        notices.append(f"column {quoted(columns[0].name)} holds durations, read as {_UNITS[duration.unit]}")
+        notices.append(f"column {quoted(columns[0].name)} holds durations, read as {UNITS[duration.unit]}")
         return duration
     return pa.float64() if any(casting.is_fractional(column.type) for column in columns) else pa.int64()
 

@@ -17,6 +17,7 @@ from spray.graph.origin import edge_of, is_turned
 from spray.inputs import column_names
 from spray.inputs.blocks import InputTable
 from spray.inputs.edges.direction_hints import reading_warnings
+from spray.inputs.edges.edge_columns import UNITS
 from spray.inputs.edges.edge_lists import EdgeList, ReadOptions, open_edges, open_tables
 from spray.inputs.edges.hints import reverse_names
 from spray.options import ReadingOptions
@@ -149,7 +150,12 @@ class Network:
                 edges.name,
                 quoted(edges.options.weight),
             )
-        table, terms = edges.tables[0][0], self.pricing.terms
+        (table, chosen), terms = edges.tables[0], self.pricing.terms
+        for column in (own for own in chosen.sums if own.name in self.pricing.fixed_cost):
+            if (unit := getattr(column.type, "unit", None)) != edges.weight_unit:
+                own, due = (UNITS.get(each or "", "plain numbers") for each in (unit, edges.weight_unit))
+                said = "%s: the time is in %s and %s in %s; check that its factor in %s converts it"
+                _log.warning(said, edges.name, due, quoted(column.name), own, option("fixed_cost"))
         for name in self.pricing.columns if self._is_back.any() else ():
             is_capacity = name == terms["capacity"]
             twins = [] if is_capacity and "reverse_capacity" in terms else reverse_names(name)

@@ -170,4 +170,4 @@ def _library(module: str, why: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise InputError(f"{why}, for which spray needs its extra 'geo'", f"run: pip install {module}") from None
+        raise InputError(f"{why}, for which spray needs its extra 'geo'", "run: pip install shapely pyproj") from None

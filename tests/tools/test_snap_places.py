@@ -206,7 +206,7 @@ def test_bad_input_is_refused(snap, vertices, points, options, message):
 def test_without_the_extra_it_says_what_to_install(snap, monkeypatch, library, crs):
     NODES.to_crs(crs).to_parquet("nodes")
     monkeypatch.setitem(sys.modules, library, None)
-    with pytest.raises(spray.InputError, match=f"pip install {library}"):
+    with pytest.raises(spray.InputError, match="pip install shapely pyproj"):
         snap("nodes", "lon,lat\n10,60\n")
 
 

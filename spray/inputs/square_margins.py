@@ -13,8 +13,13 @@ _TOTAL = re.compile(
     r"\b(totals?|tot|totale|totaal|totalt|subtotal|sums?|summe|somme|summa|suma|soma|razem|celkem|всего|итого?)\b"
     r"|gesamt|eindtotaal|rowsum|colsum|[合总総總][計计]|합계|^(all|\(\D+\)|[\u03c3∑]|oi|dj|productions?|attractions?)$"
 )
-_SOURCES = r"o|origins?|orig|from|src|sources?"
-_TARGETS = r"d|destinations?|dest|to|dst|targets?|nach|ziel|naar|vers|destino|destinazione|d(taz|zone)"
+_SOURCES = r"o|origins?|orig|from|src|sources?|productions?|departures?|boardings?|pick ?up|residence|[op] ?(taz|zone)"
+_TARGETS = (
+    r"d|destinations?|dest|to|dst|targets?|attractions?|attr|arrivals?|alightings?|drop ?off|workplace|[da] ?(taz|zone)"
+    r"|a p|nach|ziel(zone|bezirk)?|naar|vers|destino|destinazione"
+)
+#: What may come before either, as in `Trip Attraction` and `Zone of origin`, but not in `zone to zone`.
+_LEAD = re.compile(r"^(trip|zone|taz|node|station|stop|place) (of )?(?!to )")
 _CORNER = re.compile(rf"\b({_SOURCES}|{_TARGETS}|od|zones?|taz|id|index|nodes?|row labels)\b")
 _NAME = re.compile(r"((zone|taz|node) )?(name|label|description|notes?|remarks?|comments?)")
 #: So many labels of each margin are looked at.
@@ -32,11 +37,11 @@ def is_name(label: str) -> bool:
 
 def names_targets(corner: str) -> bool:
     """Whether the corner says that the rows are destinations, as `to\\from` does."""
-    return re.match(rf"({_TARGETS})\b", words_of(corner)) is not None
+    return re.match(rf"({_TARGETS})\b", _LEAD.sub("", words_of(corner))) is not None
 
 
 def names_sources(label: str) -> bool:
-    return re.match(rf"({_SOURCES})\b", words_of(label)) is not None
+    return re.match(rf"({_SOURCES})\b", _LEAD.sub("", words_of(label))) is not None
 
 
 def top_ids(labels: Sequence[str], side: Sequence[str]) -> list[str]:

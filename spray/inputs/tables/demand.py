@@ -65,7 +65,8 @@ class DemandTable(Remarks):
         pairs, given = pair_role(reading), given_names("demand_column", column, 1)
         ranks = [_ZONE_PAIRS, *pairs.names, _OTHER_PAIRS] if self._zones else [*pairs.names, _OTHER_PAIRS, _ZONE_PAIRS]
         demand = Role("demand", "numbers", [named("demand")], "demand_column", given, candidates=_amount_columns)
-        self._roles = [replace(pairs, noun=_PAIRS, names=ranks), replace(demand, takes="one or none", signed=False)]
+        demand = replace(demand, fallbacks=_last_resorts, takes="one or none", signed=False)
+        self._roles = [replace(pairs, noun=_PAIRS, names=ranks), demand]
 
     def __iter__(self) -> Iterator[DemandRows]:
         for sources, targets, amounts in self._blocks():
@@ -151,7 +152,7 @@ class DemandTable(Remarks):
 
 def _is_unlike_demand(table: InputTable, column: Column) -> bool:
     words = column_names.words_of(column.name)
-    if column.name in ("#", "...1") or _UNLIKE_DEMAND.fullmatch(words):
+    if column.name in ("#", "...1") or column_names.is_id_name(column.name) or _UNLIKE_DEMAND.fullmatch(words):
         return True
     steps = [] if {"demand", *_COUNTS} & set(words.split()) else _steps(table, column)
     return len(steps) >= 4 and set(steps) == {1}
@@ -160,9 +161,17 @@ def _is_unlike_demand(table: InputTable, column: Column) -> bool:
 def _may_be_demand(table: InputTable, column: Column) -> bool:
     """Of one that is no candidate. A `passenger_num` is named like an id, and Python's mixed values have no type."""
     if not column_names.is_id_name(column.name):
-        return column.type == pa.null() or has_numerals(table, column)
-    is_number_of = column.numeric and column_names.words_of(column.name).endswith(("num", "number"))
-    return is_number_of and min(_steps(table, column), default=1) <= 0
+        is_count = column_names.folded(column.name) in _COUNTS
+        return is_count or column.type == pa.null() or has_numerals(table, column)
+    is_number_of = column.numeric and re.search("(num|number|s n[or])$", column_names.words_of(column.name))
+    return bool(is_number_of) and min(_steps(table, column), default=1) <= 0
+
+
+def _last_resorts(table: InputTable) -> list[Column]:
+    """An empty `trips`, so that it is reported; else a lone `passenger_num` that does not number the rows."""
+    empty = [own for own in column_names.find_any(table, _COUNTS) if table.rows and not any(table.head(own))]
+    counts = [own for own in table.columns if column_names.is_id_name(own.name) and _may_be_demand(table, own)]
+    return empty or (counts if len(counts) == 1 else [])
 
 
 def _steps(table: InputTable, column: Column) -> list[int]:
@@ -171,11 +180,11 @@ def _steps(table: InputTable, column: Column) -> list[int]:
 
 
 def _amount_columns(table: InputTable) -> list[Column]:
-    """One that is named like a demand counts even if it holds no numbers, so that its fault is reported."""
+    """One that is named like a demand counts even if only some of it is numbers, so that its fault is reported."""
     numeric = [own for own in table.columns if own.numeric and not (own.incidental or pa.types.is_duration(own.type))]
     unlike_ids = [own for own in numeric if not column_names.is_id_name(own.name)]
-    faulty = [own for own in column_names.find_any(table, _COUNTS) if not own.numeric]
-    return [*unlike_ids, *faulty]
+    texts = [own for own in column_names.find_any(table, _COUNTS) if not own.numeric]
+    return [*unlike_ids, *(own for own in texts if re.search(r"\b\d", " ".join(table.head(own))))]
 
 
 def _with_its_side(frame: Any, wanted: Wanted) -> object:

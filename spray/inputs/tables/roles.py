@@ -35,6 +35,8 @@ class Role:
     needs_given: Callable[[InputTable], bool] = lambda table: True
     #: The columns that could fill it, whatever their names.
     candidates: Callable[[InputTable], Iterable[Column]] = lambda table: ()
+    #: Those that count only if no candidate is left.
+    fallbacks: Callable[[InputTable], Iterable[Column]] = lambda table: ()
     #: "all" takes every candidate.
     takes: Literal["one", "one or none", "all"] = "one"
     #: Whether the column `vertex` fills it in a table that came from `snap`.
@@ -119,9 +121,11 @@ def _choose(table: InputTable, role: Role, taken: list[Column]) -> list[Column]:
         return given()
     for rank in role.names:
         if found := [own for own in column_names.find_groups(table, rank) if not any(c in taken for c in own)]:
+            found = [own for own in found if not any(" " in c.name.strip() for c in own)] or found
             break
     else:
         found = [[column] for column in role.candidates(table) if column not in taken]
+        found = found or [[column] for column in role.fallbacks(table) if column not in taken]
     if len(found) == 1 or role.takes == "all" or (not found and role.takes == "one or none"):
         return list(itertools.chain(*found))
     if role.given:

@@ -84,6 +84,10 @@ def test_names_of_ids():
         ("origin,destination,trips_per_hour\n1,3,8\n", None, 8),
         ("origin,destination,year\n1,3,8\n", "year", 8),
         ("origin,destination,mode\n1,3,bus\n", None, 1),
+        ("origin,destination,flow,tons\n1,3,import,8\n", None, 8),
+        ("origin,destination,count,trips\n1,3,,8\n", None, 8),
+        ("person_num,origin,destination,trips\n2,1,3,4\n1,1,3,4\n", None, 8),
+        ("from_id,to_id,From Node ID,To Node ID,n\n1,3,7,7,8\n", None, 8),
         ("1,3,4\n", None, 4),
         ("order,origin,destination\n#1001,1,3\n#1002,1,3\n", None, 2),
         ("origin,destination,n\n#1,3,9\n1,3,2\n", None, 2),
@@ -112,7 +116,10 @@ def test_a_doubtful_column_of_demand_is_warned_of(caplog, column, cell, demand):
     [
         ("person", [11, 12, 13, 14, 15], 65, True),
         ("trips", [11, 12, 13, 14, 15], 65, False),
-        ("passenger_num", [9, 4], 2, True),
+        ("passenger_num", [9, 4], 13, True),
+        ("trips_no", [4, 4], 8, True),
+        ("trip_no", [9, 4], 2, False),
+        ("flow", ["import", "export"], 2, True),
         ("trip_number", [4, 9], 2, False),
         ("n", [4, "9"], 2, True),
     ],
@@ -199,8 +206,12 @@ def test_the_multiplier_of_a_trips_file(caplog, multiplier, demand):
 
 
 def test_a_table_that_puts_destinations_first_is_refused():
-    for corner in ("Nach/Von", "DestinationID", "ToZone", "dtaz"):
-        assert "transpose" in refusal(text(f"{corner};1;3\n1;0;5\n3;2;0\n"))
+    cells = ";1;3\n1;0;5\n3;2;0\n"
+    for corner in ("Nach/Von", "DestinationID", "ToZone", "dtaz", "Attraction", "A/P", "Trip Attractions", "zone_to"):
+        assert "transpose" in refusal(text(corner + cells))
+    for corner in ("Production/Attraction", "P/A", "Zone to zone", "Journey to work"):
+        assert trips(text(corner + cells)) == {(1, 3): 5, (3, 1): 2}
+    assert "transpose" in refusal(WIDE.T.rename_axis(index=None, columns="Production"))
     assert "transpose" in refusal(text(",,1,3\nDestination,1,0,5\n,3,2,0\n"))
     assert "transpose" in refusal(WIDE.T.rename_axis("work"))
 

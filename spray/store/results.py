@@ -236,6 +236,8 @@ class ResultFolder:
 
     def finish(self, run: dict[str, Any]) -> dict[str, Any]:
         rows = self.parts.rows
+        if rows.keys() != set(self.parts.listed()) and not holds_assignment(self.place):
+            raise SprayError(f"parts in {self.place} were deleted or added during the run", "the same command mends it")
         run = run | {"rows": sum(rows.values()), "parts": len(rows), "parts_resumed": self.resumed}
         self._publish(self._run_draft(run))
         self.partials.folder.remove_folder()

@@ -1,13 +1,15 @@
 """A result folder is resumed, left alone or refused, and nothing of the user's is ever lost in it."""
 
 import json
+import shutil
+from pathlib import Path
 
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
 from spray.store.parts import Part
-from spray.store.results import missing_spans
+from spray.store.results import ResultFolder, missing_spans
 from tests.graphs import grid_edges
 from tests.running import listing, read_result, run_of, spray, write_edges
 
@@ -55,6 +57,26 @@ def test_only_a_missing_or_broken_part_is_redone(job, out, harm):
     assert read_result(out) == expected
     assert run_of(out)["parts_resumed"] == 3
     assert [part.stat().st_mtime_ns for part in parts] == times
+
+
+@pytest.mark.parametrize(
+    "harm", [Path.unlink, lambda part: shutil.copy(part, part.with_name(Part(16, 32, 0, 2).name))], ids=["gone", "new"]
+)
+def test_a_part_that_goes_or_comes_during_the_run_is_no_success(job, out, harm, monkeypatch):
+    expected, publish = read_result(out), ResultFolder.publish
+
+    def disturbed(folder, written, into):
+        publish(folder, written, into)
+        if written.part.start == 16:
+            harm(out / written.part.name)
+
+    with monkeypatch.context() as meanwhile:
+        meanwhile.setattr(ResultFolder, "publish", disturbed)
+        assert "during the run" in spray(*job, "--overwrite", status=1)
+    assert not (out / "_SUCCESS").exists()
+    spray(*job, "--overwrite")
+    assert read_result(out) == expected
+    assert run_of(out)["parts_resumed"] >= 3
 
 
 @pytest.mark.parametrize(

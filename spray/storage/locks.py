@@ -43,6 +43,7 @@ def locked(folder: Place) -> Iterator[Callable[[], None]]:
 
     A folder that was made here, and is left empty, goes again.
     """
+    clear_abandoned()  # an earlier run may have been killed, and this one may need no scratch folder of its own
     with contextlib.ExitStack() as held:
         try:
             is_new = _make(folder)
@@ -166,7 +167,6 @@ class _Lease:
                 if now - entry.mtime_ns < _VOID_SECONDS * 1e9 and self._may_live(self._folder / name):
                     return True
                 (self._folder / name).remove()
-                clear_abandoned()  # its run was killed, and this one may need no scratch folder of its own
         for name in filter(_HALF_WRITTEN.fullmatch, entries):
             (self._folder / name).remove()
         return False

@@ -9,6 +9,7 @@ import sys
 import pytest
 
 from spray import platforms
+from spray.storage.locks import locked
 from spray.storage.places import Place
 from spray.storage.scratch import Scratch, clear_abandoned
 from tests.running import ROOT
@@ -34,6 +35,13 @@ def test_the_scratch_folder_of_a_process_that_was_just_killed_goes_though_it_is_
     os.utime(left)
     Scratch(str(tmp_path)).close()
     assert not any(tmp_path.iterdir())
+
+
+def test_a_run_that_needs_no_scratch_folder_clears_that_of_one_killed_before_it_took_a_lease(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    (tmp_path / "spray-tmp-left" / "shard").mkdir(parents=True)
+    with locked(Place.of(tmp_path / "out")):
+        assert os.listdir(tmp_path) == ["out"]
 
 
 def refuse(descriptor, operation):

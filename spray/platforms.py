@@ -173,9 +173,12 @@ def start_child(command: Sequence[str], environment: Mapping[str, str]) -> tuple
         return child, _both_ways(child.stdout, child.stdin)
     else:
         ours, theirs = socket.socketpair()
-        with ours, theirs:
+        with ours, theirs, contextlib.ExitStack() as then:
             with contextlib.suppress(OSError):  # macOS refuses what it cannot grant
                 theirs.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SOCKET_BYTES)
+            # A scheduler signals every process of a job, whatever its group. The child inherits the mask.
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            then.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
             child = subprocess.Popen(
                 [*command, str(theirs.fileno())],
                 stdin=subprocess.PIPE,

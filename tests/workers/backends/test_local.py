@@ -1,5 +1,6 @@
 """Local worker processes: the same rows as one process gives, whatever happens to them or the driver."""
 
+import contextlib
 import os
 import resource
 import signal
@@ -10,6 +11,8 @@ import psutil
 import pytest
 
 import spray as api
+from spray.workers.backends.local import Processes
+from spray.workers.worker import Worker, call
 from tests.running import ROOT, Running, in_order, is_alive, read_result, run_of, spray, wait_until
 
 pytestmark = pytest.mark.slow
@@ -82,6 +85,14 @@ def test_a_killed_worker_is_replaced(long_job, undisturbed, shards, tmp_path):
         job.family()[0].kill()
         assert "replacing it" in job.finish()
     assert read_result(out) == undisturbed
+
+
+def test_sigint_does_not_reach_a_worker_even_as_it_starts():
+    with contextlib.closing(Processes()) as backend:
+        backend.start([0])
+        backend._processes[0].process.send_signal(signal.SIGINT)
+        assert backend.run({0: call(Worker.end, "no job")}) == {0: None}
+    assert signal.SIGINT not in signal.pthread_sigmask(signal.SIG_BLOCK, [])
 
 
 def test_a_worker_that_keeps_dying_ends_the_run(long_job, tmp_path):

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import signal
+import sys
 
 import psutil
 import pyarrow as pa
@@ -10,6 +11,7 @@ import pytest
 
 import spray as api
 from spray.api.graph import opened_of
+from spray.workers.backends.ray_connection import Connection
 from tests.conftest import SOURCES, TARGETS
 from tests.graphs import grid_edges
 from tests.oracle import edge_table
@@ -79,6 +81,20 @@ def test_it_answers_on_loopback_survives_its_actors_and_is_stopped(roads, undist
         expected = api.load(roads).pairs(pairs, sum="weight").to_table()
         assert in_order(graph.pairs(pairs, sum="weight").to_table()) == in_order(expected)
     wait_until(lambda: not any(map(is_alive, started)), 20)
+
+
+def test_sigterm_while_ray_starts_reaches_the_programs_own_handler(monkeypatch):
+    def start(connection, workers):
+        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(number))  # as Ray does
+        signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(Connection, "_start", start)
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            Connection().open(None, 1)
+    finally:
+        assert signal.signal(signal.SIGTERM, before) is signal.default_int_handler
 
 
 @pytest.mark.parametrize(("sent", "status", "shards"), [(signal.SIGINT, 130, 1), (signal.SIGKILL, -9, 2)])

@@ -10,6 +10,8 @@ import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+import psutil
+
 from spray import platforms
 from spray.errors import InputError, SprayError, option, printable
 from spray.kernels.cache import cache_folder
@@ -103,7 +105,11 @@ class Connection:
     def _end(self) -> None:
         import ray
 
+        started = _started_in(self._scratch.place.name) if self._scratch else []
         ray.shutdown(wait_for_processes=True)
+        for process in started:  # Ray knows nothing of those whose start was cut short
+            with contextlib.suppress(psutil.Error):
+                process.kill()
         _let_ray_print(True)
         if self._scratch:
             self._scratch.close()
@@ -111,6 +117,16 @@ class Connection:
 
 
 CONNECTION = Connection()
+
+
+def _started_in(folder: str) -> list[psutil.Process]:
+    """This process's children whose commands name the folder, and all of theirs."""
+    found = []
+    for child in psutil.Process().children():
+        with contextlib.suppress(psutil.Error):
+            if folder in " ".join(child.cmdline()):
+                found += [child, *child.children(recursive=True)]
+    return found
 
 
 def _let_ray_print(may_print: bool) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import signal
+import subprocess
 import sys
 
 import psutil
@@ -81,6 +82,27 @@ def test_it_answers_on_loopback_survives_its_actors_and_is_stopped(roads, undist
         expected = api.load(roads).pairs(pairs, sum="weight").to_table()
         assert in_order(graph.pairs(pairs, sum="weight").to_table()) == in_order(expected)
     wait_until(lambda: not any(map(is_alive, started)), 20)
+
+
+def test_a_start_that_is_cut_short_ends_its_own_processes_and_no_others(monkeypatch):
+    def waiting(*arguments):
+        command = [sys.executable, "-c", "print(flush=True); input()", *arguments]
+        child = children.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE))
+        children.callback(child.kill)
+        child.stdout.readline()
+        return child
+
+    def init(_temp_dir, **settings):
+        started.extend([waiting(f"--temp-dir={_temp_dir}"), waiting()])
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("ray.init", init)
+    started = []
+    with contextlib.ExitStack() as children:
+        with pytest.raises(KeyboardInterrupt):
+            Connection().open(None, 1)
+        assert started[0].wait(60) == -signal.SIGKILL
+        assert started[1].poll() is None
 
 
 def test_sigterm_while_ray_starts_reaches_the_programs_own_handler(monkeypatch):

@@ -189,7 +189,7 @@ def _is_speaking() -> bool:
 
 
 def _draws_bars() -> bool:
-    return _is_speaking() and _log.isEnabledFor(logging.INFO) and sys.stderr.isatty()
+    return _is_speaking() and _log.isEnabledFor(logging.INFO) and bool(sys.stderr) and sys.stderr.isatty()
 
 
 def _bar(counts: bool = True) -> Any:

@@ -63,7 +63,9 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _resumes(command: str) -> bool:
-    return command in QUERIES and query_class(command).is_batched
+    """It imports nothing, since an import may be what was interrupted. Then no work had begun."""
+    module, _, name = QUERIES[command][0].partition(":") if command in QUERIES else ("", "", "")
+    return hasattr(sys.modules.get(module), name) and query_class(command).is_batched
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:

@@ -10,6 +10,7 @@ import pytest
 
 import spray as api
 from spray import progress
+from spray.cli.entry import run
 from tests.running import ROOT, read_result, run_of, spray, write_edges
 
 COMMANDS = ["paths", "pairs", "nearest", "summary", "mst", "prepare", "info", "verify", "generate", "plot", "snap"]
@@ -122,3 +123,31 @@ def test_progress_is_a_bar_on_a_terminal(edges, tmp_path):
     os.close(screen)
     assert b"4/4" in shown
     assert b"left" in shown
+
+
+INTERRUPTING = """
+import signal, sys
+from spray.cli.entry import main
+
+class Interrupting:
+    def find_spec(self, name, *_):
+        if name == "numba.core.dispatcher":
+            sys.meta_path.remove(self)
+            signal.raise_signal(signal.SIGINT)
+
+sys.meta_path.insert(0, Interrupting())
+main()
+"""
+
+
+@pytest.mark.slow
+def test_an_interruption_in_the_middle_of_an_import_is_one_message(edges, tmp_path):
+    command = [sys.executable, "-c", INTERRUPTING, "paths", edges, "--sources", "1", "--out", tmp_path / "out"]
+    ran = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    assert (ran.returncode, ran.stderr.strip()) == (130, "spray: interrupted")
+
+
+def test_a_command_runs_without_standard_error(edges, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", None)
+    assert run(["paths", str(edges), "--sources", "1", "--out", str(tmp_path / "out")]) == 0
+    assert read_result(tmp_path / "out")["distance"].to_pylist() == [0, 5, 6]

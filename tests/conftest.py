@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from hypothesis.internal.conjecture import providers
 
 import spray
 from spray.kernels.cache import cache_folder
@@ -20,6 +21,8 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    # Hypothesis also draws the constants of whatever is imported by then, so a seed's examples would vary by run.
+    providers._get_local_constants = lambda: providers._local_constants
     # Unless its home holds this file, Ray asks the clouds' metadata addresses where it is running.
     home = Path(tempfile.mkdtemp(prefix="home-"))
     config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))

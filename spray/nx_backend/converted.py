@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 import spray
 
-_Number = int | float | np.integer | np.floating | np.bool_
+#: Not NumPy's booleans, two of which add up to one.
+_Number = int | float | np.integer | np.floating
 #: Only the graph that was used last stays loaded, since each may have a process for every core.
 _loaded: "weakref.WeakKeyDictionary[Converted, dict[Hashable, spray.Graph]]" = weakref.WeakKeyDictionary()
 
@@ -67,7 +68,7 @@ def weights_of(graph: nx.Graph, attribute: Hashable) -> NDArray[Any]:
         raise NotImplementedError("the weight is a function")
     values = [data.get(attribute, 1) for _, _, data in graph.edges(data=True)]
     kinds = set(map(type, values))
-    is_whole = all(issubclass(kind, int | np.integer | np.bool_) for kind in kinds)
+    is_whole = all(issubclass(kind, int | np.integer) for kind in kinds)
     if np.timedelta64 in kinds or not all(issubclass(kind, _Number) for kind in kinds):
         raise NotImplementedError("a weight is neither an integer nor a float")
     floats, most = np.array(values, np.float64), 2**61 if is_whole else 1e300

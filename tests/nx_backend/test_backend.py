@@ -62,7 +62,7 @@ def random_graph(draw):
     graph = draw.choice([nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])()
     nodes = [draw.choice([at, str(at), (at, "x"), frozenset([at])]) for at in range(draw.choice([0, 1, 2, 6, 12, 12]))]
     graph.add_nodes_from(draw.sample(nodes, len(nodes)))
-    weights = draw.choice([(1, 2, 3), (0.5, 1, np.float64(1.5)), (0, np.True_, 2)])
+    weights = draw.choice([(1, 2, 3), (0.5, 1, np.float64(1.5)), (0, True, 2)])
     for _ in range(len(nodes) * draw.choice([0, 1, 5, 5])):
         graph.add_edge(*draw.choices(nodes, k=2), **{"length": draw.choice(weights)} if draw.random() < 0.9 else {})
     return graph
@@ -113,7 +113,7 @@ def test_values_keys_and_exceptions_are_networkxs(seed):
 
 @pytest.mark.parametrize(
     "weight",
-    [-1, float("nan"), float("inf"), None, Fraction(1, 3), np.timedelta64(1, "s"), 2**70, 2**1024, 0],
+    [-1, float("nan"), float("inf"), None, Fraction(1, 3), np.timedelta64(1, "s"), np.True_, 2**70, 2**1024, 0],
     ids=lambda weight: str(weight)[:9],
 )
 def test_weights_that_it_would_treat_otherwise_are_declined(weight):
